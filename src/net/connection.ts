@@ -1,19 +1,15 @@
 import type { Duplex } from 'node:stream';
 import type { Probe } from '../probe/context.ts';
-import { ProbeFailure } from '../probe/failure.ts';
+import { Channel } from './channel.ts';
 import { explain } from './errors.ts';
 
-const LINE_FEED = 0x0a;
-const CARRIAGE_RETURN = 0x0d;
 const READ_AHEAD_CHUNKS = 4;
 // A fast target, or a flood of tiny lines or frames, would otherwise keep the event loop to itself.
 const READS_A_TURN = 500;
 const BYTES_A_TURN = 256 * 1024;
-export const MAX_LINE_BYTES = 64 * 1024;
 
-/** A stream socket that is read on demand, and that is closed when its probe ends. */
-export class Connection {
-  private readonly chunks: Buffer[] = [];
+/** A stream socket, which is closed when its probe ends. */
+export class Connection extends Channel {
   private reads = 0;
   private freshBytes = 0;
   private ended = false;
@@ -21,11 +17,11 @@ export class Connection {
   private wake: (() => void) | undefined;
 
   constructor(
-    readonly probe: Probe,
+    probe: Probe,
     private readonly socket: Duplex,
-    /** `address:port`, for messages. */
-    readonly peer: string,
+    peer: string,
   ) {
+    super(probe, peer);
     probe.scope.onClose(() => socket.destroy());
     socket.on('data', this.onData).on('end', this.onEnd).on('close', this.onEnd).resume();
     socket.on('error', (error) => {
@@ -51,7 +47,6 @@ export class Connection {
     this.notify();
   };
 
-  /** The next bytes, or null once the peer has closed. */
   async read(): Promise<Buffer | null> {
     if (++this.reads > READS_A_TURN || this.freshBytes > BYTES_A_TURN) {
       await this.probe.scope.pause();
@@ -69,60 +64,6 @@ export class Connection {
     }
   }
 
-  unread(bytes: Buffer): void {
-    if (bytes.length) this.chunks.unshift(bytes);
-  }
-
-  /** Up to and with `delimiter`; without it if the peer closed first. */
-  async readThrough(delimiter: number, limit: number): Promise<Buffer> {
-    const parts: Buffer[] = [];
-    let length = 0;
-    for (let chunk = await this.read(); chunk; chunk = await this.read()) {
-      const stop = chunk.indexOf(delimiter) + 1;
-      parts.push(stop ? chunk.subarray(0, stop) : chunk);
-      length += stop || chunk.length;
-      if (length > limit) throw new ProbeFailure('protocol_error', `${this.peer} sent a line of over ${limit} bytes`);
-      if (!stop) continue;
-      this.unread(chunk.subarray(stop));
-      break;
-    }
-    return parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
-  }
-
-  /** A line without its end, or null once the peer has closed. The last line needs no end. */
-  async readLine(limit = MAX_LINE_BYTES): Promise<Buffer | null> {
-    const line = await this.readThrough(LINE_FEED, limit);
-    if (!line.length) return null;
-    let end = line.length;
-    if (line[end - 1] === LINE_FEED) end--;
-    if (line[end - 1] === CARRIAGE_RETURN) end--;
-    return line.subarray(0, end);
-  }
-
-  /** Fewer than `count` only if the peer closed. */
-  async readUpTo(count: number): Promise<Buffer> {
-    const parts: Buffer[] = [];
-    for (let missing = count; missing > 0; ) {
-      const chunk = await this.read();
-      if (!chunk) break;
-      parts.push(chunk.subarray(0, missing));
-      this.unread(chunk.subarray(missing));
-      missing -= chunk.length;
-    }
-    return parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
-  }
-
-  async readExactly(count: number, what: string): Promise<Buffer> {
-    const bytes = await this.readUpTo(count);
-    if (bytes.length < count) throw this.closedBefore(what);
-    return bytes;
-  }
-
-  closedBefore(what: string): ProbeFailure {
-    return new ProbeFailure('connection_closed', `${this.peer} closed the connection before ${what}`);
-  }
-
-  /** Does not wait: an error shows at the next read. */
   write(data: Buffer | string): void {
     this.socket.write(data);
   }

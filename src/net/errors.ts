@@ -39,8 +39,11 @@ const TLS_HINTS: [RegExp, string][] = [
   [/handshake failure/, 'there is no common cipher or curve, or it wants a client certificate'],
 ];
 
-function tlsFailure(error: Error & { reason?: string }, peer: string): ProbeFailure {
-  const cause = error.reason ?? /SSL routines:[^:]*:([^:]+)/.exec(error.message)?.[1] ?? error.message;
+const causeOf = (error: Error & { reason?: string }): string =>
+  error.reason ?? /SSL routines:[^:]*:([^:]+)/.exec(error.message)?.[1] ?? error.message;
+
+/** `cause` is in OpenSSL's words. */
+export function tlsFailure(cause: string, peer: string): ProbeFailure {
   const hint = TLS_HINTS.find(([pattern]) => pattern.test(cause))?.[1];
   return new ProbeFailure('tls_handshake', `TLS with ${peer} failed (${cause})${hint ? `: ${hint}` : ''}`, 'tls');
 }
@@ -59,7 +62,7 @@ export function explain(error: unknown, peer: string): unknown {
   const { code = '', syscall } = error as NodeJS.ErrnoException;
   const cause = describeSystemError(error);
   if (OUR_LIMITS.has(code)) return new Refusal('overloaded', `Sonde cannot open a socket: ${cause}`);
-  if (code.startsWith('ERR_SSL_') || code === 'EPROTO') return tlsFailure(error, peer);
+  if (code.startsWith('ERR_SSL_') || code === 'EPROTO') return tlsFailure(causeOf(error), peer);
   if (code === 'ECONNREFUSED')
     return new ProbeFailure('connection_refused', `${peer} refused the connection: nothing listens there`);
   if (code === 'ETIMEDOUT') return new ProbeFailure('timeout', `${peer} did not answer, and the system gave up`);

@@ -1,6 +1,7 @@
 import { Der, DerError, encodeDer, Tag } from '../pki/der.ts';
 import { ProbeFailure } from '../probe/failure.ts';
-import { type Connection, MAX_LINE_BYTES } from './connection.ts';
+import { MAX_LINE_BYTES } from './channel.ts';
+import type { Connection } from './connection.ts';
 
 const MAX_REPLY_PARTS = 1000;
 const CLIENT_NAME = 'sonde.invalid';

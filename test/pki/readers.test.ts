@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import { rootCertificates } from 'node:tls';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { sentCertificates } from '../../src/net/tls/transcript.ts';
+import { sentCertificates, serverMessages } from '../../src/net/tls/transcript.ts';
 import { withDefiniteLengths } from '../../src/pki/ber.ts';
 import { Certificate } from '../../src/pki/certificate.ts';
 import { Contents } from '../../src/pki/containers.ts';
@@ -89,7 +89,7 @@ it('finds the certificates however a handshake is split into records', () => {
           Buffer.from([22, 3, 3, 0, Math.min(size, messages.length - at)]),
           messages.subarray(at, at + size),
         );
-      expect(sentCertificates(Buffer.concat(records), '')).toEqual(chain);
+      expect(sentCertificates(serverMessages(Buffer.concat(records), ''), false)).toEqual(chain);
     }),
   );
 });

@@ -1,8 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { readCertificates } from '../../src/net/tls/wire.ts';
 import { ProbeFailure } from '../../src/probe/failure.ts';
-import { readCertificates, readKeyExchange, readServerHello } from '../../src/probers/tls/scan/messages.ts';
+import { readKeyExchange, readServerHello } from '../../src/probers/tls/scan/messages.ts';
 import { OLDER_SUITES, suiteName, usesDhe, usesEcdhe } from '../../src/probers/tls/scan/suites.ts';
 import { damaged, onlyThrows } from '../support/damage.ts';
 import {

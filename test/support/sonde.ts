@@ -81,3 +81,10 @@ export async function probe(module, target, { config, ...options } = {}) {
 export const moduleOf =
   (prober) =>
   (settings = {}, rest = {}) => ({ prober, timeout: '10s', [prober]: settings, ...rest });
+
+/** `probe`, with who made its last handshake in `by`: 'openssl', or 'sonde' for a familiar server. */
+export async function probeNoting(module, target) {
+  const result = await probe(module, target);
+  const [{ result: newest }] = result.sonde.state.history.list();
+  return { ...result, by: newest.log.findLast(({ fields }) => fields?.by)?.fields.by };
+}

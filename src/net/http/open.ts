@@ -3,6 +3,7 @@ import type { Probe } from '../../probe/context.ts';
 import { caught } from '../../probe/failure.ts';
 import type { FamilyChoice } from '../../probe/network.ts';
 import { hostPort } from '../address.ts';
+import type { Channel } from '../channel.ts';
 import type { Connection } from '../connection.ts';
 import { dialAny } from '../dial.ts';
 import { connectToProxy, isSocks, socks, tunnel } from '../proxy/connect.ts';
@@ -10,7 +11,8 @@ import { type ProxySettings, proxyFor } from '../proxy/settings.ts';
 import { resolveForDial } from '../resolve.ts';
 import { ANY_FAMILY } from '../settings.ts';
 import type { TlsClient } from '../tls/client.ts';
-import { handshake, requireTrust, type TlsSession } from '../tls/handshake.ts';
+import type { Opening } from '../tls/familiar.ts';
+import { requireTrust, type Secured, type TlsSession } from '../tls/session.ts';
 import type { HttpUrl } from './url.ts';
 
 /** The settings that decide how a server is reached. */
@@ -35,8 +37,8 @@ export interface OpenOptions {
   readonly onTls?: (session: TlsSession) => void;
 }
 
-export interface Opened {
-  readonly connection: Connection;
+export interface Opened<C extends Channel> {
+  readonly connection: C;
   readonly tls?: TlsSession;
   /** Set if the connection ends at a proxy that takes whole requests. */
   readonly forwarder?: { readonly proxy: HttpUrl; readonly authority?: string };
@@ -53,37 +55,46 @@ async function addressForProxy(probe: Probe, host: string, family: FamilyChoice)
   }
 }
 
-/** Opens a connection that is ready for a request to `url`: direct or by proxy, and with trusted TLS if it is https. */
-export async function openFor(
+/** A connection that leads to the server of `url`, or to a proxy that takes whole requests. */
+async function reach(
   probe: Probe,
   url: HttpUrl,
   transport: Transport,
-  options: OpenOptions = {},
-): Promise<Opened> {
+  options: OpenOptions,
+): Promise<Opened<Connection>> {
   const { host, port } = url;
   const { ip = isIP(host) ? host : undefined, family = ANY_FAMILY, sourceIp } = options;
   const proxy = proxyFor(transport, url, ip);
-  let connection: Connection;
-  if (proxy) {
-    const address = ip ?? (await addressForProxy(probe, host, family));
-    probe.network.admit(host, address);
-    connection = await connectToProxy(probe, proxy, transport.tls_config, sourceIp);
-    if (!url.secure && !isSocks(proxy) && !options.alwaysTunnel) {
-      // A proxy goes by the request line, so under a policy that names only what has been admitted.
-      const authority = probe.network.isFenced ? hostPort(address ?? host, port) : undefined;
-      return { connection, forwarder: { proxy, authority } };
-    }
-    connection = await tunnel(connection, proxy, transport, { host: address ?? host, port });
-  } else {
-    connection = await dialAny(
-      probe,
-      { host, port, sourceIp },
-      options.ip ? [options.ip] : await resolveForDial(probe, host, family),
-    );
+  if (!proxy) {
+    const addresses = options.ip ? [options.ip] : await resolveForDial(probe, host, family);
+    return { connection: await dialAny(probe, { host, port, sourceIp }, addresses) };
   }
-  if (!url.secure) return { connection };
-  const tls = await handshake(probe, connection, transport.tls_config, options.serverName || host, {
+  const address = ip ?? (await addressForProxy(probe, host, family));
+  probe.network.admit(host, address);
+  const connection = await connectToProxy(probe, proxy, transport.tls_config, sourceIp);
+  if (url.secure || isSocks(proxy) || options.alwaysTunnel)
+    return { connection: await tunnel(connection, proxy, transport, { host: address ?? host, port }) };
+  // A proxy goes by the request line, so under a policy that names only what has been admitted.
+  const authority = probe.network.isFenced ? hostPort(address ?? host, port) : undefined;
+  return { connection, forwarder: { proxy, authority } };
+}
+
+/**
+ * Opens a connection that is ready for a request to `url`: direct or by proxy, and with trusted TLS if it is https.
+ * `startTls` is `handshake` where a library is to have the socket, and else `handshakeCheaply`.
+ */
+export async function openFor<C extends Channel>(
+  probe: Probe,
+  url: HttpUrl,
+  transport: Transport,
+  startTls: (probe: Probe, plain: Connection, client: TlsClient, name: string, opening: Opening) => Promise<Secured<C>>,
+  options: OpenOptions,
+): Promise<Opened<C | Connection>> {
+  const opened = await reach(probe, url, transport, options);
+  if (!url.secure) return opened;
+  const tls = await startTls(probe, opened.connection, transport.tls_config, options.serverName || url.host, {
     alpn: options.alpn,
+    reopen: async () => (await reach(probe, url, transport, options)).connection,
   });
   options.onTls?.(tls);
   requireTrust(tls);

@@ -5,6 +5,7 @@ import type { Probe } from '../../probe/context.ts';
 import { messageOf, ProbeFailure, Refusal } from '../../probe/failure.ts';
 import { explain } from '../errors.ts';
 import { proxyAuthorization } from '../proxy/connect.ts';
+import { handshake } from '../tls/handshake.ts';
 import { BodyReader, copyOut } from './body.ts';
 import { USER_AGENT } from './headers.ts';
 import { type Hop, MAX_REDIRECTS, nextHop } from './hops.ts';
@@ -45,7 +46,7 @@ function explainUndici(error: unknown, url: HttpUrl, request: ServiceRequest): u
 
 async function send(probe: Probe, hop: Hop, request: ServiceRequest, transport: Transport) {
   const { url } = hop;
-  const { connection, forwarder } = await openFor(probe, url, transport, { serverName: hop.serverName });
+  const { connection, forwarder } = await openFor(probe, url, transport, handshake, { serverName: hop.serverName });
   const socket = connection.release() as Socket;
   const client: Client = new (undici().Client)('http://sonde.invalid', {
     // undici hangs if its connector calls back at once.

@@ -4,7 +4,8 @@ import { hideUrlPassword } from '../../probe/log.ts';
 import type { FamilyChoice } from '../../probe/network.ts';
 import { bracketed, parseHost, splitHostPort } from '../address.ts';
 import { proxyAuthorization } from '../proxy/connect.ts';
-import { serverNameOf, type TlsSession } from '../tls/handshake.ts';
+import { handshakeCheaply } from '../tls/familiar.ts';
+import { serverNameOf, type TlsSession } from '../tls/session.ts';
 import { Cookies } from './cookies.ts';
 import { authorizationFor } from './credentials.ts';
 import { exchangeHttp2 } from './h2/exchange.ts';
@@ -99,7 +100,7 @@ export async function visit(probe: Probe, request: VisitRequest, client: HttpCli
     if (request.traceparent && hop.mayHaveCredentials && !hasHeader(headers, 'Traceparent'))
       headers.push(['traceparent', request.traceparent]);
     const onTls = (session: TlsSession) => onHop?.(redirects, session);
-    const { connection, tls, forwarder } = await openFor(probe, url, client, {
+    const { connection, tls, forwarder } = await openFor(probe, url, client, handshakeCheaply, {
       ip,
       family,
       sourceIp,

@@ -12,7 +12,8 @@ import type { HttpUrl } from '../http/url.ts';
 import { resolveForDial } from '../resolve.ts';
 import { ANY_FAMILY } from '../settings.ts';
 import type { TlsClient } from '../tls/client.ts';
-import { handshake, requireTrust } from '../tls/handshake.ts';
+import { handshake } from '../tls/handshake.ts';
+import { requireTrust } from '../tls/session.ts';
 import type { ProxySettings } from './settings.ts';
 
 export const socks = lazy<typeof import('socks')>('socks');

@@ -44,12 +44,16 @@ export const curveOption = (names: readonly string[]): string =>
 export const cipherOption = (names: readonly string[]): string => names.map(openSslName).join(':');
 
 export interface TlsMaterial {
+  /** Its own among all that this process has made. */
+  readonly id: number;
   readonly context: SecureContext;
   readonly trust: TrustStore;
 }
 
 // A context with the system's roots takes tens of milliseconds and a megabyte, so equal settings share one.
 const shared = new LRUCache<string, TlsMaterial>({ max: 256 });
+
+let built = 0;
 
 const unusable = (message: string) => new ProbeFailure('config_error', `tls_config: ${message}`, 'setup');
 
@@ -85,7 +89,7 @@ function build(settings: TlsSettings): TlsMaterial {
         : constants.SSL_OP_NO_RENEGOTIATION),
   };
   try {
-    return { context: createSecureContext(options), trust };
+    return { id: ++built, context: createSecureContext(options), trust };
   } catch (error) {
     throw unusable(`the client certificate and key cannot be used: ${messageOf(error)}`);
   }
@@ -98,7 +102,13 @@ export class TlsClient {
 
   constructor(readonly settings: TlsSettings) {
     this.material = whileUnchanged([settings.ca_file, settings.cert_file, settings.key_file], (stamp) => {
-      const identity = JSON.stringify({ ...settings, server_name: '', insecure_skip_verify: false, stamp });
+      const identity = JSON.stringify({
+        ...settings,
+        server_name: '',
+        insecure_skip_verify: false,
+        openssl_only: false,
+        stamp,
+      });
       const key = createHash('sha256').update(identity).digest('base64');
       const material = shared.get(key) ?? build(settings);
       shared.set(key, material);

@@ -38,6 +38,7 @@ const keys = block('How to speak TLS, and whom to trust.', {
   ),
   ciphers: list('The cipher suites to offer, by IANA or OpenSSL name.', cipherName),
   legacy_renegotiation: flag('Let the server renegotiate, even without RFC 5746.'),
+  openssl_only: flag('Leave every handshake to OpenSSL, even with a familiar server. This costs more CPU.'),
 }).check((config, at) => {
   atMostOne(config, at, 'ca', 'ca_file', 'ca_ref');
   atMostOne(config, at, 'cert', 'cert_file', 'cert_ref');

@@ -95,11 +95,10 @@ function whyUntrusted(sent: Chain, path: Path | undefined, openSslError: string 
   return `the chain of ${sent[0].label} is not valid (${openSslError})${explanation ? `: ${explanation}` : ''}`;
 }
 
-/** Explains OpenSSL's verdict on a chain, and adds the checks in which Go is stricter. */
-export function judgeChain(sent: Chain, trust: TrustStore, host: string, openSslError: string | undefined): Verdict {
+/** Explains OpenSSL's verdict on a chain that has `all` those paths, and adds the checks in which Go is stricter. */
+export function judgeChain(sent: Chain, all: readonly Path[], host: string, openSslError: string | undefined): Verdict {
   const now = Date.now() / 1000;
   const rank = (path: Path) => Number(!weakness(path)) * 2 + Number(path.every((member) => member.isValidAt(now)));
-  const all = trust.paths(sent);
   const best = Math.max(...all.map(rank));
   const paths = all.filter((each) => rank(each) === best).sort((a, b) => earliestExpiry(b) - earliestExpiry(a));
   const [path] = paths;
@@ -118,6 +117,29 @@ export function judgeChain(sent: Chain, trust: TrustStore, host: string, openSsl
     problems.push(problem(reason, `a certificate above ${sent[0].label} is out of date: ${openSslError}`));
   }
   return { paths, problems };
+}
+
+/** What OpenSSL would call it, if no path will do. */
+function errorOf(all: readonly Path[], now: number): string | undefined {
+  if (!all.length) return 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY';
+  const forServers = all.filter((path) => path.every(({ extensions }) => allowsServers(extensions)));
+  if (!forServers.length) return 'INVALID_PURPOSE';
+  if (forServers.some((path) => path.every((member) => member.isValidAt(now)))) return undefined;
+  return forServers.some((path) => earliestExpiry(path) < now) ? 'CERT_HAS_EXPIRED' : 'CERT_NOT_YET_VALID';
+}
+
+/**
+ * Checks every signature, date, purpose and name afresh, without OpenSSL's verdict. It does not see name constraints or
+ * critical extensions, so it is enough only for a chain in which OpenSSL has found the same.
+ */
+export function recheckChain(
+  sent: Chain,
+  trust: TrustStore,
+  host: string,
+): Verdict & { readonly all: readonly Path[] } {
+  const all = trust.search(sent);
+  const { paths, problems } = judgeChain(sent, all, host, errorOf(all, Date.now() / 1000));
+  return { paths, problems, all };
 }
 
 /** The first problem's reason, with the sentences of all. */

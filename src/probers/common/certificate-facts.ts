@@ -1,4 +1,4 @@
-import type { TlsSession } from '../../net/tls/handshake.ts';
+import type { TlsSession } from '../../net/tls/session.ts';
 import { type Certificate, earliestExpiry } from '../../pki/certificate.ts';
 import { fact, factGroup } from '../../probe/facts.ts';
 

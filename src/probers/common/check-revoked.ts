@@ -1,6 +1,6 @@
 import type { Transport } from '../../net/http/open.ts';
 import type { ProxySettings } from '../../net/proxy/settings.ts';
-import type { TlsSession } from '../../net/tls/handshake.ts';
+import type { TlsSession } from '../../net/tls/session.ts';
 import type { Certificate } from '../../pki/certificate.ts';
 import type { Crl } from '../../pki/crl.ts';
 import type { Probe } from '../../probe/context.ts';

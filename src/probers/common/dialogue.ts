@@ -1,6 +1,6 @@
 import type { Expand, Regexp } from '../../match/regexp.ts';
 import type { Connection } from '../../net/connection.ts';
-import type { TlsSession } from '../../net/tls/handshake.ts';
+import type { Secured } from '../../net/tls/session.ts';
 import { tlsConfig } from '../../net/tls/settings.ts';
 import { ProbeFailure } from '../../probe/failure.ts';
 import type { Values } from '../../schema/field.ts';
@@ -92,7 +92,7 @@ export async function runDialogue(opened: Connection, settings: Dialogue, host: 
   const { probe } = opened;
   const captures = new Captures(probe);
   let connection = opened;
-  let session: TlsSession | undefined;
+  let session: Secured<Connection> | undefined;
   const upgrade = async () => {
     session = await secure(connection, settings.tls_config, host);
     connection = session.connection;

@@ -1,6 +1,7 @@
 import type { Connection } from '../../net/connection.ts';
 import type { TlsClient } from '../../net/tls/client.ts';
-import { handshake, requireTrust, serverNameOf, type TlsSession } from '../../net/tls/handshake.ts';
+import { handshake } from '../../net/tls/handshake.ts';
+import { requireTrust, type Secured, serverNameOf, type TlsSession } from '../../net/tls/session.ts';
 import { type Certificate, earliestExpiry } from '../../pki/certificate.ts';
 import type { Probe } from '../../probe/context.ts';
 import { gauge } from '../../probe/metric.ts';
@@ -62,7 +63,7 @@ export async function secure(
   client: TlsClient,
   host: string,
   alpn?: string[],
-): Promise<TlsSession> {
+): Promise<Secured<Connection>> {
   const { probe } = connection;
   const session = await handshake(probe, connection, client, serverNameFor(probe, client, host), { alpn });
   recordTls(probe, session);

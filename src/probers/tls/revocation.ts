@@ -1,5 +1,5 @@
 import { isSameUrl } from '../../net/http/url.ts';
-import type { TlsSession } from '../../net/tls/handshake.ts';
+import type { TlsSession } from '../../net/tls/session.ts';
 import type { Certificate } from '../../pki/certificate.ts';
 import type { Crl } from '../../pki/crl.ts';
 import type { Probe } from '../../probe/context.ts';

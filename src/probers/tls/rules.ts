@@ -1,4 +1,4 @@
-import type { TlsSession } from '../../net/tls/handshake.ts';
+import type { TlsSession } from '../../net/tls/session.ts';
 import { combine } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
 import { ProbeFailure } from '../../probe/failure.ts';

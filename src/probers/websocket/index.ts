@@ -4,6 +4,7 @@ import { checkHttpClient, httpClientKeys, prepareHttpClient } from '../../net/ht
 import { parseUrl, urlText } from '../../net/http/url.ts';
 import { firstHop, headersFor } from '../../net/http/visit.ts';
 import { familyKeys } from '../../net/settings.ts';
+import { handshake } from '../../net/tls/handshake.ts';
 import type { Probe } from '../../probe/context.ts';
 import { ProbeFailure } from '../../probe/failure.ts';
 import { gauge } from '../../probe/metric.ts';
@@ -85,7 +86,7 @@ export const websocket = defineProber({
       client,
     );
     const ip = await chooseAddress(probe, url.host, settings);
-    const { connection } = await openFor(probe, url, client, {
+    const { connection } = await openFor(probe, url, client, handshake, {
       ip,
       serverName: hop.serverName,
       alwaysTunnel: true,

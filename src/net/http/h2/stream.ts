@@ -1,5 +1,5 @@
 import { ProbeFailure } from '../../../probe/failure.ts';
-import type { Connection } from '../../connection.ts';
+import type { Channel } from '../../channel.ts';
 import { hold } from '../../held-bytes.ts';
 import { type Header, MAX_HEADERS } from '../message.ts';
 import { encodeHeaders, HeaderDecoder, HpackError } from './hpack.ts';
@@ -66,7 +66,7 @@ export class Http2Stream {
 
   /** Sends the request at once. */
   constructor(
-    private readonly connection: Connection,
+    private readonly connection: Channel,
     headers: readonly Header[],
     body: Buffer = Buffer.alloc(0),
   ) {

@@ -1,6 +1,16 @@
 import { randomBytes } from 'node:crypto';
 import { isIP } from 'node:net';
-import { X25519 } from './groups.ts';
+import {
+  bytes,
+  extension,
+  handshakeMessage,
+  Message,
+  RecordType,
+  serverNameExtension,
+  vector,
+  words,
+  X25519,
+} from '../../../net/tls/wire.ts';
 
 export const VERSIONS = {
   'SSL 3.0': 0x0300,
@@ -11,20 +21,6 @@ export const VERSIONS = {
 } as const;
 export type Version = keyof typeof VERSIONS;
 export const VERSION_NAMES = Object.keys(VERSIONS) as Version[];
-
-export const Extension = {
-  server_name: 0,
-  supported_groups: 10,
-  ec_point_formats: 11,
-  signature_algorithms: 13,
-  padding: 21,
-  encrypt_then_mac: 22,
-  extended_master_secret: 23,
-  supported_versions: 43,
-  psk_key_exchange_modes: 45,
-  key_share: 51,
-  renegotiation_info: 0xff01,
-} as const;
 
 /** How much a hello may hold. */
 export interface Style {
@@ -57,26 +53,12 @@ const RARE_SIGNATURES = [
   0x081c, 0x0708, 0x0709, 0x070a, 0x070b, 0x070c, 0x070d, 0x070e, 0x070f, 0x0904, 0x0905, 0x0906,
 ];
 
-const bytes = (...values: number[]) => Buffer.from(values);
-const words = (values: readonly number[]) => Buffer.from(values.flatMap((value) => [value >> 8, value & 0xff]));
-
-function vector(lengthBytes: number, ...parts: Buffer[]): Buffer {
-  const whole = Buffer.concat([Buffer.alloc(lengthBytes), ...parts]);
-  whole.writeUIntBE(whole.length - lengthBytes, 0, lengthBytes);
-  return whole;
-}
-
-const extension = (name: keyof typeof Extension, ...parts: Buffer[]) =>
-  Buffer.concat([words([Extension[name]]), vector(2, ...parts)]);
-
 export const hasExtensions = ({ version, style }: Pick<Offer, 'version' | 'style'>): boolean =>
   version === 'TLS 1.3' || (version !== 'SSL 3.0' && style !== BARE);
 
 function extensionsOf({ version, style, groups, withoutShare }: Offer, serverName: string): Buffer[] {
   const list: Buffer[] = [];
-  if (!isIP(serverName)) {
-    list.push(extension('server_name', vector(2, bytes(0), vector(2, Buffer.from(serverName.replace(/\.$/, ''))))));
-  }
+  if (!isIP(serverName)) list.push(serverNameExtension(serverName));
   if (version === 'TLS 1.3') {
     // Any 32 bytes are an X25519 key, and no handshake gets as far as using it.
     const share = withoutShare ? [] : [words([X25519]), vector(2, randomBytes(32))];
@@ -101,7 +83,7 @@ function extensionsOf({ version, style, groups, withoutShare }: Offer, serverNam
 
 /** The record that holds a ClientHello. */
 export function clientHello(offer: Offer, serverName: string): Buffer {
-  const [HANDSHAKE, CLIENT_HELLO, DEFLATE] = [22, 1, 1];
+  const DEFLATE = 1;
   const code = VERSIONS[offer.version];
   const isTls13 = offer.version === 'TLS 1.3';
   const parts = [
@@ -119,5 +101,9 @@ export function clientHello(offer: Offer, serverName: string): Buffer {
     parts.push(vector(2, ...extensions));
   }
   const recordVersion = words([Math.min(code, VERSIONS['TLS 1.0'])]);
-  return Buffer.concat([bytes(HANDSHAKE), recordVersion, vector(2, bytes(CLIENT_HELLO), vector(3, ...parts))]);
+  return Buffer.concat([
+    bytes(RecordType.handshake),
+    recordVersion,
+    vector(2, handshakeMessage(Message.clientHello, ...parts)),
+  ]);
 }

@@ -1,4 +1,5 @@
 import { createHash } from 'node:crypto';
+import { X25519 } from '../../../net/tls/wire.ts';
 import type { Certificate } from '../../../pki/certificate.ts';
 
 // From IANA's TLS Supported Groups registry. Each entry has a code, then the names of it and of those that follow.
@@ -22,7 +23,6 @@ const CODES = new Map([...NAMES].map(([code, name]) => [name, code]));
 
 export const groupName = (code: number): string => NAMES.get(code) ?? `0x${code.toString(16).padStart(4, '0')}`;
 
-export const X25519 = 29;
 export const EXPLICIT_PRIME_CURVE = 65281;
 export const EXPLICIT_CHAR2_CURVE = 65282;
 

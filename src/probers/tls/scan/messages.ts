@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { ProbeFailure } from '../../../probe/failure.ts';
-import { Extension, VERSIONS } from './client-hello.ts';
+import { Cursor, Extension } from '../../../net/tls/wire.ts';
+import { VERSIONS } from './client-hello.ts';
 import { EXPLICIT_CHAR2_CURVE, EXPLICIT_PRIME_CURVE, groupOfPrime } from './groups.ts';
 import { usesEcdhe, usesPsk } from './suites.ts';
 
@@ -19,37 +19,6 @@ export interface ServerHello extends KeyExchange {
 
 const RETRY_RANDOM = createHash('sha256').update('HelloRetryRequest').digest();
 
-class Cursor {
-  private at = 0;
-
-  constructor(
-    private readonly bytes: Buffer,
-    private readonly what: string,
-  ) {}
-
-  get done(): boolean {
-    return this.at === this.bytes.length;
-  }
-
-  take(count: number): Buffer {
-    this.at += count;
-    if (this.at > this.bytes.length) throw new ProbeFailure('protocol_error', `it sent a malformed ${this.what}`);
-    return this.bytes.subarray(this.at - count, this.at);
-  }
-
-  number(size: number): number {
-    return this.take(size).readUIntBE(0, size);
-  }
-
-  vector(lengthBytes: number): Buffer {
-    return this.take(this.number(lengthBytes));
-  }
-
-  inner(lengthBytes: number): Cursor {
-    return new Cursor(this.vector(lengthBytes), this.what);
-  }
-}
-
 /** Reads a HelloRetryRequest too, which has the same form. */
 export function readServerHello(body: Buffer): ServerHello {
   const cursor = new Cursor(body, 'ServerHello');
@@ -64,12 +33,6 @@ export function readServerHello(body: Buffer): ServerHello {
     extensions.get(Extension.supported_versions)?.number(2) ?? (isRetry ? VERSIONS['TLS 1.3'] : legacyVersion);
   const group = extensions.get(Extension.key_share)?.number(2);
   return { version, suite, compresses, group, extensions: [...extensions.keys()] };
-}
-
-export function readCertificates(body: Buffer): Buffer[] {
-  const certificates: Buffer[] = [];
-  for (const list = new Cursor(body, 'Certificate').inner(3); !list.done; ) certificates.push(list.vector(3));
-  return certificates;
 }
 
 /** For a suite with ECDHE or DHE. */

@@ -1,6 +1,7 @@
+import { Extension } from '../../../net/tls/wire.ts';
 import { Certificate, fingerprintOf } from '../../../pki/certificate.ts';
 import { DerError } from '../../../pki/der.ts';
-import { Extension, VERSION_NAMES, type Version } from './client-hello.ts';
+import { VERSION_NAMES, type Version } from './client-hello.ts';
 import { groupName } from './groups.ts';
 import type { Accepted } from './reply.ts';
 import { suiteName, usesDhe, usesEcdhe } from './suites.ts';

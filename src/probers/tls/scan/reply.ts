@@ -1,7 +1,17 @@
 import type { Connection } from '../../../net/connection.ts';
+import {
+  Alert,
+  bodyOf,
+  Message,
+  MessageQueue,
+  RECORD_HEADER_BYTES,
+  RecordType,
+  readCertificates,
+  WARNING,
+} from '../../../net/tls/wire.ts';
 import { caught, ProbeFailure } from '../../../probe/failure.ts';
 import { VERSIONS } from './client-hello.ts';
-import { readCertificates, readKeyExchange, readServerHello, type ServerHello } from './messages.ts';
+import { readKeyExchange, readServerHello, type ServerHello } from './messages.ts';
 import { usesDhe, usesEcdhe } from './suites.ts';
 
 export interface Accepted extends ServerHello {
@@ -18,18 +28,8 @@ export type Reply =
   | { readonly kind: 'dropped'; readonly alert?: number; readonly why: string }
   | { readonly kind: 'unknown'; readonly why: string };
 
-export const Alert = {
-  closeNotify: 0,
-  handshakeFailure: 40,
-  protocolVersion: 70,
-  insufficientSecurity: 71,
-  unrecognizedName: 112,
-} as const;
 const REFUSALS: number[] = [Alert.handshakeFailure, Alert.protocolVersion, Alert.insufficientSecurity];
 
-const RecordType = { alert: 21, handshake: 22 } as const;
-const Message = { serverHello: 2, certificate: 11, keyExchange: 12, helloDone: 14 } as const;
-const WARNING = 1;
 const MAX_REPLY_BYTES = 256 * 1024;
 const MAX_RECORDS = 10_000;
 
@@ -40,26 +40,22 @@ const malformed = (what: string) => new ProbeFailure('protocol_error', `it sent 
 /** Handshake messages and fatal alerts, however they are spread over records. */
 async function* partsOf(connection: Connection): AsyncGenerator<Part, never> {
   const read = (count: number) => connection.readExactly(count, 'the end of its answer');
-  let handshake: Buffer = Buffer.alloc(0);
+  const messages = new MessageQueue();
   let alerts: Buffer = Buffer.alloc(0);
   for (let records = 0, total = 0; records < MAX_RECORDS; records++) {
-    const header = await read(5);
+    const header = await read(RECORD_HEADER_BYTES);
     const length = header.readUInt16BE(3);
     total += length;
     if (total > MAX_REPLY_BYTES) throw malformed('an answer of over 256 KiB');
     if (header[0] === RecordType.alert) alerts = Buffer.concat([alerts, await read(length)]);
-    else if (header[0] === RecordType.handshake) handshake = Buffer.concat([handshake, await read(length)]);
+    else if (header[0] === RecordType.handshake) messages.push(await read(length));
     else throw malformed(`a record of type ${header[0]} in its answer`);
     for (; alerts.length >= 2; alerts = alerts.subarray(2)) {
       const alert = alerts.readUInt8(1);
       if (alerts[0] !== WARNING || alert === Alert.closeNotify || REFUSALS.includes(alert)) yield { alert };
     }
-    while (handshake.length >= 4) {
-      const end = 4 + handshake.readUIntBE(1, 3);
-      if (end > handshake.length) break;
-      yield { type: handshake.readUInt8(0), body: handshake.subarray(4, end) };
-      handshake = handshake.subarray(end);
-    }
+    for (let next = messages.next(); next; next = messages.next())
+      yield { type: next.readUInt8(0), body: bodyOf(next) };
   }
   throw malformed(`an answer of over ${MAX_RECORDS} records`);
 }

@@ -1,7 +1,7 @@
+import { Alert } from '../../../net/tls/wire.ts';
 import type { Asker } from './asker.ts';
 import { BARE, FULL, type Offer, SHORT, type Style, type Version } from './client-hello.ts';
 import { CURVES, TLS13_GROUPS } from './groups.ts';
-import { Alert } from './reply.ts';
 import { OLDER_SUITES, TLS13_SUITES } from './suites.ts';
 
 const LIKELIEST_FIRST: Version[] = ['TLS 1.2', 'TLS 1.3', 'TLS 1.0', 'TLS 1.1'];

@@ -1,8 +1,9 @@
+import { Alert } from '../../../net/tls/wire.ts';
 import type { Asker } from './asker.ts';
 import { hasExtensions, type Offer, type Style, VERSION_NAMES, VERSIONS, type Version } from './client-hello.ts';
 import { CURVES, curveOf, FFDHE_GROUPS, TLS13_GROUPS } from './groups.ts';
 import type { Observations } from './observations.ts';
-import { type Accepted, Alert } from './reply.ts';
+import type { Accepted } from './reply.ts';
 import { commonOffer, suitesFor } from './style.ts';
 import { suiteName, usesDhe, usesEcdhe, usesPsk } from './suites.ts';
 

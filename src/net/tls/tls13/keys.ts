@@ -1,0 +1,136 @@
+import { type CipherGCMTypes, createCipheriv, createDecipheriv, createHmac, hash } from 'node:crypto';
+import { RECORD_HEADER_BYTES, RecordType } from '../wire.ts';
+
+// The key schedule (7.1) and record protection (5.2) of RFC 8446. The cryptography itself is OpenSSL's.
+
+export interface Suite {
+  readonly code: number;
+  /** The IANA name. */
+  readonly name: string;
+  readonly cipher: string;
+  readonly keyBytes: number;
+  readonly hash: string;
+  readonly hashBytes: number;
+}
+
+export const SUITES: readonly Suite[] = [
+  { code: 0x1301, name: 'TLS_AES_128_GCM_SHA256', cipher: 'aes-128-gcm', keyBytes: 16, hash: 'sha256', hashBytes: 32 },
+  { code: 0x1302, name: 'TLS_AES_256_GCM_SHA384', cipher: 'aes-256-gcm', keyBytes: 32, hash: 'sha384', hashBytes: 48 },
+  {
+    code: 0x1303,
+    name: 'TLS_CHACHA20_POLY1305_SHA256',
+    cipher: 'chacha20-poly1305',
+    keyBytes: 32,
+    hash: 'sha256',
+    hashBytes: 32,
+  },
+];
+
+const NONCE_BYTES = 12;
+const TAG_BYTES = 16;
+const EMPTY = Buffer.alloc(0);
+
+const hmac = (suite: Suite, key: Buffer, data: Buffer): Buffer => createHmac(suite.hash, key).update(data).digest();
+
+export const hashOf = (suite: Suite, messages: readonly Buffer[]): Buffer =>
+  hash(suite.hash, Buffer.concat(messages), 'buffer');
+
+/** HKDF-Expand-Label, for no more bytes than one hash has. */
+function expand(
+  suite: Suite,
+  secret: Buffer,
+  label: string,
+  context: Buffer = EMPTY,
+  length = suite.hashBytes,
+): Buffer {
+  const start = `\0${String.fromCharCode(length, label.length + 6)}tls13 ${label}${String.fromCharCode(context.length)}`;
+  const info = Buffer.allocUnsafe(start.length + context.length + 1);
+  info.set(context, info.write(start, 'latin1'));
+  info[info.length - 1] = 1;
+  return hmac(suite, secret, info).subarray(0, length);
+}
+
+/** The secret of the next stage of the schedule. */
+const nextStage = (suite: Suite, secret: Buffer, input: Buffer): Buffer =>
+  hmac(suite, expand(suite, secret, 'derived', hashOf(suite, [])), input);
+
+/** `shared` is the outcome of the key exchange. */
+export function handshakeSecret(suite: Suite, shared: Buffer): Buffer {
+  const zeros = Buffer.alloc(suite.hashBytes);
+  return nextStage(suite, hmac(suite, zeros, zeros), shared);
+}
+
+export const masterSecret = (suite: Suite, handshake: Buffer): Buffer =>
+  nextStage(suite, handshake, Buffer.alloc(suite.hashBytes));
+
+export interface TlsRecord {
+  readonly type: number;
+  readonly content: Buffer;
+}
+
+/** The keys of one direction of a connection, which count its records. */
+export class RecordKeys {
+  private readonly key: Buffer;
+  private readonly iv: Buffer;
+  private sequence = 0;
+
+  constructor(
+    private readonly suite: Suite,
+    private readonly secret: Buffer,
+  ) {
+    this.key = expand(suite, secret, 'key', EMPTY, suite.keyBytes);
+    this.iv = expand(suite, secret, 'iv', EMPTY, NONCE_BYTES);
+  }
+
+  static both(suite: Suite, secret: Buffer, stage: 'hs' | 'ap', transcriptHash: Buffer) {
+    const of = (side: 'c' | 's') =>
+      new RecordKeys(suite, expand(suite, secret, `${side} ${stage} traffic`, transcriptHash));
+    return { client: of('c'), server: of('s') };
+  }
+
+  /** The keys that follow a KeyUpdate. */
+  updated(): RecordKeys {
+    return new RecordKeys(this.suite, expand(this.suite, this.secret, 'traffic upd'));
+  }
+
+  /** The body of this side's Finished message. */
+  finished(transcriptHash: Buffer): Buffer {
+    return hmac(this.suite, expand(this.suite, this.secret, 'finished'), transcriptHash);
+  }
+
+  /** The parts of a record, header and all. */
+  seal(type: number, content: Buffer): Buffer[] {
+    const plain = Buffer.allocUnsafe(content.length + 1);
+    plain[content.copy(plain)] = type;
+    const header = Buffer.allocUnsafe(RECORD_HEADER_BYTES).fill(3);
+    header[0] = RecordType.applicationData;
+    header.writeUInt16BE(plain.length + TAG_BYTES, 3);
+    const cipher = createCipheriv(this.suite.cipher as CipherGCMTypes, this.key, this.nextNonce());
+    const sealed = cipher.setAAD(header).update(plain);
+    cipher.final();
+    return [header, sealed, cipher.getAuthTag()];
+  }
+
+  /** Undefined unless the record is authentic. One that is all padding has the type 0. */
+  open(header: Buffer, body: Buffer): TlsRecord | undefined {
+    if (body.length <= TAG_BYTES) return undefined;
+    const decipher = createDecipheriv(this.suite.cipher as CipherGCMTypes, this.key, this.nextNonce());
+    const plain = decipher.setAAD(header).setAuthTag(body.subarray(-TAG_BYTES)).update(body.subarray(0, -TAG_BYTES));
+    try {
+      decipher.final();
+    } catch {
+      return undefined;
+    }
+    let typeAt = plain.length - 1;
+    while (typeAt > 0 && !plain[typeAt]) typeAt--;
+    return { type: plain[typeAt] as number, content: plain.subarray(0, typeAt) };
+  }
+
+  private nextNonce(): Buffer {
+    const nonce = Buffer.from(this.iv);
+    const sequence = this.sequence++;
+    nonce.writeInt32BE(nonce.readInt32BE(4) ^ (sequence / 2 ** 32), 4);
+    nonce.writeInt32BE(nonce.readInt32BE(8) ^ sequence, 8);
+    return nonce;
+  }
+}
