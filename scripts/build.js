@@ -24,8 +24,14 @@ await build({
   bundle: true,
   splitting: true,
   plugins: [keepOthersOutside],
-  // The bundled CommonJS code requires Node's own modules.
-  banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
+  banner: {
+    js: [
+      // The bundled CommonJS code requires Node's own modules.
+      "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);",
+      // As globals, these are getters that run at every use.
+      'const { Buffer, performance } = globalThis;',
+    ].join(''),
+  },
   platform: 'node',
   format: 'esm',
   target: 'node20',

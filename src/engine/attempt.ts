@@ -52,13 +52,10 @@ function recordDurations({ samples, timeline }: Probe, { prober: { durations } }
     const steps = durations.phases[phase] ?? [];
     const labels = { phase };
     // A phase without steps is the prober's own to set.
-    if (steps.length || !samples.has(durations.metric, labels)) {
-      samples.set(
-        durations.metric,
-        steps.reduce((sum, step) => sum + timeline.seconds(step), 0),
-        labels,
-      );
-    }
+    if (!steps.length && samples.has(durations.metric, labels)) continue;
+    let seconds = 0;
+    for (const step of steps) seconds += timeline.seconds(step);
+    samples.set(durations.metric, seconds, labels);
   }
 }
 

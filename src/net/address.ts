@@ -71,6 +71,7 @@ const isMapped = (bytes: Buffer): boolean => bytes.toString('hex', 0, 12) === '0
 
 /** The RFC 5952 text of 4 or 16 bytes. */
 export function ipText(bytes: Buffer): string {
+  if (bytes.length === 4) return `${bytes[0]}.${bytes[1]}.${bytes[2]}.${bytes[3]}`;
   if (bytes.length !== 16) return bytes.join('.');
   if (isMapped(bytes)) return `::ffff:${bytes.subarray(12).join('.')}`;
   const full = Array.from({ length: 8 }, (_, index) => bytes.readUInt16BE(index * 2).toString(16)).join(':');
@@ -106,7 +107,7 @@ export function parseHost(host: string, target = host): string {
 
 /** Splits `host:port`, `[address]:port`, or either without its port. */
 export function splitHostPort(text: string): [host: string, port: string] {
-  const inBrackets = /^\[([^\]]*)\](?::(.*))?$/.exec(text);
+  const inBrackets = text[0] === '[' && /^\[([^\]]*)\](?::(.*))?$/.exec(text);
   if (inBrackets) return [inBrackets[1] as string, inBrackets[2] ?? ''];
   const colon = text.lastIndexOf(':');
   return colon < 0 || (colon !== text.indexOf(':') && isIP(text))

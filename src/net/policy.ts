@@ -3,7 +3,17 @@ import { ProbeFailure } from '../probe/failure.ts';
 import type { Network } from '../probe/network.ts';
 import { block, type Infer, list } from '../schema/field.ts';
 import { text } from '../schema/scalars.ts';
-import { bareName, canonicalIp, type Endpoint, ipBytes, ipText, looseIpv4, parseHost, parseRange } from './address.ts';
+import {
+  bareName,
+  canonicalIp,
+  type Endpoint,
+  familyOf,
+  ipBytes,
+  ipText,
+  looseIpv4,
+  parseHost,
+  parseRange,
+} from './address.ts';
 
 const METADATA_ADDRESSES = ['169.254.169.254', 'fd00:ec2::254'];
 const NAT64_PREFIX = '0064ff9b0000000000000000';
@@ -41,7 +51,7 @@ export type TargetPolicy = Infer<typeof targetPolicy>;
 
 /** The address, and the one that packets to it really reach. */
 function meaningsOf(written: string): string[] {
-  const ip = canonicalIp(written).replace(/%.*/, '');
+  const ip = familyOf(written) === 4 ? written : canonicalIp(written).replace(/%.*/, '');
   if (ip === '0.0.0.0' || ip === '::') return [ip, ip === '::' ? '::1' : '127.0.0.1'];
   return ip.startsWith('64:') && ipBytes(ip).toString('hex', 0, 12) === NAT64_PREFIX
     ? [ip, ipText(ipBytes(ip).subarray(12))]

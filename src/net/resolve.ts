@@ -60,53 +60,63 @@ async function askDns(
   return { addresses: [], trouble };
 }
 
-async function resolve(
+/** Without a promise if no name server has to be asked, which shows in a light probe's cost. */
+type Addresses = string[] | Promise<string[]>;
+
+function usable(probe: Probe, host: string, choice: FamilyChoice, { addresses, trouble }: Lookup): string[] {
+  const { preferred_ip_protocol: preferred, ip_protocol_fallback: fallback } = choice;
+  const [first, others]: [string[], string[]] = [[], []];
+  for (const ip of addresses.length > 1 ? new Set(addresses) : addresses)
+    (familyOf(ip) === preferred ? first : others).push(ip);
+  const found = fallback && others.length ? first.concat(others) : first;
+  if (found.length) {
+    probe.log.debug('Resolved', { host, addresses: found.join(' ') });
+    return found;
+  }
+  const why = fallback ? 'there is no such host' : `it has no IPv${preferred} address, and ip_protocol_fallback is off`;
+  throw new ProbeFailure('resolve_failed', `cannot resolve ${host}: ${trouble ?? why}`);
+}
+
+function resolve(
   probe: Probe,
   host: string,
   choice: FamilyChoice,
   patience: Patience,
   config?: ResolverConfig,
-): Promise<string[]> {
+): Addresses {
   probe.enter('resolve', `resolving ${host}`);
+  const known = knownAddresses(probe, host);
+  if (known) return usable(probe, host, choice, { addresses: known });
   const preferred = choice.preferred_ip_protocol;
   const families: (4 | 6)[] = choice.ip_protocol_fallback ? [preferred, preferred === 4 ? 6 : 4] : [preferred];
-  const known = knownAddresses(probe, host);
-  const { addresses, trouble }: Lookup = known
-    ? { addresses: known }
-    : await askDns(probe, config ?? resolverOf(probe), host, families, patience);
-  const rank = (ip: string) => families.indexOf(familyOf(ip));
-  const usable = [...new Set(addresses)].filter((ip) => rank(ip) >= 0).sort((a, b) => rank(a) - rank(b));
-  if (usable.length) {
-    probe.log.debug('Resolved', { host, addresses: usable.join(' ') });
-    return usable;
-  }
-  const why = choice.ip_protocol_fallback
-    ? 'there is no such host'
-    : `it has no IPv${preferred} address, and ip_protocol_fallback is off`;
-  throw new ProbeFailure('resolve_failed', `cannot resolve ${host}: ${trouble ?? why}`);
+  return askDns(probe, config ?? resolverOf(probe), host, families, patience).then((found) =>
+    usable(probe, host, choice, found),
+  );
 }
 
 /** Addresses of `host` to try in turn, the preferred family first. */
-export const resolveForDial = (probe: Probe, host: string, choice: FamilyChoice): Promise<string[]> =>
+export const resolveForDial = (probe: Probe, host: string, choice: FamilyChoice): Addresses =>
   resolve(probe, host, choice, 'briefly');
 
 /** Every address of `host` that `choice` allows. */
-export const resolveEvery = (probe: Probe, host: string, choice: FamilyChoice): Promise<string[]> =>
+export const resolveEvery = (probe: Probe, host: string, choice: FamilyChoice): Addresses =>
   resolve(probe, host, choice, 'both');
 
 /** Starts with the address that blackbox_exporter would probe: the first of the preferred family, or else the last of the other. */
-export async function resolveTarget(
+export function resolveTarget(
   probe: Probe,
   host: string,
   choice: FamilyChoice,
   wantAll: boolean,
   config?: ResolverConfig,
-): Promise<string[]> {
+): Addresses {
   const { pinned } = probe.options;
   if (pinned) {
     probe.timeline.credit('resolve', pinned.lookupMs);
     return [pinned.ip];
   }
-  const addresses = await resolve(probe, host, choice, wantAll ? 'briefly' : 'preferred', config);
-  return familyOf(addresses[0] as string) === choice.preferred_ip_protocol ? addresses : addresses.reverse();
+  const ordered = (addresses: string[]) =>
+    familyOf(addresses[0] as string) === choice.preferred_ip_protocol ? addresses : addresses.reverse();
+  const found = resolve(probe, host, choice, wantAll ? 'briefly' : 'preferred', config);
+  return Array.isArray(found) ? ordered(found) : found.then(ordered);
 }

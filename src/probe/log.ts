@@ -75,7 +75,8 @@ export class ProbeLog {
   add(level: Level, message: string, fields?: Fields): void {
     for (const key in fields) {
       const value = fields[key];
-      if (typeof value === 'string') fields[key] = clip(this.scrub(value), MAX_FIELD_LENGTH);
+      if (typeof value === 'string' && (this.secrets.length || value.length > MAX_FIELD_LENGTH))
+        fields[key] = clip(this.scrub(value), MAX_FIELD_LENGTH);
     }
     // The start and the end tell the story of a long log.
     if (this.lines.length >= MAX_LINES) {

@@ -23,37 +23,59 @@ export function gauge(name: string, help: string, labels: readonly string[] = []
 
 export const helpFor = (name: string): string => helpByName.get(name) ?? '';
 
-function keyOf(labels: Labels | undefined): string {
-  let key = '';
-  for (const name in labels) key += `${labels[name]}\0`;
+// Up to here, looking through them all is cheaper than an index.
+const FEW_SAMPLES = 64;
+
+function keyOf({ name, labels }: Sample): string {
+  let key = name;
+  for (const label in labels) key += `\0${labels[label]}`;
   return key;
+}
+
+function areSame(one: Labels | undefined, other: Labels | undefined): boolean {
+  for (const label in one) if (one[label] !== other?.[label]) return false;
+  for (const label in other) if (one?.[label] === undefined) return false;
+  return true;
 }
 
 /** The samples of one probe. Setting a series again replaces its value. */
 export class Samples {
-  private readonly plain = new Map<Metric, Sample>();
-  private readonly labelled = new Map<Metric, Map<string, Sample>>();
+  private samples: Sample[] = [];
+  private index: Map<string, number> | undefined;
 
   set(metric: Metric, value: number | boolean, labels?: Labels): void {
     const sample = { name: metric.name, labels, value: Number(value) };
-    const key = keyOf(labels);
-    if (key) this.labelled.set(metric, (this.labelled.get(metric) ?? new Map()).set(key, sample));
-    else this.plain.set(metric, sample);
+    const at = this.placeOf(sample);
+    this.samples[at] = sample;
+    this.index?.set(keyOf(sample), at);
   }
 
-  has(metric: Metric, labels?: Labels): boolean {
-    const key = keyOf(labels);
-    return key ? (this.labelled.get(metric)?.has(key) ?? false) : this.plain.has(metric);
+  has({ name }: Metric, labels?: Labels): boolean {
+    return this.placeOf({ name, labels, value: 0 }) < this.samples.length;
   }
 
-  clear(metric: Metric): void {
-    this.plain.delete(metric);
-    this.labelled.delete(metric);
+  clear({ name }: Metric): void {
+    if (!this.samples.some((sample) => sample.name === name)) return;
+    this.samples = this.samples.filter((sample) => sample.name !== name);
+    this.index = undefined;
   }
 
   list(): Sample[] {
-    const samples = [...this.plain.values()];
-    for (const family of this.labelled.values()) for (const sample of family.values()) samples.push(sample);
-    return samples;
+    return this.samples.slice();
+  }
+
+  /** Past the end for a new series. */
+  private placeOf(wanted: Sample): number {
+    const { samples } = this;
+    if (samples.length > FEW_SAMPLES) {
+      this.index ??= new Map(samples.map((sample, at) => [keyOf(sample), at]));
+      return this.index.get(keyOf(wanted)) ?? samples.length;
+    }
+    let at = 0;
+    for (; at < samples.length; at++) {
+      const { name, labels } = samples[at] as Sample;
+      if (name === wanted.name && areSame(labels, wanted.labels)) break;
+    }
+    return at;
   }
 }

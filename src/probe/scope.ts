@@ -3,30 +3,54 @@ import { ProbeFailure } from './failure.ts';
 const COPY_SLICE_BYTES = 1024 * 1024;
 const ENDED = new ProbeFailure('internal', 'the probe has already ended');
 
+/** A ring of what is to run on closing. A Set would be rebuilt time and again as waits come and go. */
+class Cleanup {
+  previous: Cleanup = this;
+  next: Cleanup = this;
+
+  constructor(readonly run?: (reason: ProbeFailure) => void) {}
+
+  addBefore(head: Cleanup): this {
+    this.previous = head.previous;
+    this.next = head;
+    head.previous.next = this;
+    head.previous = this;
+    return this;
+  }
+
+  remove(): void {
+    this.previous.next = this.next;
+    this.next.previous = this.previous;
+    this.previous = this;
+    this.next = this;
+  }
+}
+
 /** The lifetime of a probe. Closing it closes all that the probe opened and rejects all that it waits for. */
 export class Scope {
-  private readonly cleanups = new Set<(reason: ProbeFailure) => void>();
+  private readonly cleanups = new Cleanup();
   closedBy: ProbeFailure | undefined;
 
-  /** Runs `cleanup` on closing. The function returned takes that back. */
-  onClose(cleanup: (reason: ProbeFailure) => void): () => void {
-    if (this.closedBy) cleanup(this.closedBy);
-    else this.cleanups.add(cleanup);
-    return () => this.cleanups.delete(cleanup);
+  /** Runs `run` on closing. The function returned takes that back. */
+  onClose(run: (reason: ProbeFailure) => void): () => void {
+    const cleanup = new Cleanup(run);
+    if (this.closedBy) run(this.closedBy);
+    else cleanup.addBefore(this.cleanups);
+    return () => cleanup.remove();
   }
 
   /** Like `new Promise`, but it cannot outlive the scope. */
   wait<T>(start: (resolve: (value: T) => void, reject: (error: unknown) => void) => void): Promise<T> {
     return new Promise((resolve, reject) => {
       if (this.closedBy) return reject(this.closedBy);
-      const forget = this.onClose(reject);
+      const cleanup = new Cleanup(reject).addBefore(this.cleanups);
       start(
         (value) => {
-          forget();
+          cleanup.remove();
           resolve(value);
         },
         (error) => {
-          forget();
+          cleanup.remove();
           reject(error);
         },
       );
@@ -57,7 +81,9 @@ export class Scope {
   close(reason = ENDED): void {
     if (this.closedBy) return;
     this.closedBy = reason;
-    for (const cleanup of this.cleanups) cleanup(reason);
-    this.cleanups.clear();
+    for (let first = this.cleanups.next; first !== this.cleanups; first = this.cleanups.next) {
+      first.remove();
+      first.run?.(reason);
+    }
   }
 }

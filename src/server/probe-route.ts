@@ -43,7 +43,7 @@ export async function probeQuery(
   const parameters =
     module.settingsFor &&
     String(new URLSearchParams([...query].filter(([name]) => module.allowedParams.includes(name))));
-  const requests = [...new Set(targets)].map((target) => ({
+  const requests = (targets.length > 1 ? [...new Set(targets)] : targets).map((target) => ({
     module,
     target,
     hostname,

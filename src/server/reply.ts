@@ -22,17 +22,16 @@ const takesGzip = (context: Context): boolean => {
 };
 
 /** Answers at once, with gzip if the client takes it. It passes Koa's response by, which shows in a light probe's cost. */
-export async function compressed(context: Context, text: string, type = TEXT, status = 200): Promise<void> {
+export function compressed(context: Context, text: string, type = TEXT, status = 200): Promise<void> | undefined {
   const headers = ['Content-Type', type, 'X-Content-Type-Options', 'nosniff', 'Vary', 'Accept-Encoding'];
-  let body = Buffer.from(text);
-  if (takesGzip(context)) {
-    headers.push('Content-Encoding', 'gzip');
-    body =
-      body.length < INLINE_GZIP_BYTES
-        ? gzipSync(body, { level: 1, windowBits: 12, memLevel: 5 })
-        : await gzipAsync(body, { level: 1 });
-  }
-  headers.push('Content-Length', String(body.length));
-  context.respond = false;
-  context.res.writeHead(status, headers).end(body);
+  const send = (body: string | Buffer): undefined => {
+    headers.push('Content-Length', String(Buffer.byteLength(body)));
+    context.respond = false;
+    context.res.writeHead(status, headers).end(body);
+  };
+  if (!takesGzip(context)) return send(text);
+  headers.push('Content-Encoding', 'gzip');
+  return text.length < INLINE_GZIP_BYTES
+    ? send(gzipSync(text, { level: 1, windowBits: 12, memLevel: 5 }))
+    : gzipAsync(text, { level: 1 }).then(send);
 }

@@ -8,7 +8,7 @@ import type { ServerState } from './state.ts';
 
 /** How long the scraper will wait, or 0 if it does not say. */
 export function scrapeSeconds(context: Context): number {
-  const header = context.get('X-Prometheus-Scrape-Timeout-Seconds');
+  const header = String(context.req.headers['x-prometheus-scrape-timeout-seconds'] ?? 0);
   if (!Number.isNaN(Number(header))) return Number(header);
   throw new Refusal(
     'bad_header',
@@ -18,8 +18,9 @@ export function scrapeSeconds(context: Context): number {
 
 /** The probes of one HTTP request. They are counted, logged and kept in the history, and they end when the request does. */
 export class RequestRuns {
-  private readonly running = new Set<Running>();
+  private readonly started: Running[] = [];
   private readonly pace = new Pace();
+  private running = 0;
   private isOver = false;
 
   constructor(
@@ -27,9 +28,9 @@ export class RequestRuns {
     private readonly state: ServerState,
   ) {
     if (state.isShuttingDown) throw new Refusal('overloaded', 'Shutting down');
-    context.res.once('close', () => {
+    context.res.on('close', () => {
       this.isOver = true;
-      for (const run of this.running) run.cancel('the scraper hung up');
+      if (this.running) for (const run of this.started) run.cancel('the scraper hung up');
     });
   }
 
@@ -42,7 +43,8 @@ export class RequestRuns {
     admission.requireRoomFor(1);
     const due = turn ? { ...request, lateMs: performance.now() - askedAt } : request;
     const run = telemetry ? telemetry.probe(due, (traced) => workers.start(traced)) : workers.start(due);
-    this.running.add(run);
+    this.started.push(run);
+    this.running++;
     admission.inFlight++;
     try {
       const results = await run.results;
@@ -55,7 +57,7 @@ export class RequestRuns {
       return results;
     } finally {
       admission.inFlight--;
-      this.running.delete(run);
+      this.running--;
     }
   }
 }

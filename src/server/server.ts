@@ -26,12 +26,13 @@ export async function startServer(
   const sockets = new Set<Socket>();
   let underWay = 0;
   let onIdle = () => {};
+  const onAnswered = () => {
+    if (--underWay === 0) onIdle();
+    else if (state.isShuttingDown) setImmediate(closeIdle);
+  };
   const handler: RequestListener = (request, response) => {
     underWay++;
-    response.once('close', () => {
-      if (--underWay === 0) onIdle();
-      else if (state.isShuttingDown) setImmediate(closeIdle);
-    });
+    response.on('close', onAnswered);
     void answer(request, response);
   };
 

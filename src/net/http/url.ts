@@ -17,6 +17,9 @@ const HTTP_PORTS = { http: 80, https: 443 };
 const URL_PARTS = /^(?:([a-z][a-z0-9+.-]*):)?(?:\/\/([^/?#]*))?([^?#]*)(\?[^#]*)?/i;
 
 const escapeByte = (byte: string): string => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
+const UNFIT_FOR_PATH = /[^\w!$&'()*+,;=:@[\]%/.~-]/g;
+const escapedPath = (path: string): string =>
+  path.search(UNFIT_FOR_PATH) < 0 ? path : path.replace(UNFIT_FOR_PATH, escapeByte);
 export const utf8Bytes = (text: string): string =>
   /[^\0-\x7f]/.test(text) ? Buffer.from(text).toString('latin1') : text;
 export const fromUtf8Bytes = (bytes: string): string =>
@@ -52,7 +55,7 @@ function parseBytes(bytes: string, ports: Record<string, number>): HttpUrl {
     host,
     port,
     authority: bracketed(host.replace(/%.*/, '')) + (writtenPort ? `:${writtenPort}` : ''),
-    path: (path.replace(/[^\w!$&'()*+,;=:@[\]%/.~-]/g, escapeByte) || '/') + query.replaceAll(' ', '%20'),
+    path: (escapedPath(path) || '/') + query.replaceAll(' ', '%20'),
     credentials: userinfo ? unescaped(userinfo.includes(':') ? userinfo : `${userinfo}:`) : undefined,
   };
 }

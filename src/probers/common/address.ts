@@ -12,17 +12,25 @@ export const ADDRESS_METRICS = [lookupTime, ipProtocol, ipHash];
 
 /** 32-bit FNV-1a, as in blackbox_exporter, so that a swap shows no change of address. */
 function hashOf(ip: string): number {
+  const bytes = ipBytes(ip);
   let hash = 0x811c9dc5;
-  for (const byte of ipBytes(ip)) hash = Math.imul(hash ^ byte, 0x01000193);
+  for (let at = 0; at < bytes.length; at++) hash = Math.imul(hash ^ (bytes[at] as number), 0x01000193);
   return hash >>> 0;
 }
 
-async function recording(probe: Probe, lookup: Promise<string[]>): Promise<string[]> {
+/** Chooses the address to probe and records it. With `wantAll`, the name's other addresses follow it. */
+export async function chooseAddresses(
+  probe: Probe,
+  host: string,
+  choice: FamilyChoice,
+  wantAll = true,
+): Promise<string[]> {
   let ip: string | undefined;
   try {
-    const addresses = await lookup;
-    [ip] = addresses;
-    probe.address = ip ?? '';
+    const found = resolveTarget(probe, host, choice, wantAll);
+    const addresses = Array.isArray(found) ? found : await found;
+    ip = addresses[0] as string;
+    probe.address = ip;
     return addresses;
   } finally {
     probe.samples.set(lookupTime, probe.timeline.seconds('resolve'));
@@ -31,15 +39,10 @@ async function recording(probe: Probe, lookup: Promise<string[]>): Promise<strin
   }
 }
 
-/** Chooses the address to probe, and records it. */
-export async function chooseAddress(probe: Probe, host: string, choice: FamilyChoice): Promise<string> {
-  return (await recording(probe, resolveTarget(probe, host, choice, false)))[0] as string;
-}
+const first = (addresses: string[]): string => addresses[0] as string;
 
-/** The same, followed by the name's other addresses. */
-export function chooseAddresses(probe: Probe, host: string, choice: FamilyChoice): Promise<string[]> {
-  return recording(probe, resolveTarget(probe, host, choice, true));
-}
+export const chooseAddress = (probe: Probe, host: string, choice: FamilyChoice): Promise<string> =>
+  chooseAddresses(probe, host, choice, false).then(first);
 
 /** `hostOf` for a prober whose target has a host, and whose block has `familyKeys`. */
 export const targetHost = ({ host }: { host: string }, family: FamilyChoice) => ({ host, family });

@@ -100,19 +100,31 @@ function readRecord(reader: Reader): DnsRecord {
   return { type, ttl, data, text: `${name}\t${ttl}\t${className}\t${TYPES.name(type)}\t${shown}` };
 }
 
+function passQuestion(reader: Reader): void {
+  reader.name();
+  reader.uint(4);
+}
+
+function readSection<T>(reader: Reader, count: number, read: (reader: Reader) => T): T[] {
+  const items: T[] = [];
+  while (items.length < count && !reader.isDone) items.push(read(reader));
+  return items;
+}
+
 /** Throws a MalformedMessage. Counts that promise more than the message holds are tolerated, as miekg/dns does. */
 export function readReply(message: Buffer): Reply {
   const reader = new Reader(message);
   const flags = reader.uint(4) & 0xffff;
-  const counts = [reader.uint(2), reader.uint(2), reader.uint(2), reader.uint(2)];
-  const section = <T>(read: () => T): T[] => {
-    const items: T[] = [];
-    for (let left = counts.shift() as number; left > 0 && !reader.isDone; left--) items.push(read());
-    return items;
-  };
-  const records = () => section(() => readRecord(reader));
-  section(() => [reader.name(), reader.uint(4)]);
-  const [answer, authority, additional] = [records(), records(), records()];
+  const [questions, answers, authorities, additionals] = [
+    reader.uint(2),
+    reader.uint(2),
+    reader.uint(2),
+    reader.uint(2),
+  ];
+  readSection(reader, questions, passQuestion);
+  const answer = readSection(reader, answers, readRecord);
+  const authority = readSection(reader, authorities, readRecord);
+  const additional = readSection(reader, additionals, readRecord);
   const extended = (additional.findLast(({ type }) => type === Type.OPT)?.ttl ?? 0) >>> 24;
   return {
     rcode: (extended << 4) | (flags & 0x0f),

@@ -1,11 +1,13 @@
 const MAX_NAME_BYTES = 255;
 const MAX_POINTERS = 126;
+const SPECIAL_IN_NAMES = /[. '@;()"\\]/g;
 
 export class MalformedMessage extends Error {}
 
 /** Writes bytes as zone-file text: `special` ones after a backslash, unprintable ones as \DDD. */
-export function escapeBytes(bytes: Buffer, special: RegExp): string {
-  const text = bytes.toString('latin1');
+export const escapeBytes = (bytes: Buffer, special: RegExp): string => escapeText(bytes.toString('latin1'), special);
+
+function escapeText(text: string, special: RegExp): string {
   if (/^[\w-]*$/.test(text)) return text;
   return text.replace(special, '\\$&').replace(/[^ -~]/g, (byte) => `\\${String(byte.charCodeAt(0)).padStart(3, '0')}`);
 }
@@ -67,7 +69,7 @@ export class Reader {
       }
       size += length + 1;
       if (length > 63 || size > MAX_NAME_BYTES) throw new MalformedMessage('a name is too long');
-      name += `${escapeBytes(reader.bytes(length), /[. '@;()"\\]/g)}.`;
+      name += `${escapeText(this.message.toString('latin1', reader.advance(length), reader.at), SPECIAL_IN_NAMES)}.`;
     }
     return name || '.';
   }

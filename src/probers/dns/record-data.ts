@@ -152,5 +152,12 @@ const PARTS = new Map(LAYOUTS.flatMap(([types, parts]) => types.split(' ').map((
 /** The text of a record's data, or undefined for a type that has no layout here. */
 export function recordData(code: number, data: Reader): string | undefined {
   const parts = PARTS.get(code);
-  return parts && (data.isDone ? '' : parts.flatMap((part) => part(data)).join(' '));
+  if (!parts || data.isDone) return parts && '';
+  const words: (string | number)[] = [];
+  for (const part of parts) {
+    const read = part(data);
+    if (Array.isArray(read)) for (const word of read) words.push(word);
+    else words.push(read);
+  }
+  return words.join(' ');
 }

@@ -14,6 +14,13 @@ export function usable<T>(value: T | Error): T {
   return value;
 }
 
+const hasRules = (rules: Validator): boolean =>
+  rules.fail_if_matches_regexp.length +
+    rules.fail_if_not_matches_regexp.length +
+    rules.fail_if_none_matches_regexp.length +
+    rules.fail_if_all_match_regexp.length >
+  0;
+
 function sectionProblem(probe: Probe, records: readonly DnsRecord[], rules: Validator): string | undefined {
   const forbidden = rules.fail_if_matches_regexp.map(usable);
   const required = rules.fail_if_not_matches_regexp.map(usable);
@@ -35,14 +42,14 @@ function sectionProblem(probe: Probe, records: readonly DnsRecord[], rules: Vali
 }
 
 export function judgeReply(probe: Probe, reply: Reply, settings: DnsSettings): void {
-  const question = `${usable(settings.query_name).text} ${TYPES.name(settings.query_type)}`;
+  const question = () => `${usable(settings.query_name).text} ${TYPES.name(settings.query_type)}`;
   const valid = settings.valid_rcodes?.map(usable) ?? [0];
   if (!valid.includes(reply.rcode)) {
     const wanted = valid.map((code) => RCODES.name(code)).join(' or ') || 'none, as valid_rcodes is empty';
-    throw new ProbeFailure('dns_rcode', `the answer to ${question} is ${RCODES.name(reply.rcode)}; wanted ${wanted}`);
+    throw new ProbeFailure('dns_rcode', `the answer to ${question()} is ${RCODES.name(reply.rcode)}; wanted ${wanted}`);
   }
   for (const [section, key] of SECTIONS) {
-    const problem = sectionProblem(probe, reply[section], settings[key]);
-    if (problem) throw new ProbeFailure('dns_records', `the ${section} section for ${question} ${problem}`);
+    const problem = hasRules(settings[key]) && sectionProblem(probe, reply[section], settings[key]);
+    if (problem) throw new ProbeFailure('dns_records', `the ${section} section for ${question()} ${problem}`);
   }
 }
