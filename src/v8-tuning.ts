@@ -36,9 +36,6 @@ export function tuneForStart(): void {
 export function tuneForProbes(): void {
   if (isLeftToUser) return;
   // Most functions run once a probe, and Node 20 would take ten thousand probes to compile them.
-  if (process.versions.v8.startsWith('11.')) {
-    setFlagsFromString('--interrupt-budget=10000');
-    setFlagsFromString('--max-inlined-bytecode-size-cumulative=200');
-  }
+  if (process.versions.v8.startsWith('11.')) setFlagsFromString('--interrupt-budget=5000');
   new PerformanceObserver(steerHeap).observe({ type: 'gc' });
 }

@@ -47,21 +47,33 @@ function expand(
   const info = Buffer.allocUnsafe(start.length + context.length + 1);
   info.set(context, info.write(start, 'latin1'));
   info[info.length - 1] = 1;
-  return hmac(suite, secret, info).subarray(0, length);
+  const whole = hmac(suite, secret, info);
+  return length < whole.length ? whole.subarray(0, length) : whole;
 }
 
-/** The secret of the next stage of the schedule. */
-const nextStage = (suite: Suite, secret: Buffer, input: Buffer): Buffer =>
-  hmac(suite, expand(suite, secret, 'derived', hashOf(suite, [])), input);
+function constantsOf(suite: Suite) {
+  const zeros = Buffer.alloc(suite.hashBytes);
+  const emptyHash = hashOf(suite, []);
+  return { zeros, emptyHash, firstSalt: expand(suite, hmac(suite, zeros, zeros), 'derived', emptyHash) };
+}
+
+const known = new Map<Suite, ReturnType<typeof constantsOf>>();
+
+/** Without a pre-shared key, the schedule always starts alike. */
+function constants(suite: Suite) {
+  const found = known.get(suite) ?? constantsOf(suite);
+  known.set(suite, found);
+  return found;
+}
 
 /** `shared` is the outcome of the key exchange. */
-export function handshakeSecret(suite: Suite, shared: Buffer): Buffer {
-  const zeros = Buffer.alloc(suite.hashBytes);
-  return nextStage(suite, hmac(suite, zeros, zeros), shared);
-}
+export const handshakeSecret = (suite: Suite, shared: Buffer): Buffer =>
+  hmac(suite, constants(suite).firstSalt, shared);
 
-export const masterSecret = (suite: Suite, handshake: Buffer): Buffer =>
-  nextStage(suite, handshake, Buffer.alloc(suite.hashBytes));
+export function masterSecret(suite: Suite, handshake: Buffer): Buffer {
+  const { emptyHash, zeros } = constants(suite);
+  return hmac(suite, expand(suite, handshake, 'derived', emptyHash), zeros);
+}
 
 export interface TlsRecord {
   readonly type: number;
