@@ -56,6 +56,12 @@ function timeLightProbes(sonde) {
   };
 }
 
+/** By Sonde's own account. What a light probe waits beyond that is its target's or the machine's doing. */
+async function longestStall(sonde) {
+  const text = await (await fetch(`${sonde.url}/metrics`, { headers: basic('right') })).text();
+  return Math.round(/^sonde_event_loop_delay_seconds (.*)/m.exec(text)[1] * 1000);
+}
+
 async function beside(module, work, { flags = [], moreModules = {} } = {}) {
   const sonde = await startPinned('sonde', { light: http({}), heavy: module, ...moreModules }, flags, '0,1');
   await ask(sonde, 'light', SITE);
@@ -69,6 +75,7 @@ async function beside(module, work, { flags = [], moreModules = {} } = {}) {
     seconds: Number(((performance.now() - began) / 1000).toFixed(2)),
     'peak MB': sonde.peakMegabytes(),
     ...(await stopTiming()),
+    'longest stall ms': await longestStall(sonde),
   };
   await sonde.stop();
   return row;

@@ -7,10 +7,9 @@ import { type ProbeRequest, Run } from '../engine/run.ts';
 import { stalls } from '../engine/stalls.ts';
 import { runSuite } from '../engine/suite.ts';
 import { MAX_TIMEOUT_MS } from '../engine/timeout.ts';
-import { exposition } from '../output/exposition.ts';
 import { junit } from '../output/junit.ts';
 import { formatLine, Logger } from '../output/logger.ts';
-import { allSamples, resultsJson } from '../output/results.ts';
+import { jointExposition, resultsJson } from '../output/results.ts';
 import { healthText, type Paint, painter, probeText } from '../output/terminal.ts';
 import { didYouMean } from '../schema/suggest.ts';
 import { startTelemetry, type Telemetry } from '../telemetry/index.ts';
@@ -85,9 +84,9 @@ async function probeTargets(targets: readonly string[], flags: ProbeFlags, telem
   const formats = {
     text: () => results.map((result) => probeText(result, paintForOutput(), Boolean(flags.facts))).join('\n'),
     json: () => resultsJson(results),
-    prometheus: () => exposition(allSamples(results, distinct.length > 1)),
+    prometheus: () => jointExposition(results, distinct.length > 1),
   };
-  process.stdout.write(formats[flags.format]());
+  process.stdout.write(await formats[flags.format]());
   return results.every(({ success }) => success) ? 0 : 1;
 }
 
@@ -115,7 +114,7 @@ async function checkSuites(names: readonly string[], flags: CheckFlags, telemetr
     json: () => `${JSON.stringify({ success, suites: healths })}\n`,
     junit: () => junit(healths),
   };
-  process.stdout.write(formats[flags.format]());
+  process.stdout.write(await formats[flags.format]());
   return success ? 0 : 1;
 }
 

@@ -78,7 +78,7 @@ export class Connection extends Channel {
   /** Closes in good order, so that the server logs no broken connection. Does not wait for its side. */
   async end(): Promise<void> {
     this.socket.end();
-    await this.probe.scope.pause();
+    await this.probe.scope.wait<void>((resolve) => setImmediate(resolve));
     this.destroy();
   }
 

@@ -18,16 +18,16 @@ function labelSet(labels: Labels | undefined): string {
 const number = (value: number): string =>
   Math.abs(value) === Number.POSITIVE_INFINITY ? (value > 0 ? '+Inf' : '-Inf') : String(value);
 
-/** What stands before the labels or the value, from the end of the line before. */
 interface Family {
   readonly name: string;
+  readonly id: number;
+  /** What stands between the line before and the labels of the family's first sample, and of a later one. */
   readonly first: string;
   readonly later: string;
-  /** Its place among the families so far, by name. */
-  rank: number;
 }
 
 const families = new Map<string, Family>();
+const inOrder: Family[] = [];
 
 /** In one piece, and of one byte a character if it can be: a curly quote would double the size of the whole answer. */
 const compact = (text: string): string => Buffer.from(text.replaceAll('’', "'")).toString();
@@ -35,25 +35,31 @@ const compact = (text: string): string => Buffer.from(text.replaceAll('’', "'"
 function addFamily(name: string): Family {
   const later = `\n${name}`;
   const first = `\n# HELP ${name} ${helpFor(name)}\n# TYPE ${name} gauge${later}`;
-  const family = { name, first: compact(first), later: compact(later), rank: 0 };
+  const family = { name, id: families.size, first: compact(first), later: compact(later) };
   families.set(name, family);
-  for (const [rank, each] of [...families.keys()].sort().entries()) (families.get(each) as Family).rank = rank;
+  inOrder.push(family);
+  inOrder.sort((a, b) => (a.name < b.name ? -1 : 1));
   return family;
 }
 
-const familyOf = ({ name }: Sample): Family => families.get(name) ?? addFamily(name);
-
 /** Prometheus' text format, with the families in the order of their names. */
-export function exposition(samples: readonly Sample[]): string {
-  const ofSamples = samples.map(familyOf);
-  const byRank = new Array<string | undefined>(families.size);
-  for (let at = 0; at < samples.length; at++) {
-    const { labels, value } = samples[at] as Sample;
-    const { first, later, rank } = ofSamples[at] as Family;
-    const before = byRank[rank];
-    byRank[rank] = `${before ? before + later : first}${labelSet(labels)} ${number(value)}`;
+export class Exposition {
+  private readonly byFamily = new Array<string | undefined>(families.size);
+
+  add(samples: readonly Sample[]): this {
+    for (const { name, labels, value } of samples) {
+      const { id, first, later } = families.get(name) ?? addFamily(name);
+      const before = this.byFamily[id];
+      this.byFamily[id] = `${before ? before + later : first}${labelSet(labels)} ${number(value)}`;
+    }
+    return this;
   }
-  let text = '';
-  for (const family of byRank) if (family) text += family;
-  return `${text}\n`.slice(1);
+
+  text(): string {
+    let text = '';
+    for (const { id } of inOrder) text += this.byFamily[id] ?? '';
+    return `${text}\n`.slice(1);
+  }
 }
+
+export const exposition = (samples: readonly Sample[]): string => new Exposition().add(samples).text();

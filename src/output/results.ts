@@ -1,5 +1,9 @@
 import type { Labels, Sample } from '../probe/metric.ts';
 import type { ProbeResult } from '../probe/result.ts';
+import { inTurn } from '../probe/turns.ts';
+import { Exposition } from './exposition.ts';
+
+const RESULTS_A_SLICE = 50;
 
 /** A label of the sample's own with one of those names is renamed, as Prometheus would do. */
 function labelled({ name, labels: own, value }: Sample, added: Labels): Sample {
@@ -18,15 +22,15 @@ function distinct(results: readonly ProbeResult[]): ProbeResult[] {
   return [...byLabels.values()];
 }
 
-/** The samples of several results, told apart by `target` if asked, and by `address` where there is one. */
-export function allSamples(results: readonly ProbeResult[], withTarget: boolean): readonly Sample[] {
-  const [only] = results;
-  if (only && results.length === 1 && !withTarget && !only.address) return only.samples;
-  return (withTarget ? distinct(results) : results).flatMap(({ samples, target, address }) => {
-    if (!withTarget && !address) return samples;
+/** The exposition of several results, told apart by `target` if asked, and by `address` where there is one. */
+export async function jointExposition(results: readonly ProbeResult[], withTarget: boolean): Promise<string> {
+  const whole = new Exposition();
+  for (const [index, { samples, target, address }] of (withTarget ? distinct(results) : results).entries()) {
+    if (index % RESULTS_A_SLICE === RESULTS_A_SLICE - 1) await new Promise<void>(inTurn);
     const added = { ...(address && { address }), ...(withTarget && { target }) };
-    return samples.map((sample) => labelled(sample, added));
-  });
+    whole.add(samples.map((sample) => labelled(sample, added)));
+  }
+  return whole.text();
 }
 
 export function resultsJson(results: readonly ProbeResult[]): string {

@@ -1,4 +1,5 @@
 import { ProbeFailure } from './failure.ts';
+import { inTurn } from './turns.ts';
 
 const COPY_SLICE_BYTES = 1024 * 1024;
 const ENDED = new ProbeFailure('internal', 'the probe has already ended');
@@ -65,7 +66,7 @@ export class Scope {
 
   /** Lets other probes run between two slices of long work. */
   pause(): Promise<void> {
-    return this.wait((resolve) => setImmediate(resolve));
+    return this.wait(inTurn);
   }
 
   /** A copy with memory of its own, made in slices. */

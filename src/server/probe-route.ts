@@ -5,7 +5,7 @@ import type { ProbeRequest } from '../engine/run.ts';
 import { timeoutMsFor } from '../engine/timeout.ts';
 import { debugText } from '../output/debug.ts';
 import { EXPOSITION_TYPE, exposition } from '../output/exposition.ts';
-import { allSamples, resultsJson } from '../output/results.ts';
+import { jointExposition, resultsJson } from '../output/results.ts';
 import { Refusal } from '../probe/failure.ts';
 import { clip } from '../probe/log.ts';
 import { didYouMean } from '../schema/suggest.ts';
@@ -71,5 +71,11 @@ export async function probeRoute(context: Context, state: ServerState): Promise<
       context,
       results.map((result) => debugText(result, module.shown, state.probeLogger.format)).join('\n\n'),
     );
-  return compressed(context, exposition(allSamples(results, hasSeveralTargets)), EXPOSITION_TYPE);
+  const [first] = results;
+  const isSingle = first && !first.address && !hasSeveralTargets;
+  return compressed(
+    context,
+    isSingle ? exposition(first.samples) : await jointExposition(results, hasSeveralTargets),
+    EXPOSITION_TYPE,
+  );
 }

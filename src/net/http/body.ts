@@ -3,12 +3,14 @@ import { constants, createBrotliDecompress, createGunzip, createInflate, createI
 import type { Probe } from '../../probe/context.ts';
 import { messageOf, ProbeFailure } from '../../probe/failure.ts';
 import type { Scope } from '../../probe/scope.ts';
+import { inTurn } from '../../probe/turns.ts';
 import { hold } from '../held-bytes.ts';
 
 export type Source = () => Promise<Buffer | null>;
 
 export const COMPRESSIONS = ['gzip', 'br', 'deflate', 'identity'];
 const SMALL_BODY_BYTES = 2 * 1024 * 1024;
+const FREED_AT_ONCE_BYTES = 8 * 1024 * 1024;
 const MAX_BUFFER_BYTES = 2 ** 31 - 1;
 
 const hasZlibHeader = (start: Buffer): boolean =>
@@ -61,6 +63,12 @@ export function decompress(probe: Probe, source: Source, compression: string): S
   };
 }
 
+/** V8 wipes what it frees, which for a whole body would stall other probes. */
+function shrink(memory: ArrayBuffer): void {
+  memory.resize(Math.max(0, memory.byteLength - FREED_AT_ONCE_BYTES));
+  if (memory.byteLength) inTurn(() => shrink(memory));
+}
+
 /** Counts a body as it streams past, and holds it only if asked to. */
 export class BodyReader {
   length = 0;
@@ -99,7 +107,7 @@ export class BodyReader {
     // It grows in place, where joining the parts at the end would take twice the body's size.
     if (!this.large) {
       const large = new ArrayBuffer(0, { maxByteLength: this.limit });
-      this.scope.onClose(() => large.resize(0));
+      this.scope.onClose(() => shrink(large));
       this.large = large;
     }
     let at = this.large.byteLength;
