@@ -22,6 +22,12 @@ export abstract class Channel {
   /** Does not wait: an error shows at the next read. */
   abstract write(data: Buffer): void;
 
+  /** Waits until the system has taken the bytes. */
+  abstract send(data: Buffer): Promise<void>;
+
+  /** Closes in good order, so that the server logs no broken connection. Does not wait for its side. */
+  abstract end(): Promise<void>;
+
   abstract destroy(): void;
 
   unread(bytes: Buffer): void {

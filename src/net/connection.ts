@@ -68,14 +68,12 @@ export class Connection extends Channel {
     this.socket.write(data);
   }
 
-  /** Waits until the system has taken the bytes. */
   send(data: Buffer | string): Promise<void> {
     return this.probe.scope.wait((resolve, reject) => {
       this.socket.write(data, (error) => (error ? reject(this.error ?? explain(error, this.peer)) : resolve()));
     });
   }
 
-  /** Closes in good order, so that the server logs no broken connection. Does not wait for its side. */
   async end(): Promise<void> {
     this.socket.end();
     await this.probe.scope.wait<void>((resolve) => setImmediate(resolve));

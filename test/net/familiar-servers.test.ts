@@ -4,7 +4,7 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { certificate, createPki, DAY } from '../support/pki.ts';
 import { eventually } from '../support/process.ts';
 import { serveProxy, serveSocks } from '../support/proxies.ts';
-import { answer, serveHttps } from '../support/servers.ts';
+import { answer, grpcHealth, serveHttps, serveScript, serveTls } from '../support/servers.ts';
 import { moduleOf, probeNoting } from '../support/sonde.ts';
 import { readHello, serveTls13 } from '../support/tls13-server.ts';
 
@@ -82,6 +82,70 @@ it.each([true, false])('carries megabytes both ways (HTTP/2: %s)', async (enable
   });
   expect(await story(server.url, 2, module)).toEqual(['up by openssl', 'up by sonde']);
   expect(server.requests[1].body.toString() === body).toBe(true);
+});
+
+describe('other probers that start with TLS', () => {
+  const tls_config = pki.trust;
+  const SECOND = ['up by openssl', 'up by sonde'];
+
+  it('tcp finishes the handshake and closes in good order', async () => {
+    const closes = [];
+    const server = await serveTls(identity, {}, (socket) =>
+      socket.resume().on('close', (hadError) => closes.push(hadError)),
+    );
+    expect(await story(server.address, 2, moduleOf('tcp')({ tls: true, tls_config }))).toEqual(SECOND);
+    await eventually(() => expect(closes).toEqual([false, false]));
+  });
+
+  it('tcp and unix hold a dialogue with a server that speaks first', async () => {
+    const query_response = [{ expect: '^ready (\\d+)$', send: 'echo ${1}' }, { expect: '^echo 7$' }];
+    const greet = (socket) => socket.write('ready 7\n') && socket.pipe(socket);
+    for (const [prober, where] of [
+      ['tcp', {}],
+      ['unix', { path: pki.folder.at('socket') }],
+    ]) {
+      const { address } = await serveTls(identity, where, greet);
+      expect(await story(address, 2, moduleOf(prober)({ tls: true, tls_config, query_response }))).toEqual(SECOND);
+    }
+  });
+
+  it('tcp answers a KeyUpdate before it sends more', async () => {
+    const server = await serveTls13(identity);
+    server.plan({ answer: ({ data, keyUpdate }) => [keyUpdate(1), data('go on\n')], staysOpen: true });
+    const query_response = [{ send: 'one' }, { expect: 'go on', send: 'two' }];
+    expect(await story(server.address, 2, moduleOf('tcp')({ tls: true, tls_config, query_response }))).toEqual(SECOND);
+    await eventually(() =>
+      expect(server.sessions.map(({ heard }) => heard)).toEqual(
+        Array(2).fill(['one\n', 'new keys', 'two\n', 'alert 0']),
+      ),
+    );
+  });
+
+  it('grpc', async () => {
+    const { address } = await serveHttps(identity, grpcHealth());
+    expect(await story(address, 2, moduleOf('grpc')({ tls: true, tls_config }))).toEqual(SECOND);
+  });
+
+  it('dns', async () => {
+    const answerOf = (query) => Buffer.from(query).fill(0x80, 4, 5);
+    const { address } = await serveTls(identity, {}, (socket) =>
+      socket.on('data', (query) => socket.write(answerOf(query))),
+    );
+    const module = moduleOf('dns')({
+      query_name: 'site.test',
+      transport_protocol: 'tcp',
+      dns_over_tls: true,
+      tls_config,
+    });
+    expect(await story(address, 2, module)).toEqual(SECOND);
+  });
+
+  it('but not tls, nor STARTTLS', async () => {
+    const always = Array(2).fill('up by openssl');
+    expect(await story((await serveTls(identity)).address, 2, moduleOf('tls')({ tls_config }))).toEqual(always);
+    const module = moduleOf('tcp')({ tls_config, query_response: [{ expect: 'go', starttls: true }] });
+    expect(await story((await serveScript(['go\n', identity])).address, 2, module)).toEqual(always);
+  });
 });
 
 it('works through proxies', async () => {

@@ -58,10 +58,16 @@ function application({ client, server }) {
       return record;
     },
     open(record) {
-      const opened = client.open(record.subarray(0, 5), record.subarray(5));
-      if (opened?.type === RecordType.handshake) client = client.updated();
-      if (opened?.type === RecordType.applicationData) session.heard.push(opened.content);
-      return opened?.type === RecordType.applicationData;
+      const { type, content } = client.open(record.subarray(0, 5), record.subarray(5)) ?? {};
+      if (type === RecordType.handshake) client = client.updated();
+      session.heard.push(
+        type === RecordType.handshake
+          ? 'new keys'
+          : type === RecordType.alert
+            ? `alert ${content[1]}`
+            : String(content),
+      );
+      return type === RecordType.applicationData;
     },
   };
   return session;
@@ -118,10 +124,10 @@ function flightFor(
  * Each connection takes the first of `plans`, and the last one stays. A plan may set:
  * `identity` and `signer`; `edit`, a function for each message's name; `recordBytes`; `records`, which changes the
  * flight's; `segmentBytes`; `thenCloses`; `instead`, given the socket in place of a handshake; and `answer`, which gives the records
- * that follow the request.
+ * that follow the request; with `staysOpen` it does not close then.
  */
 export async function serveTls13(identity) {
-  const state = { plans: [{}], hellos: [], requests: [] };
+  const state = { plans: [{}], hellos: [], requests: [], sessions: [] };
   const served = await serveTcp((socket) => {
     const plan = state.plans.length > 1 ? state.plans.shift() : state.plans[0];
     const { answer = ({ data }) => [data(REPLY)], segmentBytes = Number.POSITIVE_INFINITY } = plan;
@@ -134,13 +140,14 @@ export async function serveTls13(identity) {
       if (session) {
         // ChangeCipherSpec and Finished come first.
         if (toPass-- > 0 || !session.open(record) || session.heard.length > 1) return;
-        state.requests.push(session.heard[0].toString());
-        return send(Buffer.concat(answer(session))).then(() => socket.end());
+        state.requests.push(session.heard[0]);
+        return send(Buffer.concat(answer(session))).then(() => plan.staysOpen || socket.end());
       }
       state.hellos.push(record);
       if (plan.instead) return plan.instead(socket);
       const made = flightFor(record, plan.identity ?? identity, plan);
       session = made.session;
+      state.sessions.push(session);
       return send(made.flight).then(() => plan.thenCloses && socket.end());
     }
     let pending = Buffer.alloc(0);
@@ -157,6 +164,7 @@ export async function serveTls13(identity) {
     url: `https://localhost:${served.port}`,
     hellos: state.hellos,
     requests: state.requests,
+    sessions: state.sessions,
     plan(...plans) {
       state.plans = plans;
     },

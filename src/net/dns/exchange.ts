@@ -1,5 +1,5 @@
 import type { Probe } from '../../probe/context.ts';
-import type { Connection } from '../connection.ts';
+import type { Channel } from '../channel.ts';
 import type { Datagrams } from '../udp.ts';
 
 const HEADER_BYTES = 12;
@@ -47,7 +47,7 @@ export function askOverUdp(probe: Probe, socket: Datagrams, query: Buffer): Prom
   return awaitAnswer(probe, query, socket.peer, () => socket.receive());
 }
 
-export function askOverStream(probe: Probe, connection: Connection, query: Buffer): Promise<Buffer> {
+export function askOverStream(probe: Probe, connection: Channel, query: Buffer): Promise<Buffer> {
   connection.write(Buffer.concat([Buffer.from([query.length >> 8, query.length & 0xff]), query]));
   return awaitAnswer(probe, query, connection.peer, async () => {
     const length = (await connection.readExactly(2, 'it answered')).readUInt16BE();

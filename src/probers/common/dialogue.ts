@@ -1,4 +1,5 @@
 import type { Expand, Regexp } from '../../match/regexp.ts';
+import type { Channel } from '../../net/channel.ts';
 import type { Connection } from '../../net/connection.ts';
 import type { Secured } from '../../net/tls/session.ts';
 import { tlsConfig } from '../../net/tls/settings.ts';
@@ -11,6 +12,7 @@ import { CHECK_REVOKED_METRICS, checkRevoked, checkRevokedKeys } from './check-r
 import {
   Captures,
   DIALOGUE_FACTS,
+  type DialogueStep,
   expectInfo,
   failedDueToBytes,
   failedDueToRegex,
@@ -18,7 +20,7 @@ import {
   queryResponse,
   showBytes,
 } from './steps.ts';
-import { secure, TLS_METRICS } from './tls.ts';
+import { secure, secureFromStart, TLS_METRICS } from './tls.ts';
 
 export const DIALOGUE_ZEROED = [failedDueToRegex, failedDueToBytes];
 export const DIALOGUE_METRICS = [...DIALOGUE_ZEROED, expectInfo, ...TLS_METRICS, ...CHECK_REVOKED_METRICS];
@@ -37,10 +39,10 @@ const LINES_A_SLICE = 1000;
 
 export function prepareDialogue(settings: Dialogue): void {
   if (settings.check_revoked) prepareCaRequests();
-  if (settings.tls || settings.query_response.some((step) => step.starttls)) settings.tls_config.material();
+  if (settings.tls || hasStartTls(settings)) settings.tls_config.material();
 }
 
-async function expectLine(connection: Connection, pattern: Regexp): Promise<[line: Buffer, expand: Expand]> {
+async function expectLine(connection: Channel, pattern: Regexp): Promise<[line: Buffer, expand: Expand]> {
   const { probe, peer } = connection;
   let seen = 'it sent nothing';
   for (let count = 1; ; count++) {
@@ -63,7 +65,7 @@ async function expectLine(connection: Connection, pattern: Regexp): Promise<[lin
   }
 }
 
-async function expectBytes(connection: Connection, expected: Buffer): Promise<void> {
+async function expectBytes(connection: Channel, expected: Buffer): Promise<void> {
   const { probe, peer } = connection;
   const show = (bytes: Buffer) => showBytes(probe, bytes);
   probe.enter('request', `waiting for ${show(expected)} from ${peer}`);
@@ -87,32 +89,47 @@ async function expectBytes(connection: Connection, expected: Buffer): Promise<vo
   probe.log.debug('Read the expected bytes', { count: got.length });
 }
 
+const hasStartTls = (settings: Dialogue): boolean => settings.query_response.some((step) => step.starttls);
+
+async function runStep(connection: Channel, step: DialogueStep, index: number, captures: Captures): Promise<void> {
+  const { probe } = connection;
+  const match = step.expect && (await expectLine(connection, step.expect));
+  if (match) captures.add(step, ...match);
+  if (step.expect_bytes.length) await expectBytes(connection, step.expect_bytes);
+  const bytes = outgoing(step, match?.[1]);
+  if (!bytes.length) return;
+  probe.enter('request', `sending to ${connection.peer}`);
+  // Dialogues log in, so what is sent stays out of the log.
+  probe.log.debug('Sending', { step: index, bytes: bytes.length });
+  await connection.send(bytes);
+}
+
 /** Runs `tls` and `query_response` on a new connection. `host` is the name to verify if no other is set. */
-export async function runDialogue(opened: Connection, settings: Dialogue, host: string): Promise<void> {
-  const { probe } = opened;
+export async function runDialogue(
+  plain: Connection,
+  reopen: () => Promise<Connection>,
+  settings: Dialogue,
+  host: string,
+): Promise<void> {
+  const { probe } = plain;
   const captures = new Captures(probe);
-  let connection = opened;
-  let session: Secured<Connection> | undefined;
-  const upgrade = async () => {
-    session = await secure(connection, settings.tls_config, host);
-    connection = session.connection;
-  };
+  let innermost = plain;
+  let session: Secured<Channel> | undefined;
+  async function upgrade(): Promise<Secured<Channel>> {
+    const secured = await secure(innermost, settings.tls_config, host);
+    innermost = secured.connection;
+    return secured;
+  }
   try {
-    if (settings.tls) await upgrade();
+    if (settings.tls)
+      session = await (hasStartTls(settings)
+        ? upgrade()
+        : secureFromStart(plain, settings.tls_config, host, { reopen }));
     for (const [index, step] of settings.query_response.entries()) {
-      const match = step.expect && (await expectLine(connection, step.expect));
-      if (match) captures.add(step, ...match);
-      if (step.expect_bytes.length) await expectBytes(connection, step.expect_bytes);
-      const bytes = outgoing(step, match?.[1]);
-      if (bytes.length) {
-        probe.enter('request', `sending to ${connection.peer}`);
-        // Dialogues log in, so what is sent stays out of the log.
-        probe.log.debug('Sending', { step: index, bytes: bytes.length });
-        await connection.send(bytes);
-      }
-      if (step.starttls) await upgrade();
+      await runStep(session?.connection ?? plain, step, index, captures);
+      if (step.starttls) session = await upgrade();
     }
-    if (session) await connection.end();
+    if (session) await session.connection.end();
   } finally {
     if (session && settings.check_revoked) await checkRevoked(probe, session);
   }

@@ -1,5 +1,7 @@
+import type { Channel } from '../../net/channel.ts';
 import type { Connection } from '../../net/connection.ts';
 import type { TlsClient } from '../../net/tls/client.ts';
+import { handshakeCheaply, type Opening } from '../../net/tls/familiar.ts';
 import { handshake } from '../../net/tls/handshake.ts';
 import { requireTrust, type Secured, serverNameOf, type TlsSession } from '../../net/tls/session.ts';
 import { type Certificate, earliestExpiry } from '../../pki/certificate.ts';
@@ -57,16 +59,25 @@ export function serverNameFor(probe: Probe, client: TlsClient, host: string): st
   return client.settings.server_name || (probe.hostname ? serverNameOf(probe.hostname) : host);
 }
 
-/** Starts TLS, records what it sees, and fails unless the server is to be trusted. */
-export async function secure(
-  connection: Connection,
-  client: TlsClient,
-  host: string,
-  alpn?: string[],
-): Promise<Secured<Connection>> {
-  const { probe } = connection;
-  const session = await handshake(probe, connection, client, serverNameFor(probe, client, host), { alpn });
-  recordTls(probe, session);
+function trusted<C extends Channel>(session: Secured<C>): Secured<C> {
+  recordTls(session.connection.probe, session);
   requireTrust(session);
   return session;
+}
+
+/** Starts TLS on a connection that is in use, records what it sees, and fails unless the server is to be trusted. */
+export async function secure(connection: Connection, client: TlsClient, host: string): Promise<Secured<Connection>> {
+  const { probe } = connection;
+  return trusted(await handshake(probe, connection, client, serverNameFor(probe, client, host)));
+}
+
+/** The same for a new connection, at less cost if the server is familiar. */
+export async function secureFromStart(
+  plain: Connection,
+  client: TlsClient,
+  host: string,
+  opening: Opening,
+): Promise<Secured<Channel>> {
+  const { probe } = plain;
+  return trusted(await handshakeCheaply(probe, plain, client, serverNameFor(probe, client, host), opening));
 }

@@ -10,7 +10,7 @@ import { ProbeFailure } from '../../probe/failure.ts';
 import { defaultsOf } from '../../schema/field.ts';
 import { chooseAddress } from '../common/address.ts';
 import { downloadKeys, visitTarget } from '../common/download.ts';
-import { secure } from '../common/tls.ts';
+import { secureFromStart } from '../common/tls.ts';
 import { usable } from './rules.ts';
 import { type DnsSettings, DOT_NEEDS_TCP } from './settings.ts';
 
@@ -66,12 +66,10 @@ export async function ask(
     probe.log.debug('The answer is truncated; asking again over TCP');
     return { message: await askOverStream(probe, await dial(probe, destination), query), wasTruncated: true };
   }
-  const plain = await dial(probe, destination);
-  return answered(
-    await askOverStream(
-      probe,
-      settings.dns_over_tls ? (await secure(plain, settings.tls_config, server.host)).connection : plain,
-      query,
-    ),
-  );
+  const open = () => dial(probe, destination);
+  const plain = await open();
+  const session = settings.dns_over_tls
+    ? await secureFromStart(plain, settings.tls_config, server.host, { reopen: open })
+    : undefined;
+  return answered(await askOverStream(probe, session?.connection ?? plain, query));
 }

@@ -16,7 +16,7 @@ import { ADDRESS_METRICS, chooseAddresses, targetHost } from '../common/address.
 import { prepareCaRequests } from '../common/ca-requests.ts';
 import { TLS_FACTS } from '../common/certificate-facts.ts';
 import { CHECK_REVOKED_METRICS, checkRevoked, checkRevokedKeys } from '../common/check-revoked.ts';
-import { secure, TLS_METRICS } from '../common/tls.ts';
+import { secureFromStart, TLS_METRICS } from '../common/tls.ts';
 import { CODES, checkHealth, type HealthAnswer, SERVING_STATUSES } from './health.ts';
 
 const durations = gauge('probe_grpc_duration_seconds', 'Time by phase', ['phase']);
@@ -48,8 +48,11 @@ function metadataOf({ metadata }: Settings): Header[] {
 
 async function call(probe: Probe, { host, port }: Endpoint, addresses: string[], settings: Settings) {
   const metadata = metadataOf(settings);
-  const plain = await dialAny(probe, { host, port, sourceIp: settings.source_ip_address }, addresses);
-  const session = settings.tls ? await secure(plain, settings.tls_config, host, ['h2']) : undefined;
+  const open = () => dialAny(probe, { host, port, sourceIp: settings.source_ip_address }, addresses);
+  const plain = await open();
+  const session = settings.tls
+    ? await secureFromStart(plain, settings.tls_config, host, { alpn: ['h2'], reopen: open })
+    : undefined;
   const authority = (session && settings.tls_config.settings.server_name) || hostPort(probe.hostname || host, port);
   return {
     session,

@@ -27,7 +27,7 @@ export const tcp = defineProber({
 
   async run(probe, { host, port }, settings) {
     const ip = await chooseAddress(probe, host, settings);
-    const connection = await dial(probe, { host, ip, port, sourceIp: settings.source_ip_address });
-    await runDialogue(connection, settings, host);
+    const open = () => dial(probe, { host, ip, port, sourceIp: settings.source_ip_address });
+    await runDialogue(await open(), open, settings, host);
   },
 });

@@ -32,6 +32,7 @@ export const unix = defineProber({
   },
 
   async run(probe, path, settings) {
-    await runDialogue(await dialUnix(probe, path), settings, 'localhost');
+    const open = () => dialUnix(probe, path);
+    await runDialogue(await open(), open, settings, 'localhost');
   },
 });

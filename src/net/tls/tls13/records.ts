@@ -66,7 +66,7 @@ export class Records extends Channel {
     this.reading = keys;
   }
 
-  /** Ends the handshake. `last` goes out before the first bytes that are written. */
+  /** Ends the handshake. `last` goes out at the first read or write. */
   writeWith(keys: RecordKeys, last: Buffer[]): void {
     this.writing = keys;
     this.unsent = last;
@@ -75,6 +75,8 @@ export class Records extends Channel {
   async read(): Promise<Buffer | null> {
     const unread = this.chunks.shift();
     if (unread) return unread;
+    // A server that speaks first waits for the end of the handshake.
+    if (this.unsent.length) this.plain.write(Buffer.concat(this.unsent.splice(0)));
     for (let record = await this.nextRecord(); record; record = await this.nextRecord()) {
       const { type, content } = record;
       if (type === RecordType.handshake) this.takeLateMessages(content);
@@ -86,16 +88,16 @@ export class Records extends Channel {
   }
 
   write(data: Buffer): void {
-    let keys = this.writing as RecordKeys;
-    const parts = this.unsent.splice(0);
-    if (this.owesKeyUpdate) {
-      parts.push(...keys.seal(RecordType.handshake, handshakeMessage(Message.keyUpdate, bytes(UPDATE_NOT_REQUESTED))));
-      keys = this.writing = keys.updated();
-      this.owesKeyUpdate = false;
-    }
-    for (let at = 0; at < data.length; at += MAX_CONTENT_BYTES)
-      parts.push(...keys.seal(RecordType.applicationData, data.subarray(at, at + MAX_CONTENT_BYTES)));
-    this.plain.write(Buffer.concat(parts));
+    this.plain.write(this.sealed(RecordType.applicationData, data));
+  }
+
+  send(data: Buffer): Promise<void> {
+    return this.plain.send(this.sealed(RecordType.applicationData, data));
+  }
+
+  end(): Promise<void> {
+    this.plain.write(this.sealed(RecordType.alert, bytes(WARNING, Alert.closeNotify)));
+    return this.plain.end();
   }
 
   destroy(): void {
@@ -105,6 +107,20 @@ export class Records extends Channel {
   failure(cause: string): ProbeFailure {
     this.onFailure();
     return tlsFailure(cause, this.peer);
+  }
+
+  /** The records that carry `data`, after all else that is owed. */
+  private sealed(type: number, data: Buffer): Buffer {
+    let keys = this.writing as RecordKeys;
+    const parts = this.unsent.splice(0);
+    if (this.owesKeyUpdate) {
+      parts.push(...keys.seal(RecordType.handshake, handshakeMessage(Message.keyUpdate, bytes(UPDATE_NOT_REQUESTED))));
+      keys = this.writing = keys.updated();
+      this.owesKeyUpdate = false;
+    }
+    for (let at = 0; at < data.length; at += MAX_CONTENT_BYTES)
+      parts.push(...keys.seal(type, data.subarray(at, at + MAX_CONTENT_BYTES)));
+    return Buffer.concat(parts);
   }
 
   /** Null once the server has closed, in good order or not. An alert that is returned is a mere warning. */
