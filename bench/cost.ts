@@ -1,10 +1,10 @@
 // CPU for each probe, memory, and the time to start.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ROOT, start } from '../test/support/process.ts';
-import { COMMANDS, load, median, onCores, pki, SITE, startPinned } from './rig.ts';
+import { COMMANDS, load, manyNames, median, onCores, pki, SITE, startPinned } from './rig.ts';
 
 const ROUNDS = 5;
-const WARM_UP_SECONDS = 6;
+const WARM_UP_ROUNDS = 4;
 const https = { prober: 'http', http: { tls_config: pki.trust } };
 const rules = {
   fail_if_body_not_matches_regexp: ['Download the (latest|last) version'],
@@ -18,34 +18,74 @@ const WORKLOADS = {
   dns: [{ prober: 'dns', dns: { query_name: 'site.test', query_type: 'A' } }, '127.0.0.1'],
   regexp: [{ prober: 'http', http: rules }, `${SITE}/large.html`],
 };
-const MODULES = Object.fromEntries(Object.entries(WORKLOADS).map(([name, [module]]) => [name, module]));
+const MODULES = {
+  ...Object.fromEntries(Object.entries(WORKLOADS).map(([name, [module]]) => [name, module])),
+  tcp_tls: { prober: 'tcp', tcp: { tls: true, tls_config: pki.trust } },
+};
+const httpsOnOpenSsl = { prober: 'http', http: { tls_config: { ...pki.trust, openssl_only: true } } };
 
-async function microsecondsAProbe(exporter, name) {
-  const before = exporter.cpuMicroseconds();
-  const { total, up } = await load(exporter, [[name, WORKLOADS[name][1]]], { seconds: 2 });
-  if (!total || up < total) throw new Error(`${name}: ${up} of ${total} probes succeeded`);
-  return (exporter.cpuMicroseconds() - before) / total;
+const FLEET_SIZE = 10_000;
+
+/** Gives a function that runs the next 2 s of `targets`, and gives the CPU time of a probe. */
+function meter(exporter, module, targets, options) {
+  let done = 0;
+  return Object.assign(
+    async () => {
+      const next = targets.map((_, index) => [module, targets[(done + index) % targets.length]]);
+      const before = exporter.cpuMicroseconds();
+      const { total, up, checked } = await load(exporter, next, { seconds: 2, ...options });
+      if (!up || up < checked) throw new Error(`${module}: ${up} of ${checked} probes succeeded`);
+      done += total;
+      return (exporter.cpuMicroseconds() - before) / total;
+    },
+    { hasSeenAll: () => done > 1.2 * targets.length },
+  );
 }
 
-export async function cpu() {
-  const [theirs, ours] = [await startPinned('blackbox', MODULES), await startPinned('sonde', MODULES)];
+async function compare(exporters, module, targets, options) {
+  const [theirs, ours] = exporters.map((exporter) => meter(exporter, module, targets, options));
+  await theirs();
+  for (let round = 0; round < WARM_UP_ROUNDS || !ours.hasSeenAll(); round++) await ours();
+  const rounds = [];
+  while (rounds.length < ROUNDS) rounds.push([await theirs(), await ours()]);
+  return {
+    'blackbox µs': Math.round(median(rounds.map(([cost]) => cost))),
+    'Sonde µs': Math.round(median(rounds.map(([, cost]) => cost))),
+    ratio: Number(median(rounds.map(([a, b]) => a / b)).toFixed(2)),
+    'blackbox peak MB so far': exporters[0].peakMegabytes(),
+    'Sonde peak MB so far': exporters[1].peakMegabytes(),
+  };
+}
+
+async function compareAll(workloads, flags) {
+  const exporters = [
+    await startPinned('blackbox', { ...MODULES, https_openssl: https }),
+    await startPinned('sonde', { ...MODULES, https_openssl: httpsOnOpenSsl }, { flags }),
+  ];
   const rows = {};
-  for (const name of Object.keys(WORKLOADS)) {
-    const rounds = [];
-    await load(ours, [[name, WORKLOADS[name][1]]], { seconds: WARM_UP_SECONDS });
-    for (let round = 0; round <= ROUNDS; round++)
-      rounds.push([await microsecondsAProbe(theirs, name), await microsecondsAProbe(ours, name)]);
-    const warm = rounds.slice(1);
-    rows[name] = {
-      'blackbox µs': Math.round(median(warm.map(([cost]) => cost))),
-      'Sonde µs': Math.round(median(warm.map(([, cost]) => cost))),
-      ratio: Number(median(warm.map(([a, b]) => a / b)).toFixed(2)),
-      'blackbox peak MB so far': theirs.peakMegabytes(),
-      'Sonde peak MB so far': ours.peakMegabytes(),
-    };
-  }
-  await Promise.all([theirs.stop(), ours.stop()]);
+  for (const [name, workload] of Object.entries(workloads)) rows[name] = await compare(exporters, ...workload);
+  await Promise.all(exporters.map((exporter) => exporter.stop()));
   return rows;
+}
+
+const plainly = (name) => [name, [WORKLOADS[name][1]]];
+
+export const cpu = () => compareAll(Object.fromEntries(Object.keys(WORKLOADS).map((name) => [name, plainly(name)])));
+
+/** What the plain workloads leave out. */
+export async function variants() {
+  const fleet = manyNames(FLEET_SIZE).map((name) => `https://127.0.0.1:8446/&hostname=${name}`);
+  return {
+    ...(await compareAll({
+      'http with gzip': [...plainly('http'), { gzip: true }],
+      'https with gzip': [...plainly('https'), { gzip: true }],
+      'tcp with TLS': ['tcp_tls', ['localhost:8443']],
+      'https, TLS 1.2': ['https', ['https://localhost:8445/']],
+      'https, openssl_only': ['https_openssl', [WORKLOADS.https[1]]],
+      'https, 10,000 certificates': ['https', fleet],
+    })),
+    ...(await compareAll({ 'https, --workers 2': plainly('https') }, ['--workers=2'])),
+  };
 }
 
 export async function memory() {

@@ -63,7 +63,7 @@ async function longestStall(sonde) {
 }
 
 async function beside(module, work, { flags = [], moreModules = {} } = {}) {
-  const sonde = await startPinned('sonde', { light: http({}), heavy: module, ...moreModules }, flags, '0,1');
+  const sonde = await startPinned('sonde', { light: http({}), heavy: module, ...moreModules }, { flags, cores: '0,1' });
   await ask(sonde, 'light', SITE);
   await load(sonde, [['light', `${SITE}/`]], { seconds: 3 });
   const stopTiming = timeLightProbes(sonde);

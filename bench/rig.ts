@@ -11,12 +11,23 @@ export const pki = createPki();
 export const site = scratch();
 export const SITE = 'http://127.0.0.1:8080';
 
+const identity = pki.issue();
+
+/** Gives port 8446 a certificate for each of `count` names. */
+export function manyNames(count) {
+  return Array.from({ length: count }, (_, index) => {
+    const name = `n${index}.site.test`;
+    site.write(`by-name/${name}`, pki.issue({ subject: { CN: name }, names: [name], keys: identity.keys }).cert);
+    return name;
+  });
+}
+
 export const onCores = (cores, command) => ['taskset', '-c', cores, ...command];
 export const quantile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * share)];
 export const median = (values) => quantile(values, 0.5);
 
 export async function startTargets() {
-  const { cert, key } = pki.issue();
+  const { cert, key } = identity;
   const text = (bytes) =>
     randomBytes(bytes * 0.75)
       .toString('base64')
@@ -27,7 +38,11 @@ export async function startTargets() {
     http { access_log off; server { root ${site.path};
       listen 127.0.0.1:8080; listen 127.0.0.1:8443 ssl; listen 127.0.0.1:8444 ssl http2; ssl_protocols TLSv1.2 TLSv1.3;
       ssl_certificate ${site.write('cert.pem', cert)}; ssl_certificate_key ${site.write('key.pem', key)};
-      location /broken { return 500; } } }`;
+      location /broken { return 500; } }
+    server { root ${site.path}; listen 127.0.0.1:8445 ssl; ssl_protocols TLSv1.2;
+      ssl_certificate ${site.at('cert.pem')}; ssl_certificate_key ${site.at('key.pem')}; }
+    server { root ${site.path}; listen 127.0.0.1:8446 ssl; ssl_protocols TLSv1.3;
+      ssl_certificate ${site.path}/by-name/$ssl_server_name; ssl_certificate_key ${site.at('key.pem')}; } }`;
   await startListening(['nginx', '-e', 'stderr', '-c', site.write('nginx.conf', nginx)], 8080);
   const zone = site.write(
     'zone',
@@ -37,37 +52,50 @@ export async function startTargets() {
   await startListening(['knotd', '-c', site.write('knot.conf', knot)], 53);
 }
 
-export async function startPinned(which, modules, flags = [], cores = '0') {
+export async function startPinned(which, modules, { flags = [], cores = '0', env } = {}) {
+  const log = scratch().at('log');
   // A pipe to this process would hold the exporter up whenever this process is busy.
-  const command = ['sh', '-c', `exec "$@" 2>>${site.at('exporters.log')}`, 'sh', ...onCores(cores, COMMANDS[which])];
-  const exporter = await startExporter({ modules }, { command, flags });
-  const read = (file) => readFileSync(`/proc/${exporter.child.pid}/${file}`, 'utf8');
+  const command = ['sh', '-c', `exec "$@" 2>${log}`, 'sh', ...onCores(cores, COMMANDS[which])];
+  const exporter = await startExporter({ modules }, { command, flags, env: { ...process.env, ...env } });
+  const { pid } = exporter.child;
+  const read = (file, of = pid) => readFileSync(`/proc/${of}/${file}`, 'utf8');
   const megabytes = (field) => Math.round(new RegExp(`${field}:\\s+(\\d+)`).exec(read('status'))[1] / 1024);
   return Object.assign(exporter, {
-    cpuMicroseconds() {
-      const [user, system] = read('stat').split(') ')[1].split(' ').slice(11, 13);
-      return (Number(user) + Number(system)) * MICROSECONDS_A_TICK;
-    },
+    /** With its workers'. */
+    cpuMicroseconds: () =>
+      [pid, ...read(`task/${pid}/children`).split(' ').filter(Boolean)]
+        .flatMap((each) => read('stat', each).split(') ')[1].split(' ').slice(11, 13))
+        .reduce((sum, ticks) => sum + ticks * MICROSECONDS_A_TICK, 0),
+    log: () => readFileSync(log, 'utf8'),
     peakMegabytes: () => megabytes('VmHWM'),
     residentMegabytes: () => megabytes('VmRSS'),
   });
 }
 
-/** Has wrk ask for `probes`, each a module and a target, in turn. With `rate`, requests come at random moments. */
-export async function load(exporter, probes, { seconds, connections = 16, rate = 0 }) {
+/**
+ * Has wrk ask for `probes`, each a module and a target, in turn. With `rate`, requests come at random moments. With
+ * `gzip`, 19 in 20 ask for it; wrk cannot unpack those, so only the others are `checked`.
+ */
+export async function load(exporter, probes, { seconds, connections = 16, rate = 0, gzip = false }) {
   const script = `
     local paths = { ${probes.map(([module, target]) => `"/probe?module=${module}&target=${target}"`)} }
     local sent, thread = 0
-    up = 0
+    up, packed = 0, 0
     function setup(own) thread = own end
-    function request() sent = sent + 1; return wrk.format(nil, paths[sent % #paths + 1]) end
-    function response(_, _, body) if body:find("\\nprobe_success 1", 1, true) then up = up + 1 end end
+    function request()
+      sent = sent + 1
+      return wrk.format(nil, paths[sent % #paths + 1], ${gzip} and sent % 20 > 0 and { ["Accept-Encoding"] = "gzip" } or {})
+    end
+    function response(_, headers, body)
+      if headers["Content-Encoding"] then packed = packed + 1
+      elseif body:find("\\nprobe_success 1", 1, true) then up = up + 1 end
+    end
     ${rate ? `function delay() return -math.log(1 - math.random()) * ${(1000 * connections) / rate} end` : ''}
-    function done(summary) print("counted", summary.requests, thread:get("up")) end`;
+    function done(summary) print("counted", summary.requests, thread:get("up"), thread:get("packed")) end`;
   const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout=20s', '-s', site.write('load.lua', script)];
-  const [total, up] = /counted\t(\d+)\t(\d+)/
+  const [total, up, packed] = /counted\t(\d+)\t(\d+)\t(\d+)/
     .exec(await mustRun(['wrk', ...flags, exporter.url]))
     .slice(1)
     .map(Number);
-  return { total, up };
+  return { total, up, checked: total - packed };
 }

@@ -26,6 +26,8 @@ export class Probe {
   readonly hostname: string;
   /** The target's address, once it is chosen. */
   address = '';
+  /** Tells the deadline from a scraper that hung up. */
+  hasTimedOut = false;
   private readonly observers: [name: string, describe: () => object | undefined][] = [];
   private readonly deadline: number;
 
@@ -37,7 +39,10 @@ export class Probe {
     this.network = options.network;
     this.hostname = options.hostname ?? '';
     this.deadline = performance.now() + timeoutMs;
-    const expire = () => this.interrupt(`timed out after ${Number((timeoutMs / 1000).toFixed(3))}s`);
+    const expire = () => {
+      this.hasTimedOut = true;
+      this.interrupt(`timed out after ${Number((timeoutMs / 1000).toFixed(3))}s`);
+    };
     // Timers run before input is read, so an answer that has already arrived gets its turn first.
     const timer = setTimeout(setImmediate, timeoutMs, expire);
     this.scope.onClose(() => clearTimeout(timer));

@@ -24,9 +24,9 @@ const FAMILIAR_MS = 60 * 60_000;
 const WARY_MS = 10 * 60_000;
 
 interface Server {
-  pattern: HelloPattern;
+  readonly pattern: HelloPattern;
   /** The ALPN protocol of each answer that OpenSSL has accepted. Several machines may share an address. */
-  readonly answers: [key: string, alpn: string][];
+  answers: [key: string, alpn: string][];
   /** OpenSSL makes the handshakes before the one time and after the other. */
   from: number;
   until: number;
@@ -77,13 +77,11 @@ function learn(key: string, transcript: Transcript, session: TlsSession, { alpn 
     return;
   }
   const answer = answerKey(flight.shape, chain, verdict.all);
-  const others = known?.answers.filter(([each]) => each !== answer).slice(0, MAX_ANSWERS - 1) ?? [];
-  servers.set(key, {
-    pattern,
-    answers: [[answer, session.alpn], ...others],
-    from: known?.from ?? 0,
-    until: performance.now() + FAMILIAR_MS,
-  });
+  const server = known ?? { pattern, answers: [], from: 0, until: 0 };
+  const others = server.answers.filter(([each]) => each !== answer).slice(0, MAX_ANSWERS - 1);
+  server.answers = [[answer, session.alpn], ...others];
+  server.until = performance.now() + FAMILIAR_MS;
+  servers.set(key, server);
 }
 
 /** Undefined if the server's answer could not be followed to its end. */
@@ -93,7 +91,7 @@ async function repeat(plain: Connection, server: Server, { trust }: TlsMaterial,
   const connection = new Records(plain, () => beWary(server));
   const completed = await handshake13(connection, server.pattern, serverName).catch((error) => {
     // That the scraper has hung up says nothing about the server.
-    if (!probe.scope.closedBy || !probe.remainingMs) beWary(server);
+    if (!probe.scope.closedBy || probe.hasTimedOut) beWary(server);
     throw duringHandshake(error, plain);
   });
   if (!completed) return undefined;
