@@ -173,9 +173,9 @@ export class Run {
     }
   }
 
-  private requireFairChance({ reason }: Failure): void {
+  private requireFairChance({ reason }: Failure, queuedMs: number): void {
     const { timeoutMs, lateMs = 0 } = this.request;
-    const lostMs = stalls.totalMs - this.stalledBefore + lateMs;
+    const lostMs = Math.max(stalls.totalMs - this.stalledBefore, queuedMs) + lateMs;
     if (
       (reason !== 'timeout' && reason !== 'packet_loss') ||
       this.cancelledFor ||
@@ -189,11 +189,11 @@ export class Run {
   }
 
   private resultOf(
-    { probe: { samples, log, timeline }, failure: found, facts, checks }: Attempt,
+    { probe: { samples, log, timeline, scope }, failure: found, facts, checks }: Attempt,
     count: number,
   ): ProbeResult {
     const { module, timeoutMs } = this.request;
-    if (found) this.requireFairChance(found);
+    if (found) this.requireFairChance(found, scope.queuedMs);
     const failure = module.expectFailure && !this.cancelledFor ? inverted(found, log) : found;
     const durationSeconds = (performance.now() - this.started) / 1000;
     samples.set(success, !failure);

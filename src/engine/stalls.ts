@@ -1,6 +1,6 @@
+import { NOTICEABLE_MS } from '../probe/turns.ts';
+
 const TICK_MS = 25;
-/** Timers are always a little late. */
-const NOTICEABLE_MS = 50;
 const WINDOW_MS = 30_000;
 
 /** Notices when the event loop stands still, be it for our own work or because the process got no CPU. */

@@ -58,8 +58,9 @@ export async function dialUdp(probe: Probe, destination: Destination): Promise<D
     const socket = createSocket({ type: familyOf(ip) === 4 ? 'udp4' : 'udp6', lookup: asItIs });
     const datagrams = new Datagrams(probe, socket, peer);
     const done = (error?: Error) => (error ? reject(explain(error, peer)) : resolve(datagrams));
-    socket.on('error', done);
-    if (!sourceIp) return socket.connect(port, ip, done);
-    socket.bind({ address: sourceIp, exclusive: true }, () => socket.connect(port, ip, done));
+    // Left to `connect`, a bind that fails would keep the socket from ever closing.
+    socket
+      .on('error', done)
+      .bind({ address: sourceIp || undefined, exclusive: true }, () => socket.connect(port, ip, done));
   });
 }

@@ -1,4 +1,4 @@
-import { createHash, createPublicKey, type KeyObject } from 'node:crypto';
+import { createPublicKey, hash, type KeyObject } from 'node:crypto';
 import { context, Der, Tag } from './der.ts';
 import { type Extensions, readExtensions } from './extensions.ts';
 import { type Name, nameKey, readName } from './name.ts';
@@ -13,7 +13,17 @@ const CURVE_BITS: Record<string, number> = {
 };
 const EDWARDS_BITS: Record<string, number> = { ed25519: 256, ed448: 456 };
 
-export const fingerprintOf = (der: Buffer): string => createHash('sha256').update(der).digest('hex');
+export const fingerprintOf = (der: Buffer): string => hash('sha256', der);
+
+const RSA = '1.2.840.113549.1.1.1';
+
+/** OpenSSL 3.0 tries every decoder that it has on a whole SubjectPublicKeyInfo, which a bare RSA key spares it. */
+function importKey(info: Der): KeyObject {
+  const fields = info.fields();
+  return fields.next().fields().next().oid() === RSA
+    ? createPublicKey({ key: fields.next().bits(), format: 'der', type: 'pkcs1' })
+    : createPublicKey({ key: info.raw, format: 'der', type: 'spki' });
+}
 
 /** An X.509 certificate. The constructor throws a DerError on anything else. */
 export class Certificate {
@@ -59,7 +69,7 @@ export class Certificate {
   get publicKey(): KeyObject | undefined {
     if (this.key === undefined) {
       try {
-        this.key = createPublicKey({ key: this.publicKeyInfo.raw, format: 'der', type: 'spki' });
+        this.key = importKey(this.publicKeyInfo);
       } catch {
         this.key = null;
       }

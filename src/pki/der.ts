@@ -74,18 +74,18 @@ export class Der {
   }
 
   oid(): string {
-    const { content } = this.expect(Tag.oid);
-    if (!content.length || content.length > MAX_OID_BYTES) throw new DerError(`bad OID at byte ${this.offset}`);
-    const arcs: number[] = [];
-    let arc = 0;
-    for (const byte of content) {
+    const { bytes, start, end } = this.expect(Tag.oid);
+    if (start === end || end - start > MAX_OID_BYTES) throw new DerError(`bad OID at byte ${this.offset}`);
+    let text = '';
+    for (let at = start, arc = 0; at < end; at++) {
+      const byte = bytes[at] as number;
       arc = arc * 128 + (byte & 0x7f);
       if (byte & 0x80) continue;
       const root = Math.min(2, Math.floor(arc / 40));
-      arcs.push(...(arcs.length ? [arc] : [root, arc - 40 * root]));
+      text += text ? `.${arc}` : `${root}.${arc - 40 * root}`;
       arc = 0;
     }
-    return arcs.join('.');
+    return text;
   }
 
   /** An INTEGER's bytes without leading zeros. */

@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache';
 import { Certificate } from './certificate.ts';
 import { DerError } from './der.ts';
 import { allowsUsage, KeyUsage } from './extensions.ts';
@@ -10,7 +9,6 @@ export type Path = readonly Certificate[];
 
 // A server chooses the certificates, so the search through them is bounded.
 const MAX_SIGNATURE_CHECKS = 100;
-const CACHED_CHAINS = 2000;
 
 /** The certificates of a PEM bundle. One that is broken is passed over, as Go does. */
 export function readBundle(pem: string): Certificate[] {
@@ -33,7 +31,8 @@ function maySign({ extensions }: Certificate, intermediatesBelow: number): boole
 export class TrustStore {
   readonly anchors: readonly Certificate[];
   private readonly bySubject = new Map<string, Certificate[]>();
-  private readonly found = new LRUCache<string, Path[]>({ maxSize: CACHED_CHAINS, sizeCalculation: () => 1 });
+  /** The last search from each leaf, for as long as that is kept. */
+  private readonly found = new WeakMap<Certificate, { key: string; paths: Path[] }>();
 
   constructor(anchors: readonly Certificate[]) {
     this.anchors = [...new Map(anchors.map((anchor) => [anchor.fingerprint, anchor])).values()];
@@ -45,12 +44,13 @@ export class TrustStore {
 
   /** Every path of good signatures from the first certificate to an anchor. Dates are not looked at. */
   paths(sent: readonly Certificate[]): readonly Path[] {
+    const [leaf] = sent;
+    if (!leaf) return [];
     const key = sent.map((certificate) => certificate.fingerprint).join();
-    let paths = this.found.get(key);
-    if (!paths) {
-      paths = this.search(sent);
-      this.found.set(key, paths);
-    }
+    const last = this.found.get(leaf);
+    if (last?.key === key) return last.paths;
+    const paths = this.search(sent);
+    this.found.set(leaf, { key, paths });
     return paths;
   }
 

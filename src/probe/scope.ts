@@ -1,5 +1,5 @@
 import { ProbeFailure } from './failure.ts';
-import { inTurn } from './turns.ts';
+import { inTurn, NOTICEABLE_MS } from './turns.ts';
 
 const COPY_SLICE_BYTES = 1024 * 1024;
 const ENDED = new ProbeFailure('internal', 'the probe has already ended');
@@ -31,6 +31,8 @@ class Cleanup {
 export class Scope {
   private readonly cleanups = new Cleanup();
   closedBy: ProbeFailure | undefined;
+  /** The sum of its noticeable waits behind other probes' long work. */
+  queuedMs = 0;
 
   /** Runs `run` on closing. The function returned takes that back. */
   onClose(run: (reason: ProbeFailure) => void): () => void {
@@ -66,7 +68,14 @@ export class Scope {
 
   /** Lets other probes run between two slices of long work. */
   pause(): Promise<void> {
-    return this.wait(inTurn);
+    const asked = performance.now();
+    return this.wait((resolve) =>
+      inTurn(() => {
+        const waited = performance.now() - asked;
+        if (waited > NOTICEABLE_MS) this.queuedMs += waited;
+        resolve();
+      }),
+    );
   }
 
   /** A copy with memory of its own, made in slices. */

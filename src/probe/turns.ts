@@ -1,6 +1,9 @@
 // However many probes have long work to do, a light one waits for little more than this at each of its steps.
 const WORK_A_TURN_MS = 1;
 
+/** A shorter delay is no sign of overload: timers are always a little late. */
+export const NOTICEABLE_MS = 50;
+
 const waiting: (() => void)[] = [];
 let turnEnds: number | undefined;
 

@@ -189,6 +189,32 @@ it.each([
   expect(server.accepted).toBe(3);
 });
 
+it('names each server as OpenSSL did, whatever names it has met before', async () => {
+  const ca_file = pki.folder.write('own-context.pem', pki.root.pem);
+  const [nameless, named] = [await serveHttps(identity), await serveHttps(identity)];
+  for (const server_name of ['.', 'n'.repeat(300)])
+    await story(nameless.url, 2, http({}, { ca_file, server_name, insecure_skip_verify: true }));
+  expect(await story(named.url, 2, http({}, { ca_file, server_name: 'www.site.test' }))).toEqual([
+    'up by openssl',
+    'up by sonde',
+  ]);
+  expect([...nameless.requests, ...named.requests].map(({ sni }) => sni)).toEqual([
+    false,
+    false,
+    false,
+    false,
+    'www.site.test',
+    'www.site.test',
+  ]);
+});
+
+it('leaves a server to OpenSSL if there might be no time to connect twice', async () => {
+  const server = await serveTls13(identity);
+  server.plan({ delayMs: 600 });
+  expect(await story(server.url, 2, { ...http(), timeout: '60s' })).toEqual(['up by openssl', 'up by sonde']);
+  expect(await story(server.url, 1, { ...http(), timeout: '10s' })).toEqual(['up by openssl']);
+});
+
 describe('a familiar server that changes', () => {
   it.each([
     ['its certificate', pki.issue()],
@@ -300,6 +326,6 @@ it('stays familiar when a scraper hangs up, but not after a timeout', async () =
   expect(await story(server.url, 1)).toEqual(['up by sonde']);
 
   server.plan({ instead() {} }, {});
-  const { verdict, phase } = await probeNoting({ ...http(), timeout: '300ms' }, server.url);
+  const { verdict, phase } = await probeNoting({ ...http(), timeout: '3s' }, server.url);
   expect([verdict, phase, await story(server.url, 1)]).toEqual(['timeout', 'tls', ['up by openssl']]);
 });

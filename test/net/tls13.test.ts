@@ -2,10 +2,11 @@
 import { randomBytes } from 'node:crypto';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { RecordKeys, SUITES } from '../../src/net/tls/tls13/keys.ts';
 import { Alert, bytes, handshakeMessage, Message, RecordType, vector } from '../../src/net/tls/wire.ts';
 import { createPki } from '../support/pki.ts';
 import { moduleOf, probeNoting } from '../support/sonde.ts';
-import { inTheClear, REPLY, serveTls13 } from '../support/tls13-server.ts';
+import { inTheClear, REPLY, sealPadded, serveTls13 } from '../support/tls13-server.ts';
 
 const pki = createPki();
 const identity = pki.issue();
@@ -102,6 +103,12 @@ it.each([
     'tls_handshake',
     { edit: { certificate: () => handshakeMessage(Message.certificate, Buffer.alloc(200_000)) } },
   ],
+  [
+    '40 times ChangeCipherSpec',
+    'tls_handshake',
+    { records: ([hello, change, ...rest]) => [hello, ...Array(40).fill(change), ...rest] },
+  ],
+  ['a handshake padded to megabytes', 'tls_handshake', { recordBytes: 8, padding: 16_000 }],
   ['an alert', 'tls_handshake', sending(alert(Alert.handshakeFailure))],
   ['a rare alert', 'tls_handshake', sending(alert(115))],
   ['plain HTTP', 'tls_handshake', sending(Buffer.from(REPLY))],
@@ -143,6 +150,11 @@ it.each([
   ['a record that is too long', ({ data }) => [data(REPLY.replace('OK', 'K'.repeat(16_400)))]],
   ['a request for a certificate', ({ data, message }) => [message(13, bytes(0, 0, 0)), data(REPLY)]],
   ['a bad KeyUpdate', ({ data, keyUpdate }) => [keyUpdate(2), data(REPLY)]],
+  [
+    'a malformed ticket',
+    ({ data, message }) => [message(Message.newSessionTicket, ticket.subarray(0, 20)), data(REPLY)],
+  ],
+  ['40 empty records', ({ data }) => [...Array(40).fill(''), REPLY].map((content) => data(content))],
   ['half a record', ({ data }) => [data(REPLY).subarray(0, -1)]],
   ['close_notify within the body', ({ data, alert }) => [data(REPLY.slice(0, -1)), alert(Alert.closeNotify, 1)]],
 ])('fails as OpenSSL does on an answer with %s', async (_, answer) => {
@@ -156,6 +168,13 @@ it('passes over a late ChangeCipherSpec, as Go and OpenSSL 3.5 do', async () => 
     answer: ({ data }) => [inTheClear(RecordType.changeCipherSpec, bytes(1)), data(REPLY)],
   });
   expect([own.by, own.verdict]).toEqual(['sonde', 'up']);
+});
+
+it('keeps no padding in memory', () => {
+  const [sealing, opening] = [0, 1].map(() => new RecordKeys(SUITES[0], Buffer.alloc(32)));
+  const record = sealPadded(sealing, RecordType.applicationData, 'x', 16_000);
+  const { content } = opening.open(record.subarray(0, 5), record.subarray(5));
+  expect([content.toString(), content.buffer.byteLength <= Buffer.poolSize]).toEqual(['x', true]);
 });
 
 it('gives a hint for an alert', async () => {

@@ -1,6 +1,6 @@
 // A TLS 1.3 server that misbehaves on request. That OpenSSL shakes hands with it shows the keys it borrows to be right.
 import { randomBytes, sign } from 'node:crypto';
-import { setImmediate } from 'node:timers/promises';
+import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { KeyExchange } from '../../src/net/tls/tls13/key-exchange.ts';
 import { handshakeSecret, hashOf, masterSecret, RecordKeys, SUITES } from '../../src/net/tls/tls13/keys.ts';
 import {
@@ -35,6 +35,13 @@ export function readHello(record) {
   return { random, sessionId, shares };
 }
 
+export const sealPadded = (keys, type, content, padding = 0) =>
+  Buffer.concat(
+    padding
+      ? keys.seal(0, Buffer.concat([Buffer.from(content), bytes(type), Buffer.alloc(padding - 1)]))
+      : keys.seal(type, Buffer.from(content)),
+  );
+
 function* pieces(whole, size) {
   for (let at = 0; at < whole.length; at += size) yield whole.subarray(at, at + size);
 }
@@ -43,12 +50,7 @@ function* pieces(whole, size) {
 function application({ client, server }) {
   const session = {
     heard: [],
-    seal: (type, content, padding = 0) =>
-      Buffer.concat(
-        padding
-          ? server.seal(0, Buffer.concat([Buffer.from(content), bytes(type), Buffer.alloc(padding - 1)]))
-          : server.seal(type, Buffer.from(content)),
-      ),
+    seal: (type, content, padding) => sealPadded(server, type, content, padding),
     data: (content, padding) => session.seal(RecordType.applicationData, content, padding),
     alert: (code, level = 2) => session.seal(RecordType.alert, bytes(level, code)),
     message: (type, body) => session.seal(RecordType.handshake, handshakeMessage(type, body)),
@@ -76,7 +78,7 @@ function application({ client, server }) {
 function flightFor(
   clientHello,
   identity,
-  { edit = {}, signer = identity, recordBytes = 16_384, records = (all) => all },
+  { edit = {}, signer = identity, recordBytes = 16_384, padding, records = (all) => all },
 ) {
   const { sessionId, shares } = readHello(clientHello);
   const exchange = new KeyExchange();
@@ -113,7 +115,7 @@ function flightFor(
     ...[...pieces(transcript[1], recordBytes)].map((piece) => inTheClear(RecordType.handshake, piece)),
     inTheClear(RecordType.changeCipherSpec, bytes(1)),
     ...[...pieces(Buffer.concat(transcript.slice(2)), recordBytes)].map((piece) =>
-      Buffer.concat(early.server.seal(RecordType.handshake, piece)),
+      sealPadded(early.server, RecordType.handshake, piece, padding),
     ),
   ]);
   const keys = RecordKeys.both(suite, masterSecret(suite, secret), 'ap', hashOf(suite, transcript));
@@ -122,7 +124,7 @@ function flightFor(
 
 /**
  * Each connection takes the first of `plans`, and the last one stays. A plan may set:
- * `identity` and `signer`; `edit`, a function for each message's name; `recordBytes`; `records`, which changes the
+ * `identity` and `signer`; `edit`, a function for each message's name; `recordBytes`; `padding`; `delayMs`; `records`, which changes the
  * flight's; `segmentBytes`; `thenCloses`; `instead`, given the socket in place of a handshake; and `answer`, which gives the records
  * that follow the request; with `staysOpen` it does not close then.
  */
@@ -131,7 +133,8 @@ export async function serveTls13(identity) {
   const served = await serveTcp((socket) => {
     const plan = state.plans.length > 1 ? state.plans.shift() : state.plans[0];
     const { answer = ({ data }) => [data(REPLY)], segmentBytes = Number.POSITIVE_INFINITY } = plan;
-    async function send(whole) {
+    async function send(whole, delayMs) {
+      if (delayMs) await sleep(delayMs);
       for (const piece of pieces(whole, segmentBytes)) await setImmediate(socket.write(piece));
     }
     let session;
@@ -148,7 +151,7 @@ export async function serveTls13(identity) {
       const made = flightFor(record, plan.identity ?? identity, plan);
       session = made.session;
       state.sessions.push(session);
-      return send(made.flight).then(() => plan.thenCloses && socket.end());
+      return send(made.flight, plan.delayMs).then(() => plan.thenCloses && socket.end());
     }
     let pending = Buffer.alloc(0);
     socket.setNoDelay().on('data', (chunk) => {

@@ -1,5 +1,4 @@
 import { getFips } from 'node:crypto';
-import { isIP } from 'node:net';
 import { LRUCache } from 'lru-cache';
 import type { Path } from '../../pki/trust.ts';
 import type { Probe } from '../../probe/context.ts';
@@ -22,6 +21,8 @@ const MAX_SERVERS = 50_000;
 const MAX_ANSWERS = 8;
 const FAMILIAR_MS = 60 * 60_000;
 const WARY_MS = 10 * 60_000;
+// A second connection must not be what makes a probe time out.
+const MAX_SHARE_OF_TIME_LEFT = 0.05;
 
 interface Server {
   readonly pattern: HelloPattern;
@@ -30,10 +31,11 @@ interface Server {
   /** OpenSSL makes the handshakes before the one time and after the other. */
   from: number;
   until: number;
+  /** How long the last handshake took. */
+  handshakeMs: number;
 }
 
 const servers = new LRUCache<string, Server>({ maxSize: MAX_SERVERS, sizeCalculation: () => 1 });
-const patterns = new LRUCache<string, HelloPattern>({ max: 1024 });
 
 export interface Opening {
   readonly alpn?: string[];
@@ -53,47 +55,34 @@ function beWary(server: Server | undefined): void {
   if (server) server.from = performance.now() + WARY_MS;
 }
 
-function patternFor(
-  { material, hello }: Transcript,
-  serverName: string,
-  alpn: Opening['alpn'],
-): HelloPattern | undefined {
-  const key = `${material.id} ${alpn} ${isIP(serverName) > 0}`;
-  const pattern = patterns.get(key) ?? patternOf(hello);
-  patterns.set(key, pattern);
-  return pattern;
-}
-
-function learn(key: string, transcript: Transcript, session: TlsSession, { alpn }: Opening): void {
+function learn(key: string, transcript: Transcript, session: TlsSession): Server | undefined {
   const { chain, problems, waived, serverName } = session;
   const [first, ...rest] = transcript.messages;
   const known = servers.get(key);
   const hello = first && (waived || !problems.length) ? readServerHello(first) : undefined;
   const flight = hello && readFlight(hello, rest);
-  const pattern = flight && patternFor(transcript, serverName, alpn);
+  const pattern = flight && patternOf(transcript.hello, serverName);
   const verdict = pattern && recheckChain(chain, transcript.material.trust, serverName);
   if (!verdict || combine(verdict.problems)?.message !== combine(problems)?.message) {
     beWary(known);
-    return;
+    return undefined;
   }
   const answer = answerKey(flight.shape, chain, verdict.all);
-  const server = known ?? { pattern, answers: [], from: 0, until: 0 };
+  const server = known ?? { pattern, answers: [], from: 0, until: 0, handshakeMs: 0 };
   const others = server.answers.filter(([each]) => each !== answer).slice(0, MAX_ANSWERS - 1);
   server.answers = [[answer, session.alpn], ...others];
   server.until = performance.now() + FAMILIAR_MS;
   servers.set(key, server);
+  return server;
 }
 
 /** Undefined if the server's answer could not be followed to its end. */
 async function repeat(plain: Connection, server: Server, { trust }: TlsMaterial, serverName: string, waived: boolean) {
-  const { probe } = plain;
-  probe.enter('tls', `in the TLS handshake with ${plain.peer}`);
+  const started = performance.now();
+  plain.probe.enter('tls', `in the TLS handshake with ${plain.peer}`, started);
   const connection = new Records(plain, () => beWary(server));
-  const completed = await handshake13(connection, server.pattern, serverName).catch((error) => {
-    // That the scraper has hung up says nothing about the server.
-    if (!probe.scope.closedBy || probe.hasTimedOut) beWary(server);
-    throw duringHandshake(error, plain);
-  });
+  const completed = await handshake13(connection, server.pattern, serverName);
+  server.handshakeMs = performance.now() - started;
   if (!completed) return undefined;
   const { chain, cipher, shape } = completed;
   const { paths, problems, all } = recheckChain(chain, trust, serverName);
@@ -113,30 +102,52 @@ async function repeat(plain: Connection, server: Server, { trust }: TlsMaterial,
   return { session, isFamiliar: alpn !== undefined };
 }
 
+function mayRepeat({ from, until, handshakeMs }: Server, probe: Probe): boolean {
+  const now = performance.now();
+  return from <= now && now <= until && handshakeMs <= probe.remainingMs * MAX_SHARE_OF_TIME_LEFT;
+}
+
+const isSameChain = (one: TlsSession, other: TlsSession): boolean =>
+  one.chain.length === other.chain.length &&
+  one.chain.every(({ fingerprint }, at) => other.chain[at]?.fingerprint === fingerprint);
+
+/** The second connection may have reached another machine, whose good certificate must not hide a bad one. */
+const worseOf = (first: Secured<Channel> | undefined, second: Secured<Channel>): Secured<Channel> =>
+  first?.problems.length && !first.waived && !second.problems.length && !isSameChain(first, second) ? first : second;
+
 /** Like `handshake`, at less cost if the server is familiar. If it has changed, OpenSSL tries on a second connection. */
 export async function handshakeCheaply(
   probe: Probe,
   plain: Connection,
   client: TlsClient,
   serverName: string,
-  opening: Opening,
+  { alpn, reopen }: Opening,
 ): Promise<Secured<Channel>> {
-  const { alpn } = opening;
   if (client.settings.openssl_only || getFips()) return handshake(probe, plain, client, serverName, { alpn });
-  const material = client.material();
-  const waived = client.settings.insecure_skip_verify;
-  const withOpenSsl = (connection: Connection) =>
-    handshake(probe, connection, client, serverName, {
-      alpn,
-      onTranscript: (transcript, session) =>
-        learn(keyOf(connection, transcript.material), transcript, session, opening),
-    });
   const keyOf = ({ peer }: Connection, { id }: TlsMaterial) => `${id} ${alpn} ${serverName} ${peer}`;
-  const server = servers.get(keyOf(plain, material));
-  const now = performance.now();
-  if (!server || now < server.from || now > server.until) return withOpenSsl(plain);
+  function withOpenSsl(connection: Connection) {
+    const started = performance.now();
+    return handshake(probe, connection, client, serverName, {
+      alpn,
+      onTranscript(transcript, session) {
+        const learnt = learn(keyOf(connection, transcript.material), transcript, session);
+        if (learnt) learnt.handshakeMs = performance.now() - started;
+      },
+    });
+  }
 
-  const first = await repeat(plain, server, material, serverName, waived);
+  const material = client.material();
+  const server = servers.get(keyOf(plain, material));
+  if (!server) return withOpenSsl(plain);
+  let first: Awaited<ReturnType<typeof repeat>>;
+  try {
+    if (!mayRepeat(server, probe)) return await withOpenSsl(plain);
+    first = await repeat(plain, server, material, serverName, client.settings.insecure_skip_verify);
+  } catch (error) {
+    // That the scraper has hung up says nothing about the server.
+    if (!probe.scope.closedBy || probe.hasTimedOut) beWary(server);
+    throw duringHandshake(error, plain);
+  }
   if (first?.isFamiliar) {
     logHandshake(first.session, 'sonde');
     return first.session;
@@ -144,13 +155,5 @@ export async function handshakeCheaply(
   beWary(server);
   plain.destroy();
   probe.log.debug('The server answers otherwise than before; connecting again');
-  const second = await withOpenSsl(await opening.reopen());
-  // The second connection may have reached another machine, whose good certificate must not hide a bad one.
-  return first?.session.problems.length && !waived && !second.problems.length && !isSameChain(first.session, second)
-    ? first.session
-    : second;
+  return worseOf(first?.session, await withOpenSsl(await reopen()));
 }
-
-const isSameChain = (one: TlsSession, other: TlsSession): boolean =>
-  one.chain.length === other.chain.length &&
-  one.chain.every(({ fingerprint }, at) => other.chain[at]?.fingerprint === fingerprint);

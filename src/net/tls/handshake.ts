@@ -6,7 +6,15 @@ import { ProbeFailure } from '../../probe/failure.ts';
 import { Connection } from '../connection.ts';
 import { explain } from '../errors.ts';
 import type { TlsClient, TlsMaterial } from './client.ts';
-import { cutShort, duringHandshake, logHandshake, readChain, type Secured, type TlsSession } from './session.ts';
+import {
+  cutShort,
+  duringHandshake,
+  logHandshake,
+  MAX_HANDSHAKE_BYTES,
+  readChain,
+  type Secured,
+  type TlsSession,
+} from './session.ts';
 import { sentCertificates, serverMessages } from './transcript.ts';
 import { judgeChain } from './verify.ts';
 
@@ -25,7 +33,6 @@ export interface HandshakeOptions {
   readonly onTranscript?: (transcript: Transcript, session: TlsSession) => void;
 }
 
-const MAX_HANDSHAKE_BYTES = 1024 * 1024;
 const SECRET_LINE = 'SERVER_HANDSHAKE_TRAFFIC_SECRET ';
 
 function askNodeForCertificates(socket: TLSSocket): Buffer[] {

@@ -27,20 +27,25 @@ export interface Secured<C extends Channel> extends TlsSession {
   readonly connection: C;
 }
 
+export const MAX_HANDSHAKE_BYTES = 1024 * 1024;
+
+const CACHE_BYTES = 16 * 1024 * 1024;
+// Most of it is OpenSSL's copy of the key.
+const sizeOf = ({ der }: Certificate): number => der.length + 10_000;
+// Targets come round in turn. If more of them than fit each pushed another out, none would ever be found.
+const ADMITTED_WHEN_FULL = 1 / 64;
+
 // What a certificate says never changes, so it is kept. The verdict on it is not.
-const parsed = new LRUCache<string, Certificate>({
-  maxSize: 4 * 1024 * 1024,
-  sizeCalculation: ({ der }) => der.length,
-});
+const parsed = new LRUCache<string, Certificate>({ maxSize: CACHE_BYTES, sizeCalculation: sizeOf });
 
 function certificateOf(der: Buffer): Certificate {
   const fingerprint = fingerprintOf(der);
-  let certificate = parsed.get(fingerprint);
-  if (!certificate) {
-    // A copy of its own, so that the cache does not keep a whole network buffer alive.
-    certificate = new Certificate(Buffer.from(new Uint8Array(der).buffer), fingerprint);
-    parsed.set(fingerprint, certificate);
-  }
+  const known = parsed.get(fingerprint);
+  if (known) return known;
+  // A copy of its own, so that the cache does not keep a whole network buffer alive.
+  const certificate = new Certificate(Buffer.from(new Uint8Array(der).buffer), fingerprint);
+  const hasRoom = parsed.calculatedSize + sizeOf(certificate) <= CACHE_BYTES;
+  if (hasRoom || Math.random() < ADMITTED_WHEN_FULL) parsed.set(fingerprint, certificate);
   return certificate;
 }
 

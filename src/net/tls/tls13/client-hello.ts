@@ -1,4 +1,5 @@
 import { randomBytes } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
 import {
   bodyOf,
   Cursor,
@@ -27,8 +28,11 @@ export interface HelloPattern {
   readonly groups: readonly number[];
 }
 
-/** Undefined if no faithful copy can be made of the hello in `record`. */
-export function patternOf(record: Buffer): HelloPattern | undefined {
+// Thousands of servers get the same hello.
+const shared = new LRUCache<string, HelloPattern>({ max: 256 });
+
+/** Undefined if no faithful copy can be made of the hello in `record`, which went to `serverName`. */
+export function patternOf(record: Buffer, serverName: string): HelloPattern | undefined {
   if (record.length !== RECORD_HEADER_BYTES + record.readUInt16BE(3)) return undefined;
   const cursor = new Cursor(bodyOf(record.subarray(RECORD_HEADER_BYTES)), 'ClientHello');
   const version = words([cursor.number(2)]);
@@ -42,7 +46,8 @@ export function patternOf(record: Buffer): HelloPattern | undefined {
     const data = list.vector(2);
     // Its length would depend on the name's.
     if (type === Extension.padding) return undefined;
-    if (type === Extension.server_name) extensions.push('server_name');
+    if (type === Extension.server_name && extension('server_name', data).equals(serverNameExtension(serverName)))
+      extensions.push('server_name');
     else if (type === Extension.key_share) {
       extensions.push('key_share');
       for (const shares = new Cursor(data, 'key share').inner(2); !shares.done; shares.vector(2))
@@ -50,14 +55,12 @@ export function patternOf(record: Buffer): HelloPattern | undefined {
     } else extensions.push(Buffer.concat([words([type]), vector(2, data)]));
   }
   if (!groups.length || !groups.every(canExchange)) return undefined;
-  return {
-    recordStart: Buffer.from(record.subarray(0, 3)),
-    version,
-    sessionIdBytes,
-    suitesAndCompression,
-    extensions,
-    groups,
-  };
+  const recordStart = Buffer.from(record.subarray(0, 3));
+  const parts = [recordStart, version, suitesAndCompression, ...extensions];
+  const key = `${sessionIdBytes} ${groups} ${parts.map((part) => part.toString('hex'))}`;
+  const pattern = shared.get(key) ?? { recordStart, version, sessionIdBytes, suitesAndCompression, extensions, groups };
+  shared.set(key, pattern);
+  return pattern;
 }
 
 export function clientHello(pattern: HelloPattern, serverName: string, keys: KeyExchange) {

@@ -91,3 +91,14 @@ export const readFlight = ({ suite, group }: ServerHello, rest: readonly Buffer[
       },
     };
   });
+
+export const isTicket = (message: Buffer): boolean =>
+  message[0] === Message.newSessionTicket &&
+  unlessMalformed(() => {
+    const cursor = new Cursor(bodyOf(message), 'NewSessionTicket');
+    cursor.take(8);
+    cursor.vector(1);
+    const ticket = cursor.vector(2);
+    cursor.vector(2);
+    return ticket.length > 0 && cursor.done;
+  }) === true;

@@ -135,7 +135,9 @@ export class RecordKeys {
     }
     let typeAt = plain.length - 1;
     while (typeAt > 0 && !plain[typeAt]) typeAt--;
-    return { type: plain[typeAt] as number, content: plain.subarray(0, typeAt) };
+    const content = plain.subarray(0, typeAt);
+    // A view would keep the padding in memory, where no limit counts it.
+    return { type: plain[typeAt] as number, content: typeAt < plain.length - 1 ? Buffer.from(content) : content };
   }
 
   private nextNonce(): Buffer {

@@ -1,7 +1,7 @@
 import type { ProbeFailure } from '../../../probe/failure.ts';
 import { Channel } from '../../channel.ts';
 import { tlsFailure } from '../../errors.ts';
-import { cutShort } from '../session.ts';
+import { cutShort, MAX_HANDSHAKE_BYTES } from '../session.ts';
 import {
   Alert,
   bytes,
@@ -13,12 +13,14 @@ import {
   RecordType,
   WARNING,
 } from '../wire.ts';
+import { isTicket } from './flight.ts';
 import type { RecordKeys, TlsRecord } from './keys.ts';
 
 const MAX_CONTENT_BYTES = 16_384;
 const MAX_SEALED_BYTES = MAX_CONTENT_BYTES + 256;
 // OpenSSL takes no more than 100 KiB of certificates either.
 const MAX_MESSAGE_BYTES = 128 * 1024;
+const MAX_IDLE_RECORDS = 32;
 const [UPDATE_NOT_REQUESTED, UPDATE_REQUESTED] = [0, 1];
 
 function alertText(code: number): string {
@@ -35,6 +37,9 @@ export class Records extends Channel {
   private unsent: Buffer[] = [];
   private owesKeyUpdate = false;
   private isClosed = false;
+  private handshakeBytes = 0;
+  /** How many records in a row have said nothing. */
+  private idleRecords = 0;
 
   /** `onFailure` is told when the server breaks the protocol. */
   constructor(
@@ -131,12 +136,19 @@ export class Records extends Channel {
     if (header[1] !== 3) throw this.failure('wrong version number');
     const length = header.readUInt16BE(3);
     if (length > MAX_SEALED_BYTES) throw this.failure('packet length too long');
+    if (!this.writing) this.handshakeBytes += RECORD_HEADER_BYTES + length;
+    if (this.handshakeBytes > MAX_HANDSHAKE_BYTES) throw this.failure('excessive message size');
     const body = await this.plain.readUpTo(length);
     if (body.length < length) return null;
     const record = this.opened(header, body);
     if (record.content.length > MAX_CONTENT_BYTES) throw this.failure('data length too long');
     if (record.type === RecordType.alert) this.takeAlert(record.content);
-    return this.isClosed ? null : record;
+    const isIdle =
+      !record.content.length || record.type === RecordType.alert || record.type === RecordType.changeCipherSpec;
+    this.idleRecords = isIdle ? this.idleRecords + 1 : 0;
+    if (this.isClosed) return null;
+    if (this.idleRecords > MAX_IDLE_RECORDS) throw this.failure('record too small');
+    return record;
   }
 
   private opened(header: Buffer, content: Buffer): TlsRecord {
@@ -172,7 +184,7 @@ export class Records extends Channel {
   private takeLateMessages(fragment: Buffer): void {
     this.queue(fragment);
     for (let message = this.messages.next(); message; message = this.messages.next()) {
-      if (message[0] === Message.newSessionTicket) continue;
+      if (isTicket(message)) continue;
       if (message[0] !== Message.keyUpdate) throw this.failure('unexpected message');
       const request = message.length === MESSAGE_HEADER_BYTES + 1 ? message[MESSAGE_HEADER_BYTES] : undefined;
       if (request !== UPDATE_NOT_REQUESTED && request !== UPDATE_REQUESTED) throw this.failure('bad key update');
