@@ -45,7 +45,7 @@ function meter(exporter, module, targets, options) {
 async function compare(exporters, module, targets, options) {
   const [theirs, ours] = exporters.map((exporter) => meter(exporter, module, targets, options));
   await theirs();
-  for (let round = 0; round < WARM_UP_ROUNDS || !ours.hasSeenAll(); round++) await ours();
+  for (let round = 0; round < (options?.warmUpRounds ?? WARM_UP_ROUNDS) || !ours.hasSeenAll(); round++) await ours();
   const rounds = [];
   while (rounds.length < ROUNDS) rounds.push([await theirs(), await ours()]);
   return {
@@ -79,12 +79,16 @@ export async function variants() {
     ...(await compareAll({
       'http with gzip': [...plainly('http'), { gzip: true }],
       'https with gzip': [...plainly('https'), { gzip: true }],
+      'http, 200 a second': [...plainly('http'), { rate: 200 }],
+      'https, 200 a second': [...plainly('https'), { rate: 200 }],
       'tcp with TLS': ['tcp_tls', ['localhost:8443']],
       'https, TLS 1.2': ['https', ['https://localhost:8445/']],
       'https, openssl_only': ['https_openssl', [WORKLOADS.https[1]]],
       'https, 10,000 certificates': ['https', fleet],
     })),
-    ...(await compareAll({ 'https, --workers 2': plainly('https') }, ['--workers=2'])),
+    ...(await compareAll({ 'https, --workers 2': [...plainly('https'), { warmUpRounds: 3 * WARM_UP_ROUNDS }] }, [
+      '--workers=2',
+    ])),
   };
 }
 

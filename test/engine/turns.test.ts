@@ -2,6 +2,13 @@ import { setImmediate } from 'node:timers/promises';
 import { expect, it } from 'vitest';
 import { Scope } from '../../src/probe/scope.ts';
 
+import { answer, serveHttp } from '../support/servers.ts';
+import { moduleOf, probe } from '../support/sonde.ts';
+
+function fillTurn() {
+  for (const end = performance.now() + 3; performance.now() < end; );
+}
+
 it('gives long work its slices in turn, and lets the event loop go round between them', async () => {
   const events = [];
   async function work(name) {
@@ -9,12 +16,25 @@ it('gives long work its slices in turn, and lets the event loop go round between
     for (let slice = 0; slice < 2; slice++) {
       await scope.pause();
       events.push(name);
-      // Longer than what one turn allows.
-      for (const end = performance.now() + 3; performance.now() < end; );
+      fillTurn();
     }
   }
   const all = Promise.all(['a', 'b', 'c'].map(work));
   while (events.filter((event) => event !== '|').length < 6) events.push(await setImmediate('|'));
   await all;
   expect(events.join('').replace(/\|+/g, '|')).toBe('a|b|c|a|b|c|');
+});
+
+it('gives no verdict on a probe whose time ran out behind other probes’ work', async () => {
+  const { url } = await serveHttp(answer(200, {}, Buffer.alloc(30_000_000)));
+  const module = moduleOf('http')({}, { timeout: '2s' });
+  const others = new Scope();
+  const busy = Array.from({ length: 50 }, async () => {
+    for (;;) fillTurn(await others.pause());
+  });
+  const { verdict, message } = await probe(module, url);
+  others.close();
+  await Promise.allSettled(busy);
+  expect([verdict, message]).toEqual(['HTTP 503', expect.stringContaining('no verdict')]);
+  expect((await probe({ ...module, timeout: '20s' }, url)).verdict).toBe('up');
 });
