@@ -3,12 +3,18 @@ import { ProbeFailure } from '../probe/failure.ts';
 
 const LINE_FEED = 0x0a;
 const CARRIAGE_RETURN = 0x0d;
+// A fast target, or a flood of tiny lines or frames, would otherwise keep the event loop to itself.
+const READS_A_TURN = 500;
+const BYTES_A_TURN = 256 * 1024;
 export const MAX_LINE_BYTES = 64 * 1024;
 
 /** A stream of bytes to and from a peer, which is read on demand. */
 export abstract class Channel {
   /** What has arrived and is not read yet. */
   protected readonly chunks: Buffer[] = [];
+  /** What has arrived since the last pause. */
+  protected freshBytes = 0;
+  private reads = 0;
 
   constructor(
     readonly probe: Probe,
@@ -16,8 +22,8 @@ export abstract class Channel {
     readonly peer: string,
   ) {}
 
-  /** The next bytes, or null once the peer has closed. */
-  abstract read(): Promise<Buffer | null>;
+  /** The first of `chunks`, or else what arrives next. */
+  protected abstract receive(): Promise<Buffer | null>;
 
   /** Does not wait: an error shows at the next read. */
   abstract write(data: Buffer): void;
@@ -29,6 +35,24 @@ export abstract class Channel {
   abstract end(): Promise<void>;
 
   abstract destroy(): void;
+
+  /** The next bytes, or null once the peer has closed. */
+  read(): Promise<Buffer | null> {
+    if (++this.reads <= READS_A_TURN && this.freshBytes <= BYTES_A_TURN) return this.receive();
+    return this.probe.scope.pause().then(() => {
+      this.reads = this.freshBytes = 0;
+      return this.receive();
+    });
+  }
+
+  /** The next `count` bytes if they are at hand, which spares a reader of small frames a promise for each. */
+  take(count: number): Buffer | undefined {
+    const first = this.chunks[0];
+    if (!first || first.length < count || ++this.reads > READS_A_TURN) return undefined;
+    if (first.length === count) return this.chunks.shift();
+    this.chunks[0] = first.subarray(count);
+    return first.subarray(0, count);
+  }
 
   unread(bytes: Buffer): void {
     if (bytes.length) this.chunks.unshift(bytes);
@@ -67,7 +91,7 @@ export abstract class Channel {
       const chunk = await this.read();
       if (!chunk) break;
       parts.push(chunk.subarray(0, missing));
-      this.unread(chunk.subarray(missing));
+      if (chunk.length > missing) this.unread(chunk.subarray(missing));
       missing -= chunk.length;
     }
     return parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);

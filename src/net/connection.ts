@@ -4,14 +4,9 @@ import { Channel } from './channel.ts';
 import { explain } from './errors.ts';
 
 const READ_AHEAD_CHUNKS = 4;
-// A fast target, or a flood of tiny lines or frames, would otherwise keep the event loop to itself.
-const READS_A_TURN = 500;
-const BYTES_A_TURN = 256 * 1024;
 
 /** A stream socket, which is closed when its probe ends. */
 export class Connection extends Channel {
-  private reads = 0;
-  private freshBytes = 0;
   private ended = false;
   private error: unknown;
   private wake: (() => void) | undefined;
@@ -47,11 +42,7 @@ export class Connection extends Channel {
     this.notify();
   };
 
-  async read(): Promise<Buffer | null> {
-    if (++this.reads > READS_A_TURN || this.freshBytes > BYTES_A_TURN) {
-      await this.probe.scope.pause();
-      this.reads = this.freshBytes = 0;
-    }
+  protected async receive(): Promise<Buffer | null> {
     for (;;) {
       const chunk = this.chunks.shift();
       if (chunk) return chunk;

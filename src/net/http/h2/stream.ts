@@ -105,12 +105,15 @@ export class Http2Stream {
   }
 
   private async readFrame(awaited: string) {
-    const head = await this.connection.readExactly(FRAME_HEADER_BYTES, awaited + this.farewell);
+    const { connection } = this;
+    const head =
+      connection.take(FRAME_HEADER_BYTES) ??
+      (await connection.readExactly(FRAME_HEADER_BYTES, awaited + this.farewell));
     const [length, type] = [head.readUIntBE(0, 3), head.readUInt8(3)];
     if (!this.hasHeardServer && type !== Frame.settings && type !== Frame.goAway) {
       throw new ProbeFailure(
         'protocol_error',
-        `${this.connection.peer} does not speak HTTP/2: it sent ${this.connection.probe.log.quote(head)}`,
+        `${connection.peer} does not speak HTTP/2: it sent ${connection.probe.log.quote(head)}`,
       );
     }
     this.hasHeardServer = true;
@@ -119,7 +122,7 @@ export class Http2Stream {
       type,
       flags: head.readUInt8(4),
       stream: head.readUInt32BE(5) & 0x7fffffff,
-      payload: await this.connection.readExactly(length, awaited),
+      payload: connection.take(length) ?? (await connection.readExactly(length, awaited)),
     };
   }
 

@@ -43,10 +43,14 @@ function expand(
   context: Buffer = EMPTY,
   length = suite.hashBytes,
 ): Buffer {
-  const start = `\0${String.fromCharCode(length, label.length + 6)}tls13 ${label}${String.fromCharCode(context.length)}`;
-  const info = Buffer.allocUnsafe(start.length + context.length + 1);
-  info.set(context, info.write(start, 'latin1'));
-  info[info.length - 1] = 1;
+  const name = `tls13 ${label}`;
+  const info = Buffer.allocUnsafe(name.length + context.length + 5);
+  let at = info.writeUInt16BE(length);
+  info[at++] = name.length;
+  for (let index = 0; index < name.length; index++) info[at++] = name.charCodeAt(index);
+  info[at++] = context.length;
+  info.set(context, at);
+  info[at + context.length] = 1;
   const whole = hmac(suite, secret, info);
   return length < whole.length ? whole.subarray(0, length) : whole;
 }

@@ -77,7 +77,7 @@ export class Records extends Channel {
     this.unsent = last;
   }
 
-  async read(): Promise<Buffer | null> {
+  protected async receive(): Promise<Buffer | null> {
     const unread = this.chunks.shift();
     if (unread) return unread;
     // A server that speaks first waits for the end of the handshake.
@@ -131,14 +131,14 @@ export class Records extends Channel {
   /** Null once the server has closed, in good order or not. An alert that is returned is a mere warning. */
   private async nextRecord(): Promise<TlsRecord | null> {
     if (this.isClosed) return null;
-    const header = await this.plain.readUpTo(RECORD_HEADER_BYTES);
+    const header = this.plain.take(RECORD_HEADER_BYTES) ?? (await this.plain.readUpTo(RECORD_HEADER_BYTES));
     if (header.length < RECORD_HEADER_BYTES) return null;
     if (header[1] !== 3) throw this.failure('wrong version number');
     const length = header.readUInt16BE(3);
     if (length > MAX_SEALED_BYTES) throw this.failure('packet length too long');
     if (!this.writing) this.handshakeBytes += RECORD_HEADER_BYTES + length;
     if (this.handshakeBytes > MAX_HANDSHAKE_BYTES) throw this.failure('excessive message size');
-    const body = await this.plain.readUpTo(length);
+    const body = this.plain.take(length) ?? (await this.plain.readUpTo(length));
     if (body.length < length) return null;
     const record = this.opened(header, body);
     if (record.content.length > MAX_CONTENT_BYTES) throw this.failure('data length too long');
