@@ -1,17 +1,21 @@
 import { generateKeyPairSync, randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import tls from 'node:tls';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { certificate, createPki, DAY } from '../support/pki.ts';
 import { eventually } from '../support/process.ts';
 import { serveProxy, serveSocks } from '../support/proxies.ts';
 import { answer, grpcHealth, serveHttps, serveScript, serveTls } from '../support/servers.ts';
 import { moduleOf, probeNoting } from '../support/sonde.ts';
-import { readHello, serveTls13 } from '../support/tls13-server.ts';
+import { REPEATABLE, readHello, serveTls13 } from '../support/tls13-server.ts';
+
+// The host's OpenSSL settings might have the servers here ask for another group.
+if (REPEATABLE.curves) tls.DEFAULT_ECDH_CURVE = REPEATABLE.curves.join(':');
 
 const pki = createPki();
 const identity = pki.issue();
 const http = (settings = {}, tls = {}) =>
-  moduleOf('http')({ preferred_ip_protocol: 'ip4', tls_config: { ...pki.trust, ...tls }, ...settings });
+  moduleOf('http')({ preferred_ip_protocol: 'ip4', tls_config: { ...pki.trust, ...REPEATABLE, ...tls }, ...settings });
 const untimed = ({ samples }) => samples.filter(({ name }) => !/duration|lookup_time/.test(name));
 
 async function story(url, times, module = http()) {
@@ -85,7 +89,7 @@ it.each([true, false])('carries megabytes both ways (HTTP/2: %s)', async (enable
 });
 
 describe('other probers that start with TLS', () => {
-  const tls_config = pki.trust;
+  const tls_config = { ...pki.trust, ...REPEATABLE };
   const SECOND = ['up by openssl', 'up by sonde'];
 
   it('tcp finishes the handshake and closes in good order', async () => {

@@ -6,7 +6,7 @@ import { RecordKeys, SUITES } from '../../src/net/tls/tls13/keys.ts';
 import { Alert, bytes, handshakeMessage, Message, RecordType, vector } from '../../src/net/tls/wire.ts';
 import { createPki } from '../support/pki.ts';
 import { moduleOf, probeNoting } from '../support/sonde.ts';
-import { inTheClear, REPLY, sealPadded, serveTls13 } from '../support/tls13-server.ts';
+import { inTheClear, REPEATABLE, REPLY, sealPadded, serveTls13 } from '../support/tls13-server.ts';
 
 const pki = createPki();
 const identity = pki.issue();
@@ -14,7 +14,7 @@ const http = (openssl_only) =>
   moduleOf('http')({
     preferred_ip_protocol: 'ip4',
     fail_if_body_not_matches_regexp: ['^hello$'],
-    tls_config: { ...pki.trust, openssl_only },
+    tls_config: { ...pki.trust, ...REPEATABLE, openssl_only },
   });
 
 /** Only the first connection follows the plan, so a second one would show as a verdict of 'up'. */

@@ -5,6 +5,7 @@ import { install, nginxTls, startNginx } from '../support/debian.ts';
 import { createPki } from '../support/pki.ts';
 import { startExporter, startListening } from '../support/process.ts';
 import { moduleOf, probeNoting } from '../support/sonde.ts';
+import { REPEATABLE } from '../support/tls13-server.ts';
 
 const pki = createPki();
 
@@ -40,7 +41,10 @@ describe.each(Object.keys(SERVERS))('%s', (name) => {
     const server = await SERVERS[name](pki.issue({ key }), port);
     for (const cipher of ['TLS_AES_128_GCM_SHA256', 'TLS_AES_256_GCM_SHA384', 'TLS_CHACHA20_POLY1305_SHA256']) {
       for (const enable_http2 of [true, false]) {
-        const module = moduleOf('http')({ enable_http2, tls_config: { ...pki.trust, ciphers: [cipher] } });
+        const module = moduleOf('http')({
+          enable_http2,
+          tls_config: { ...pki.trust, ...REPEATABLE, ciphers: [cipher] },
+        });
         const seen = [];
         while (seen.length < 4) {
           const { verdict, by, labels } = await probeNoting(module, `https://127.0.0.1:${port}/`);

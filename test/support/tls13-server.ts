@@ -1,5 +1,5 @@
 // A TLS 1.3 server that misbehaves on request. That OpenSSL shakes hands with it shows the keys it borrows to be right.
-import { randomBytes, sign } from 'node:crypto';
+import crypto, { randomBytes, sign } from 'node:crypto';
 import { setImmediate, setTimeout as sleep } from 'node:timers/promises';
 import { KeyExchange } from '../../src/net/tls/tls13/key-exchange.ts';
 import { handshakeSecret, hashOf, masterSecret, RecordKeys, SUITES } from '../../src/net/tls/tls13/keys.ts';
@@ -16,6 +16,9 @@ import {
   X25519,
 } from '../../src/net/tls/wire.ts';
 import { serveTcp } from './servers.ts';
+
+/** For a `tls_config`. Node 22 offers ML-KEM without giving programs access to it, so no server would become familiar. */
+export const REPEATABLE = crypto.decapsulate ? {} : { curves: ['X25519', 'P-256', 'P-384', 'P-521'] };
 
 const [suite] = SUITES;
 export const REPLY = 'HTTP/1.1 200 OK\r\nContent-Length: 5\r\n\r\nhello';

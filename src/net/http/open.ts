@@ -10,8 +10,8 @@ import { connectToProxy, isSocks, socks, tunnel } from '../proxy/connect.ts';
 import { type ProxySettings, proxyFor } from '../proxy/settings.ts';
 import { resolveForDial } from '../resolve.ts';
 import { ANY_FAMILY } from '../settings.ts';
+import type { Opening } from '../tls/cheap-handshake.ts';
 import type { TlsClient } from '../tls/client.ts';
-import type { Opening } from '../tls/familiar.ts';
 import { requireTrust, type Secured, type TlsSession } from '../tls/session.ts';
 import type { HttpUrl } from './url.ts';
 

@@ -4,7 +4,7 @@ import { hideUrlPassword } from '../../probe/log.ts';
 import type { FamilyChoice } from '../../probe/network.ts';
 import { bracketed, parseHost, splitHostPort } from '../address.ts';
 import { proxyAuthorization } from '../proxy/connect.ts';
-import { handshakeCheaply } from '../tls/familiar.ts';
+import { handshakeCheaply } from '../tls/cheap-handshake.ts';
 import { serverNameOf, type TlsSession } from '../tls/session.ts';
 import { Cookies } from './cookies.ts';
 import { authorizationFor } from './credentials.ts';

@@ -1,7 +1,7 @@
 import type { Channel } from '../../net/channel.ts';
 import type { Connection } from '../../net/connection.ts';
+import { handshakeCheaply, type Opening } from '../../net/tls/cheap-handshake.ts';
 import type { TlsClient } from '../../net/tls/client.ts';
-import { handshakeCheaply, type Opening } from '../../net/tls/familiar.ts';
 import { handshake } from '../../net/tls/handshake.ts';
 import { requireTrust, type Secured, serverNameOf, type TlsSession } from '../../net/tls/session.ts';
 import { type Certificate, earliestExpiry } from '../../pki/certificate.ts';
