@@ -1,5 +1,5 @@
 // Bundles the sources into dist/, which starts far sooner than their modules would. `npm run typecheck` checks types.
-import { rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
 
 // Every start needs these, so they are bundled too. Other libraries are loaded from node_modules if a config needs them.
@@ -13,6 +13,15 @@ const keepOthersOutside = {
     ),
 };
 
+// V8 reads JSON several times as fast as an object literal.
+const keepJsonAsText = {
+  name: 'keep-json-as-text',
+  setup: (bundler) =>
+    bundler.onLoad({ filter: /node_modules.*\.json$/ }, ({ path }) => ({
+      contents: `module.exports = JSON.parse(${JSON.stringify(JSON.stringify(JSON.parse(readFileSync(path, 'utf8'))))})`,
+    })),
+};
+
 rmSync('dist', { recursive: true, force: true });
 await build({
   entryPoints: {
@@ -23,7 +32,9 @@ await build({
   outdir: 'dist',
   bundle: true,
   splitting: true,
-  plugins: [keepOthersOutside],
+  plugins: [keepOthersOutside, keepJsonAsText],
+  // Koa's dependencies bring two releases of this table.
+  alias: { 'mime-db': './node_modules/mime-db' },
   banner: {
     js: [
       // The bundled CommonJS code requires Node's own modules.

@@ -1,11 +1,15 @@
 import type { RequestListener } from 'node:http';
-import { createSecureServer, type Http2SecureServer } from 'node:http2';
-import { createServer, type Server } from 'node:https';
+import type { Http2SecureServer } from 'node:http2';
+import type { Server } from 'node:https';
 import { isIP } from 'node:net';
 import type { TLSSocket } from 'node:tls';
+import { lazy } from '../../lazy.ts';
 import { canonicalIp } from '../../net/address.ts';
 import type { TlsServerSettings } from './settings.ts';
 import type { WebConfigSource } from './source.ts';
+
+const http2 = lazy<typeof import('node:http2')>('node:http2');
+const https = lazy<typeof import('node:https')>('node:https');
 
 /** Node lists them as `DNS:a, IP Address:b`, with JSON quotes around a value that holds a comma. */
 function alternativeNames(listed = ''): string[] {
@@ -37,8 +41,8 @@ export function createHttpsServer(source: WebConfigSource, handler: RequestListe
   const { tls_server_config, http_server_config } = source.current();
   const initial = { ...options, requestCert: asksForCertificate(tls_server_config), rejectUnauthorized: false };
   const server = http_server_config.http2
-    ? createSecureServer({ ...initial, allowHTTP1: true }, handler as never)
-    : createServer(initial, handler);
+    ? http2().createSecureServer({ ...initial, allowHTTP1: true }, handler as never)
+    : https().createServer(initial, handler);
   server.prependListener('connection', () => {
     const latest = source.tlsOptions();
     if (!latest || latest === options) return;
