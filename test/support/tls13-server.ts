@@ -12,9 +12,9 @@ import {
   Message,
   RecordType,
   vector,
-  words,
   X25519,
 } from '../../src/net/tls/wire.ts';
+import { words } from '../../src/net/words.ts';
 import { serveTcp } from './servers.ts';
 
 /** For a `tls_config`. Node 22 offers ML-KEM without giving programs access to it, so no server would become familiar. */

@@ -1,4 +1,5 @@
 import { ProbeFailure } from '../../probe/failure.ts';
+import { words } from '../words.ts';
 
 // The numbers and the framing that all versions of TLS share.
 
@@ -59,12 +60,6 @@ export const Alert = {
 export const WARNING = 1;
 
 export const bytes = (...values: number[]): Buffer => Buffer.from(values);
-
-export function words(values: readonly number[]): Buffer {
-  const whole = Buffer.allocUnsafe(2 * values.length);
-  for (let index = 0; index < values.length; index++) whole.writeUInt16BE(values[index] as number, 2 * index);
-  return whole;
-}
 
 export function vector(lengthBytes: number, ...parts: Buffer[]): Buffer {
   const whole = Buffer.concat([Buffer.allocUnsafe(lengthBytes), ...parts]);

@@ -1,4 +1,5 @@
 import { randomInt } from 'node:crypto';
+import { words } from '../../net/words.ts';
 import { CLASSES, TYPES, Type } from './codes.ts';
 import { MalformedMessage, Reader } from './reader.ts';
 import { recordData } from './record-data.ts';
@@ -52,20 +53,14 @@ export interface Question {
   readonly dnssec: boolean;
 }
 
-function words(...values: number[]): Buffer {
-  const bytes = Buffer.allocUnsafe(2 * values.length);
-  for (let index = 0; index < values.length; index++) bytes.writeUInt16BE(values[index] as number, 2 * index);
-  return bytes;
-}
-
 export function encodeQuery({ name, type, queryClass, recursion, bufferSize, dnssec }: Question): Buffer {
   // In a query, the AD flag asks for it in the answer (RFC 6840).
   const flags = (recursion ? RECURSION_DESIRED : 0) | (dnssec ? AUTHENTICATED_DATA : 0);
-  const edns = bufferSize ? [Buffer.from([0]), words(Type.OPT, bufferSize, 0, dnssec ? DNSSEC_OK : 0, 0)] : [];
+  const edns = bufferSize ? [Buffer.from([0]), words([Type.OPT, bufferSize, 0, dnssec ? DNSSEC_OK : 0, 0])] : [];
   return Buffer.concat([
-    words(randomInt(0x10000), flags, 1, 0, 0, bufferSize ? 1 : 0),
+    words([randomInt(0x10000), flags, 1, 0, 0, bufferSize ? 1 : 0]),
     name,
-    words(type, queryClass),
+    words([type, queryClass]),
     ...edns,
   ]);
 }

@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import { words } from '../../words.ts';
 import {
   bodyOf,
   Cursor,
@@ -10,7 +11,6 @@ import {
   RECORD_HEADER_BYTES,
   serverNameExtension,
   vector,
-  words,
 } from '../wire.ts';
 import { canExchange, type KeyExchange } from './key-exchange.ts';
 

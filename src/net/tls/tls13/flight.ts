@@ -1,6 +1,7 @@
 import { constants, hash, type KeyObject, verify } from 'node:crypto';
 import { caught } from '../../../probe/failure.ts';
-import { bodyOf, Cursor, Extension, Message, readCertificates, words } from '../wire.ts';
+import { words } from '../../words.ts';
+import { bodyOf, Cursor, Extension, Message, readCertificates } from '../wire.ts';
 import { SUITES, type Suite } from './keys.ts';
 
 // A flight is all that a server says in a handshake. Only the most common one is understood: no HelloRetryRequest,

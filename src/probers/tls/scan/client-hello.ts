@@ -8,9 +8,9 @@ import {
   RecordType,
   serverNameExtension,
   vector,
-  words,
   X25519,
 } from '../../../net/tls/wire.ts';
+import { words } from '../../../net/words.ts';
 
 export const VERSIONS = {
   'SSL 3.0': 0x0300,
