@@ -68,18 +68,18 @@ export async function handshakeCheaply(
   { alpn, reopen }: Opening,
 ): Promise<Secured<Channel>> {
   if (client.settings.openssl_only || getFips()) return handshake(probe, plain, client, serverName, { alpn });
-  const keyOf = ({ peer }: Connection, { id }: TlsMaterial) => `${id} ${alpn} ${serverName} ${peer}`;
+  const material = client.material();
+  const keyOf = ({ peer }: Connection) => `${material.id} ${alpn} ${serverName} ${peer}`;
   function withOpenSsl(connection: Connection) {
     const started = performance.now();
     return handshake(probe, connection, client, serverName, {
       alpn,
-      onTranscript: (transcript, session) =>
-        learn(keyOf(connection, transcript.material), transcript, session, performance.now() - started),
+      material,
+      onTranscript: (transcript, session) => learn(keyOf(connection), transcript, session, performance.now() - started),
     });
   }
 
-  const material = client.material();
-  const server = familiarServer(keyOf(plain, material));
+  const server = familiarServer(keyOf(plain));
   if (!server) return withOpenSsl(plain);
   let first: Awaited<ReturnType<typeof repeat>>;
   try {

@@ -30,6 +30,8 @@ export interface Transcript {
 export interface HandshakeOptions {
   readonly alpn?: string[];
   readonly wantsStaple?: boolean;
+  /** The client's, if the caller has just looked at its files. */
+  readonly material?: TlsMaterial;
   readonly onTranscript?: (transcript: Transcript, session: TlsSession) => void;
 }
 
@@ -71,10 +73,9 @@ export async function handshake(
   plain: Connection,
   client: TlsClient,
   serverName: string,
-  { alpn, wantsStaple, onTranscript }: HandshakeOptions = {},
+  { alpn, wantsStaple, material = client.material(), onTranscript }: HandshakeOptions = {},
 ): Promise<Secured<Connection>> {
   const { peer } = plain;
-  const material = client.material();
   const { context, trust } = material;
   probe.enter('tls', `in the TLS handshake with ${peer}`);
   const raw = plain.release();
