@@ -13,7 +13,7 @@ const keepOthersOutside = {
     ),
 };
 
-// V8 reads JSON several times as fast as an object literal.
+// V8 reads JSON faster than an object literal.
 const keepJsonAsText = {
   name: 'keep-json-as-text',
   setup: (bundler) =>
