@@ -18,7 +18,6 @@ export const canExchange = (group: number): boolean =>
 
 /** The client's keys for one handshake. */
 export class KeyExchange {
-  // Exporting a JWK later can deadlock with the garbage collector on Node 20.
   private readonly x25519 = generate<{ x: string }>('x25519', { publicKeyEncoding: { format: 'jwk' } });
   private mlKem: KeyObject | undefined;
 
