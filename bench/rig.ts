@@ -5,7 +5,7 @@ import { scratch } from '../test/support/cleanup.ts';
 import { createPki } from '../test/support/pki.ts';
 import { mustRun, SONDE, startExporter, startListening } from '../test/support/process.ts';
 
-const MICROSECONDS_A_TICK = 10_000;
+const MICROSECONDS_PER_TICK = 10_000;
 export const COMMANDS = { blackbox: ['prometheus-blackbox-exporter'], sonde: SONDE };
 export const pki = createPki();
 export const site = scratch();
@@ -65,7 +65,7 @@ export async function startPinned(which, modules, { flags = [], cores = '0', env
     cpuMicroseconds: () =>
       [pid, ...read(`task/${pid}/children`).split(' ').filter(Boolean)]
         .flatMap((each) => read('stat', each).split(') ')[1].split(' ').slice(11, 13))
-        .reduce((sum, ticks) => sum + ticks * MICROSECONDS_A_TICK, 0),
+        .reduce((sum, ticks) => sum + ticks * MICROSECONDS_PER_TICK, 0),
     log: () => readFileSync(log, 'utf8'),
     peakMegabytes: () => megabytes('VmHWM'),
     residentMegabytes: () => megabytes('VmRSS'),

@@ -1,5 +1,5 @@
 // Bundles the sources into dist/, which starts far sooner than their modules would. `npm run typecheck` checks types.
-import { readFileSync, rmSync } from 'node:fs';
+import { rmSync } from 'node:fs';
 import { build } from 'esbuild';
 
 // Every start needs these, so they are bundled too. Other libraries are loaded from node_modules if a config needs them.
@@ -13,15 +13,6 @@ const keepOthersOutside = {
     ),
 };
 
-// V8 reads JSON faster than an object literal.
-const keepJsonAsText = {
-  name: 'keep-json-as-text',
-  setup: (bundler) =>
-    bundler.onLoad({ filter: /node_modules.*\.json$/ }, ({ path }) => ({
-      contents: `module.exports = JSON.parse(${JSON.stringify(JSON.stringify(JSON.parse(readFileSync(path, 'utf8'))))})`,
-    })),
-};
-
 rmSync('dist', { recursive: true, force: true });
 await build({
   entryPoints: {
@@ -32,17 +23,11 @@ await build({
   outdir: 'dist',
   bundle: true,
   splitting: true,
-  plugins: [keepOthersOutside, keepJsonAsText],
+  plugins: [keepOthersOutside],
   // Koa's dependencies bring two releases of this table.
   alias: { 'mime-db': './node_modules/mime-db' },
-  banner: {
-    js: [
-      // The bundled CommonJS code requires Node's own modules.
-      "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);",
-      // As globals, these are getters that run at every use.
-      'const { Buffer, performance } = globalThis;',
-    ].join(''),
-  },
+  // The bundled CommonJS code requires Node's own modules.
+  banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
   platform: 'node',
   format: 'esm',
   target: 'node20',

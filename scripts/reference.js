@@ -2,12 +2,12 @@
 import { SERVER_OPTIONS } from '../src/cli/flags.ts';
 import { commonKeys } from '../src/config/modules.ts';
 import { suiteField } from '../src/config/suites.ts';
-import { PROBE_FACTS } from '../src/engine/checks.ts';
-import { ENGINE_METRICS } from '../src/engine/run.ts';
 import { httpClientKeys } from '../src/net/http/settings.ts';
-import { REASONS } from '../src/probe/failure.ts';
 import { PROBERS } from '../src/probers/index.ts';
-import { OwnMetrics } from '../src/server/own-metrics.ts';
+import { REASONS } from '../src/result/failure.ts';
+import { PROBE_FACTS } from '../src/runner/checks.ts';
+import { COMMON_METRICS } from '../src/runner/run.ts';
+import { ExporterMetrics } from '../src/server/exporter-metrics.ts';
 import { webConfigFile } from '../src/server/web/settings.ts';
 
 const code = (text) => `\`${text}\``;
@@ -102,12 +102,12 @@ export function metricsPage() {
     };
     for (const metric of timed ? [timed, ...metrics] : metrics) users.set(metric, [...(users.get(metric) ?? []), name]);
   }
-  const groups = new Map([['Every probe', ENGINE_METRICS]]);
+  const groups = new Map([['Every probe', COMMON_METRICS]]);
   for (const [metric, names] of [...users].sort(([, a], [, b]) => Number(a.length > 1) - Number(b.length > 1))) {
     groups.set(names.join(', '), [...(groups.get(names.join(', ')) ?? []), metric]);
   }
   const describe = ({ name, labels, help }) => [code(name), labels.map(code).join(', '), help];
-  const own = new OwnMetrics({}).registry
+  const own = new ExporterMetrics({}).registry
     .getMetricsAsArray()
     .map(({ name, labelNames, help, type }) => [...describe({ name, labels: labelNames, help }), type]);
   const sections = [...groups].map(

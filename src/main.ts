@@ -1,7 +1,7 @@
 #!/usr/bin/env node
 import { runProgram } from './cli/program.ts';
 
-import { tuneForStart } from './v8-tuning.ts';
+import { tuneForStart } from './heap.ts';
 
 tuneForStart();
 // A reader that has gone away, such as `head`, is no reason to fail.

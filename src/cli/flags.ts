@@ -1,8 +1,8 @@
 import { InvalidArgumentError, Option } from 'commander';
-import { DEFAULT_MODULE } from '../engine/module.ts';
 import { LOG_FORMATS, type LogFormat } from '../output/logger.ts';
-import { messageOf } from '../probe/failure.ts';
-import { LEVELS, type Level } from '../probe/log.ts';
+import { messageOf } from '../result/failure.ts';
+import { LEVELS, type Level } from '../result/log.ts';
+import { DEFAULT_MODULE } from '../runner/module.ts';
 import { parseDuration } from '../schema/units.ts';
 
 export interface ProbeFlags {

@@ -1,16 +1,16 @@
 // `sonde probe` and `sonde check`: they run without a server, and print what they find.
 import { type Config, readConfig } from '../config/config.ts';
 import { defaultConfigFile, readSources } from '../config/files.ts';
-import { findComponent, leavesOf } from '../engine/component.ts';
-import { Pace } from '../engine/pace.ts';
-import { type ProbeRequest, Run } from '../engine/run.ts';
-import { stalls } from '../engine/stalls.ts';
-import { runSuite } from '../engine/suite.ts';
-import { MAX_TIMEOUT_MS } from '../engine/timeout.ts';
+import { Task } from '../context/scheduler.ts';
 import { junit } from '../output/junit.ts';
 import { formatLine, Logger } from '../output/logger.ts';
 import { jointExposition, resultsJson } from '../output/results.ts';
 import { healthText, type Paint, painter, probeText } from '../output/terminal.ts';
+import { findComponent, leavesOf } from '../runner/component.ts';
+import { MAX_TIMEOUT_MS } from '../runner/module.ts';
+import { type ProbeRequest, Run, STARTS_PER_SLICE } from '../runner/run.ts';
+import { stalls } from '../runner/stalls.ts';
+import { runSuite } from '../runner/suite.ts';
 import { didYouMean } from '../schema/suggest.ts';
 import { startTelemetry, type Telemetry } from '../telemetry/index.ts';
 import type { CheckFlags, ProbeFlags } from './flags.ts';
@@ -35,10 +35,11 @@ async function withTelemetry(isVerbose: boolean | undefined, command: (telemetry
 
 function probeRunner(isVerbose: boolean | undefined, telemetry?: Telemetry) {
   const start = (request: ProbeRequest) => new Run(request);
-  const pace = new Pace();
+  const task = new Task();
   stalls.start();
   return async (request: ProbeRequest) => {
-    await pace.next();
+    task.spend(1 / STARTS_PER_SLICE);
+    if (task.mustPause) await task.pause();
     const results = await (telemetry?.probe(request, start) ?? start(request)).results;
     for (const { log, target, address, trace } of isVerbose ? results : [])
       process.stderr.write(
@@ -58,8 +59,8 @@ async function probeTargets(targets: readonly string[], flags: ProbeFlags, telem
   const parameters = new URLSearchParams(
     (flags.param ?? []).map((pair) => [pair.replace(/=.*/s, ''), pair.replace(/^[^=]*=?/, '')] as [string, string]),
   );
-  const stranger = [...parameters.keys()].find((name) => !module.allowedParams.includes(name));
-  if (stranger) throw new Error(`"${stranger}" is not in the allow_params of the module ${module.name}`);
+  const unknown = [...parameters.keys()].find((name) => !module.allowedParams.includes(name));
+  if (unknown) throw new Error(`"${unknown}" is not in the allow_params of the module ${module.name}`);
   const timeoutMs = Math.min(
     flags.timeout ?? (module.timeoutMs > 0 ? module.timeoutMs : DEFAULT_PROBE_TIMEOUT_MS),
     MAX_TIMEOUT_MS,

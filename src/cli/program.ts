@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError, Option } from 'commander';
-import { messageOf } from '../probe/failure.ts';
+import { messageOf } from '../result/failure.ts';
 import { BASE_VERSION, VERSION } from '../version.ts';
 import {
   CHECK_OPTIONS,

@@ -1,20 +1,20 @@
 import { once } from 'node:events';
 import { defaultConfigFile } from '../config/files.ts';
 import { ConfigStore } from '../config/store.ts';
-import { stalls } from '../engine/stalls.ts';
+import { tuneForProbes } from '../heap.ts';
 import { Logger } from '../output/logger.ts';
-import { messageOf } from '../probe/failure.ts';
-import { LEVELS } from '../probe/log.ts';
-import { Admission, defaultConcurrency } from '../server/admission.ts';
+import { messageOf } from '../result/failure.ts';
+import { LEVELS } from '../result/log.ts';
+import { stalls } from '../runner/stalls.ts';
+import { ConcurrencyLimit, defaultConcurrency } from '../server/concurrency-limit.ts';
+import { ExporterMetrics } from '../server/exporter-metrics.ts';
 import { History } from '../server/history.ts';
 import { parseListenAddress, systemdSockets } from '../server/listen.ts';
-import { OwnMetrics } from '../server/own-metrics.ts';
-import { mountFor } from '../server/prefix.ts';
+import { routePrefixFor } from '../server/route-prefix.ts';
 import { startServer } from '../server/server.ts';
 import { WebConfigSource } from '../server/web/source.ts';
 import { WorkerPool } from '../server/workers/pool.ts';
 import { startTelemetry, type Telemetry } from '../telemetry/index.ts';
-import { tuneForProbes } from '../v8-tuning.ts';
 import { VERSION } from '../version.ts';
 import type { ServerFlags } from './flags.ts';
 
@@ -47,19 +47,19 @@ async function run(flags: ServerFlags, logger: Logger, probeLogger: Logger, tele
     logger.log('error', 'Unexpected error; please report it', { err: error?.stack ?? messageOf(error) }),
   );
 
-  const admission = new Admission(flags['probe.max-concurrency'] ?? defaultConcurrency());
+  const concurrency = new ConcurrencyLimit(flags['probe.max-concurrency'] ?? defaultConcurrency());
   const workers = new WorkerPool(flags.workers > 1 ? flags.workers : 0, store, logger);
   const state = {
     store,
-    admission,
+    concurrency,
     workers,
     logger,
     probeLogger,
     telemetry,
     history: new History(flags['history.limit']),
-    metrics: new OwnMetrics({ store, admission, workers }).watchProcess(),
+    metrics: new ExporterMetrics({ store, concurrency, workers }).watchProcess(),
     timeoutOffsetSeconds: flags['timeout-offset'],
-    mount: mountFor(flags['web.external-url'], flags['web.route-prefix']),
+    routePrefix: routePrefixFor(flags['web.external-url'], flags['web.route-prefix']),
     isShuttingDown: false,
   };
   const targets = flags['web.systemd-socket']

@@ -1,11 +1,11 @@
-import { factSchemaOf } from '../engine/checks.ts';
-import type { Inspection } from '../engine/module.ts';
 import { CelProgram } from '../match/cel.ts';
 import { Expressions } from '../match/expressions.ts';
-import { messageOf } from '../probe/failure.ts';
-import type { Prober } from '../probe/prober.ts';
+import type { Prober } from '../probers/prober.ts';
+import { messageOf } from '../result/failure.ts';
+import { factSchemaOf } from '../runner/checks.ts';
+import type { Checks } from '../runner/module.ts';
+import type { ConfigPath } from '../schema/config-path.ts';
 import { block, list, mapOf, shorthand, type Values } from '../schema/field.ts';
-import type { Place } from '../schema/place.ts';
 import { oneOf, text } from '../schema/scalars.ts';
 
 const NUMERIC_TYPES = [
@@ -41,14 +41,14 @@ export const checkKeys = {
 };
 
 /** Compiles them against the prober's facts, and reports what does not fit. */
-export function readInspection(
+export function readChecks(
   { checks, extract }: Values<typeof checkKeys>,
   prober: Prober,
-  at: Place,
-): Inspection | undefined {
+  at: ConfigPath,
+): Checks | undefined {
   if (!checks.length && !extract.size) return undefined;
   const schema = factSchemaOf(prober);
-  const compile = (source: string, place: Place, types: string[], wanted: string): CelProgram[] => {
+  const compile = (source: string, place: ConfigPath, types: string[], wanted: string): CelProgram[] => {
     try {
       if (place.hasErrors) return [];
       const program = new CelProgram(source, schema);

@@ -10,8 +10,8 @@ import {
   visit,
   type YAMLMap,
 } from 'yaml';
+import { type Path, type Problems, pathKey } from '../schema/config-path.ts';
 import type { Schema } from '../schema/field.ts';
-import { type Path, type Problems, pathKey } from '../schema/place.ts';
 import { SyntaxProblem } from './text.ts';
 
 // Go reads a YAML scalar by the type of the field that it is for: `1.10`, `010` and `yes` stay text in a string, and

@@ -1,29 +1,29 @@
-import type { Group } from '../engine/component.ts';
-import type { Module } from '../engine/module.ts';
 import { targetPolicy } from '../net/policy.ts';
+import type { Group } from '../runner/component.ts';
+import type { Module } from '../runner/module.ts';
+import type { Path } from '../schema/config-path.ts';
 import { block, Field, mapOf } from '../schema/field.ts';
-import type { Path } from '../schema/place.ts';
 import { ConfigError, type Loaded, readDocument } from './document.ts';
 import type { ConfigSource } from './files.ts';
 import { moduleField } from './modules.ts';
-import { redact } from './redact.ts';
+import { redact } from './secrets.ts';
 import { buildSuite, suitesField } from './suites.ts';
 
 export interface Config {
   readonly modules: ReadonlyMap<string, Module>;
   readonly suites: ReadonlyMap<string, Group>;
   /** All files as one, without secrets. */
-  readonly shown: unknown;
+  readonly redacted: unknown;
 }
 
 /** A field's value together with how it was written. */
-const withShown = <T>(field: Field<T>) =>
-  new Field(field.schema, (raw, at) => ({ value: field.read(raw, at), shown: redact(raw, field.schema, at, []) }));
+const withRedacted = <T>(field: Field<T>) =>
+  new Field(field.schema, (raw, at) => ({ value: field.read(raw, at), redacted: redact(raw, field.schema, at, []) }));
 
 export const configFile = block('Sonde’s config file.', {
   modules: mapOf('The modules, by the name that `/probe?module=` gives.', moduleField),
-  suites: withShown(suitesField).optional(),
-  target_policy: withShown(targetPolicy).optional(),
+  suites: withRedacted(suitesField).optional(),
+  target_policy: withRedacted(targetPolicy).optional(),
 });
 
 /** Reads the files of one config. Throws a ConfigError with the errors of them all. */
@@ -67,10 +67,10 @@ export function readConfig(sources: readonly ConfigSource[]): { config: Config; 
   }
   if (errors.length) throw new ConfigError(errors);
 
-  const shown = {
-    modules: Object.fromEntries([...modules].map(([name, module]) => [name, module.shown])),
-    suites: suites.size ? Object.assign({}, ...files.map(({ value }) => value.suites?.shown)) : undefined,
-    target_policy: policy?.shown,
+  const redacted = {
+    modules: Object.fromEntries([...modules].map(([name, module]) => [name, module.redacted])),
+    suites: suites.size ? Object.assign({}, ...files.map(({ value }) => value.suites?.redacted)) : undefined,
+    target_policy: policy?.redacted,
   };
-  return { config: { modules, suites, shown }, warnings };
+  return { config: { modules, suites, redacted }, warnings };
 }

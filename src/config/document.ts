@@ -1,8 +1,8 @@
 import { readFileSync, statSync } from 'node:fs';
-import { ProbeLog, SECRET } from '../probe/log.ts';
+import { Redactor, SECRET } from '../result/redactor.ts';
+import { ConfigPath, type Path, type Problem, Problems, pathKey } from '../schema/config-path.ts';
 import type { Field } from '../schema/field.ts';
 import { describeSystemError, MAX_FILE_BYTES } from '../schema/files.ts';
-import { type Path, Place, type Problem, Problems, pathKey } from '../schema/place.ts';
 import { Coercer } from './coerce.ts';
 import { parseYaml } from './syntax.ts';
 import { configText, SyntaxProblem } from './text.ts';
@@ -42,7 +42,7 @@ function pathText(path: Path): string {
 function withoutEnvironment({ path, message }: Problem, { fromEnvironment }: Problems): string {
   const own = fromEnvironment.get(pathKey(path));
   const hidden = own ? message.replace(/"(?:[^"\\]|\\.)*"|`[^`]*`/g, SECRET).replaceAll(own, SECRET) : message;
-  return new ProbeLog([...fromEnvironment.values()]).scrub(hidden);
+  return new Redactor([...fromEnvironment.values()]).redact(hidden);
 }
 
 function read<T>(file: string, bytes: Buffer, field: Field<T>, mayBeEmpty: boolean): Loaded<T> {
@@ -54,7 +54,7 @@ function read<T>(file: string, bytes: Buffer, field: Field<T>, mayBeEmpty: boole
   const problems = new Problems();
   const coercer = document && new Coercer(document, problems);
   const data = validate(coercer?.read(document?.contents, field.schema) ?? {}, field.schema, problems);
-  const value = field.read(data, new Place(problems));
+  const value = field.read(data, new ConfigPath(problems));
 
   const lineOf = (path: Path) => lineAt(coercer?.offsetOf(path) ?? 0) || 1;
   const located = problems.all

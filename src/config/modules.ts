@@ -1,16 +1,17 @@
 import { isIP } from 'node:net';
-import type { Module } from '../engine/module.ts';
 import { canonicalIp, splitHostPort } from '../net/address.ts';
 import { networkOf, type TargetPolicy, targetPolicy } from '../net/policy.ts';
-import { messageOf } from '../probe/failure.ts';
-import type { Prober } from '../probe/prober.ts';
 import { PROBERS } from '../probers/index.ts';
+import type { Prober } from '../probers/prober.ts';
+import { messageOf } from '../result/failure.ts';
+import { Redactor } from '../result/redactor.ts';
+import type { Module } from '../runner/module.ts';
+import type { ConfigPath } from '../schema/config-path.ts';
 import { block, Field, list } from '../schema/field.ts';
-import type { Place } from '../schema/place.ts';
 import { duration, flag, integer, oneOf, text } from '../schema/scalars.ts';
-import { checkKeys, readInspection } from './checks.ts';
+import { checkKeys, readChecks } from './checks.ts';
 import { readParams } from './params.ts';
-import { redact } from './redact.ts';
+import { redact } from './secrets.ts';
 
 /** A module that still lacks the policy for all modules, which may stand in another file. */
 export type ModuleDraft = (policy: TargetPolicy | undefined) => Module;
@@ -54,7 +55,7 @@ const moduleKeys = block('', {
   ),
 });
 
-function prepare(prober: Prober, settings: unknown, at: Place): void {
+function prepare(prober: Prober, settings: unknown, at: ConfigPath): void {
   try {
     prober.prepare?.(settings);
   } catch (error) {
@@ -63,7 +64,7 @@ function prepare(prober: Prober, settings: unknown, at: Place): void {
   }
 }
 
-function readModule(raw: unknown, at: Place): ModuleDraft | undefined {
+function readModule(raw: unknown, at: ConfigPath): ModuleDraft | undefined {
   const given = moduleKeys.read(raw, at);
   const prober = PROBERS.find(({ name }) => name === given.prober);
   if (!prober) {
@@ -75,7 +76,7 @@ function readModule(raw: unknown, at: Place): ModuleDraft | undefined {
   }
   const [blocks, written] = [given, raw] as Record<string, unknown>[];
   const settings = blocks?.[prober.name] ?? prober.settings.read(undefined, at.child(prober.name));
-  const inspection = readInspection(given, prober, at);
+  const checks = readChecks(given, prober, at);
   const settingsFor = readParams(
     given.allow_params,
     prober,
@@ -93,7 +94,7 @@ function readModule(raw: unknown, at: Place): ModuleDraft | undefined {
   }
   prepare(prober, settings, at.child(prober.name));
   const secrets: string[] = [];
-  const shown = redact(raw, moduleKeys.schema, at, secrets);
+  const redacted = redact(raw, moduleKeys.schema, at, secrets);
   const name = String(at.path.at(-1));
   const {
     timeout: timeoutMs,
@@ -110,14 +111,14 @@ function readModule(raw: unknown, at: Place): ModuleDraft | undefined {
       settings,
       timeoutMs,
       network,
-      inspection,
+      checks,
       allAddresses,
       retries,
       expectFailure,
       allowedParams,
       settingsFor,
-      shown,
-      secrets,
+      redacted,
+      redactor: new Redactor(secrets),
     };
   };
 }

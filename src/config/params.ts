@@ -1,10 +1,10 @@
 import { LRUCache } from 'lru-cache';
-import type { Module } from '../engine/module.ts';
-import { Refusal } from '../probe/failure.ts';
-import { isSensitiveName } from '../probe/log.ts';
-import type { Prober } from '../probe/prober.ts';
+import type { Prober } from '../probers/prober.ts';
+import { Refusal } from '../result/failure.ts';
+import { isSensitiveName } from '../result/redactor.ts';
+import type { Module } from '../runner/module.ts';
+import { ConfigPath, Problems, pathKey } from '../schema/config-path.ts';
 import type { Schema } from '../schema/field.ts';
-import { Place, Problems, pathKey } from '../schema/place.ts';
 import { didYouMean } from '../schema/suggest.ts';
 import { typedText } from './coerce.ts';
 import { validate } from './validate.ts';
@@ -55,7 +55,7 @@ function readWith(prober: Prober, written: unknown, given: [name: string, schema
     data = withValue(data, name.split('.'), schema.items ? typed : typed[0]);
   }
   const problems = new Problems();
-  const settings = prober.settings.read(validate(data, prober.settings.schema, problems), new Place(problems));
+  const settings = prober.settings.read(validate(data, prober.settings.schema, problems), new ConfigPath(problems));
   const isOfParameter = (path: string) =>
     given.some(([name]) => `${path}\0`.startsWith(`${pathKey(name.split('.'))}\0`));
   // In a file some mistakes are only warnings, for blackbox_exporter's sake. A parameter has no such excuse.
@@ -71,7 +71,7 @@ export function readParams(
   prober: Prober,
   written: unknown,
   settings: unknown,
-  at: Place,
+  at: ConfigPath,
 ): Module['settingsFor'] {
   const allowed = names.flatMap((name, index) => {
     try {

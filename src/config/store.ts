@@ -11,7 +11,7 @@ const digestOf = (sources: readonly ConfigSource[]): string =>
 
 /** The config in force. A reload that fails leaves it as it was. */
 export class ConfigStore {
-  current: Config = { modules: new Map(), suites: new Map(), shown: {} };
+  current: Config = { modules: new Map(), suites: new Map(), redacted: {} };
   lastLoadSucceeded = false;
   /** In Unix seconds. */
   lastSuccessAt = 0;

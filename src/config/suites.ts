@@ -1,10 +1,10 @@
-import type { Component, Group } from '../engine/component.ts';
-import type { Module } from '../engine/module.ts';
-import { messageOf } from '../probe/failure.ts';
-import { hideUrlPassword } from '../probe/log.ts';
-import type { Labels } from '../probe/metric.ts';
+import { messageOf } from '../result/failure.ts';
+import type { Labels } from '../result/metric.ts';
+import { hideUrlPassword } from '../result/redactor.ts';
+import type { Component, Group } from '../runner/component.ts';
+import type { Module } from '../runner/module.ts';
+import type { ConfigPath, Path } from '../schema/config-path.ts';
 import { block, Field, mapOf } from '../schema/field.ts';
-import type { Path, Place } from '../schema/place.ts';
 import { flag, integer, text } from '../schema/scalars.ts';
 import { didYouMean } from '../schema/suggest.ts';
 
@@ -13,7 +13,7 @@ const MAX_COMPONENTS = 10_000;
 
 /** A suite or component as it was written, before its modules, which may stand in other files, are known. */
 export interface Draft {
-  readonly at: Place;
+  readonly at: ConfigPath;
   readonly labels: Map<string, string>;
   readonly fail_fast?: boolean;
   readonly components?: Map<string, Draft>;
@@ -132,7 +132,7 @@ export function buildSuite(name: string, suite: Draft, modules: ReadonlyMap<stri
     if (problem) report('error', [...at.path, 'target'], secrets.length ? 'it is not a valid target' : problem);
     const isSecret = hasSecretLabel || secrets.length > 0 || hideUrlPassword(target) !== target;
     if (isSecret) report('warning', at.path, 'it holds a secret, so /sd leaves it out');
-    const module = (found && secrets.length ? { ...found, secrets: [...secrets, ...found.secrets] } : found) as Module;
+    const module = (found && secrets.length ? { ...found, redactor: found.redactor.copy(secrets) } : found) as Module;
     return { name, order, always, labels, module, target, hostname, isSecret };
   }
   return build(name, suite, { labels: {}, failFast: false, hasSecretLabel: false }) as Group;

@@ -1,8 +1,8 @@
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
 import { LRUCache } from 'lru-cache';
-import { clip } from '../probe/log.ts';
+import { clip } from '../result/redactor.ts';
+import type { Path, Problems } from '../schema/config-path.ts';
 import type { Schema } from '../schema/field.ts';
-import type { Path, Problems } from '../schema/place.ts';
 import { closest, didYouMean } from '../schema/suggest.ts';
 
 /** Keys of older blackbox_exporter releases, and common guesses, with what to write now. */

@@ -1,5 +1,5 @@
 import type { Environment } from '@marcbachmann/cel-js';
-import type { Fact, FactSchema, Facts } from '../probe/facts.ts';
+import type { Fact, FactSchema, Facts } from '../result/facts.ts';
 
 /** Turns a fact's plain value into what CEL reads. */
 type Convert = (value: never) => unknown;

@@ -1,8 +1,8 @@
 import type { Environment } from '@marcbachmann/cel-js';
 import { LRUCache } from 'lru-cache';
 import { lazy } from '../lazy.ts';
-import type { FactSchema, Facts } from '../probe/facts.ts';
-import { messageOf } from '../probe/failure.ts';
+import type { FactSchema, Facts } from '../result/facts.ts';
+import { messageOf } from '../result/failure.ts';
 import { didYouMean } from '../schema/suggest.ts';
 import { declareFacts } from './cel-facts.ts';
 import { Regexp } from './regexp.ts';

@@ -1,7 +1,7 @@
 import { createContext, Script } from 'node:vm';
-import type { FactSchema, Facts } from '../probe/facts.ts';
-import { hideCookieValues } from '../probe/log.ts';
-import type { Scope } from '../probe/scope.ts';
+import type { Scope } from '../context/scope.ts';
+import type { FactSchema, Facts } from '../result/facts.ts';
+import { hideCookieValues } from '../result/redactor.ts';
 import { type CelProgram, languageFor, patterns } from './cel.ts';
 import { offload } from './offload.ts';
 

@@ -1,7 +1,7 @@
 import { Worker } from 'node:worker_threads';
-import type { FactSchema, Facts } from '../probe/facts.ts';
-import { ProbeFailure, Refusal } from '../probe/failure.ts';
-import type { Scope } from '../probe/scope.ts';
+import type { Scope } from '../context/scope.ts';
+import type { FactSchema, Facts } from '../result/facts.ts';
+import { ProbeFailure, Refusal } from '../result/failure.ts';
 import { PACKAGE_ROOT } from '../version.ts';
 
 export type Job =

@@ -1,7 +1,7 @@
 import type { RE2JS } from 're2js';
+import type { Scope } from '../context/scope.ts';
 import { lazy } from '../lazy.ts';
-import { messageOf } from '../probe/failure.ts';
-import type { Scope } from '../probe/scope.ts';
+import { messageOf } from '../result/failure.ts';
 import { text } from '../schema/scalars.ts';
 import { offload } from './offload.ts';
 import { firstCandidate, type Prefilter, prefilterOf } from './prefilter.ts';

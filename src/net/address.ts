@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
-import { ProbeFailure } from '../probe/failure.ts';
-import { clip, hideUrlPassword } from '../probe/log.ts';
+import { ProbeFailure } from '../result/failure.ts';
+import { clip, hideUrlPassword } from '../result/redactor.ts';
 
 export interface Endpoint {
   /** A name in ASCII, or an address without brackets. */
@@ -43,18 +43,9 @@ export const bracketed = (host: string): string => (host.includes(':') ? `[${hos
 
 export const hostPort = (host: string, port: number): string => `${bracketed(host)}:${port}`;
 
-function ipv4Bytes(ip: string): Buffer {
-  const bytes = Buffer.alloc(4);
-  for (let at = 0, index = 0; at < ip.length; at++) {
-    if (ip[at] === '.') index++;
-    else bytes[index] = 10 * (bytes[index] as number) + Number(ip[at]);
-  }
-  return bytes;
-}
-
 /** The 4 or 16 bytes of a valid address. */
 export function ipBytes(ip: string): Buffer {
-  if (familyOf(ip) === 4) return ipv4Bytes(ip);
+  if (familyOf(ip) === 4) return Buffer.from(ip.split('.').map(Number));
   const [head = '', tail = ''] = ip.replace(/%.*/, '').split('::');
   const bytesOf = (part: string) =>
     Buffer.concat(
@@ -71,7 +62,6 @@ const isMapped = (bytes: Buffer): boolean => bytes.toString('hex', 0, 12) === '0
 
 /** The RFC 5952 text of 4 or 16 bytes. */
 export function ipText(bytes: Buffer): string {
-  if (bytes.length === 4) return `${bytes[0]}.${bytes[1]}.${bytes[2]}.${bytes[3]}`;
   if (bytes.length !== 16) return bytes.join('.');
   if (isMapped(bytes)) return `::ffff:${bytes.subarray(12).join('.')}`;
   const full = Array.from({ length: 8 }, (_, index) => bytes.readUInt16BE(index * 2).toString(16)).join(':');
@@ -107,7 +97,7 @@ export function parseHost(host: string, target = host): string {
 
 /** Splits `host:port`, `[address]:port`, or either without its port. */
 export function splitHostPort(text: string): [host: string, port: string] {
-  const inBrackets = text[0] === '[' && /^\[([^\]]*)\](?::(.*))?$/.exec(text);
+  const inBrackets = /^\[([^\]]*)\](?::(.*))?$/.exec(text);
   if (inBrackets) return [inBrackets[1] as string, inBrackets[2] ?? ''];
   const colon = text.lastIndexOf(':');
   return colon < 0 || (colon !== text.indexOf(':') && isIP(text))

@@ -1,70 +1,132 @@
 import type { Duplex } from 'node:stream';
-import type { Probe } from '../probe/context.ts';
-import { Channel } from './channel.ts';
-import { explain } from './errors.ts';
+import type { Probe } from '../context/probe.ts';
+import { ProbeFailure } from '../result/failure.ts';
+import { socketFailure } from './errors.ts';
 
+const LINE_FEED = 0x0a;
+const CARRIAGE_RETURN = 0x0d;
 const READ_AHEAD_CHUNKS = 4;
+// A fast target, or a flood of tiny lines or frames, would otherwise keep the event loop to itself.
+const READS_PER_SLICE = 500;
+const BYTES_PER_SLICE = 256 * 1024;
+export const MAX_LINE_BYTES = 64 * 1024;
 
-/** A stream socket, which is closed when its probe ends. */
-export class Connection extends Channel {
+/** A stream socket that is read on demand, and closed when its probe ends. */
+export class Connection {
+  /** What has arrived and is not read yet. */
+  private readonly chunks: Buffer[] = [];
   private ended = false;
   private error: unknown;
   private wake: (() => void) | undefined;
 
   constructor(
-    probe: Probe,
+    readonly probe: Probe,
     private readonly socket: Duplex,
-    peer: string,
+    /** `address:port`, for messages. */
+    readonly peer: string,
   ) {
-    super(probe, peer);
     probe.scope.onClose(() => socket.destroy());
     socket.on('data', this.onData).on('end', this.onEnd).on('close', this.onEnd).resume();
     socket.on('error', (error) => {
-      if (!this.ended) this.error ??= explain(error, peer);
-      this.notify();
+      if (!this.ended) this.error ??= socketFailure(error, peer);
+      this.wake?.();
     });
   }
 
-  private notify(): void {
-    const { wake } = this;
-    this.wake = undefined;
-    wake?.();
-  }
-
   private readonly onData = (chunk: Buffer): void => {
-    this.freshBytes += chunk.length;
+    this.probe.scope.task.spend(chunk.length / BYTES_PER_SLICE);
     if (this.chunks.push(chunk) >= READ_AHEAD_CHUNKS) this.socket.pause();
-    this.notify();
+    this.wake?.();
   };
 
   private readonly onEnd = (): void => {
     this.ended = true;
-    this.notify();
+    this.wake?.();
   };
 
-  protected async receive(): Promise<Buffer | null> {
+  /** The next bytes, or null once the peer has closed. */
+  async read(): Promise<Buffer | null> {
+    const { scope } = this.probe;
+    scope.task.spend(1 / READS_PER_SLICE);
+    if (scope.task.mustPause) await scope.pause();
     for (;;) {
       const chunk = this.chunks.shift();
       if (chunk) return chunk;
       if (this.error) throw this.error;
-      if (this.ended && !this.probe.scope.closedBy) return null;
-      await this.probe.scope.wait<void>((resolve) => {
+      if (this.ended && !scope.closedBy) return null;
+      await scope.wait<void>((resolve) => {
         this.wake = resolve;
         this.socket.resume();
       });
     }
   }
 
+  unread(bytes: Buffer): void {
+    if (bytes.length) this.chunks.unshift(bytes);
+  }
+
+  /** Up to and with `delimiter`; without it if the peer closed first. */
+  async readThrough(delimiter: number, limit: number): Promise<Buffer> {
+    const parts: Buffer[] = [];
+    let length = 0;
+    for (let chunk = await this.read(); chunk; chunk = await this.read()) {
+      const stop = chunk.indexOf(delimiter) + 1;
+      parts.push(stop ? chunk.subarray(0, stop) : chunk);
+      length += stop || chunk.length;
+      if (length > limit) throw new ProbeFailure('protocol_error', `${this.peer} sent a line of over ${limit} bytes`);
+      if (!stop) continue;
+      this.unread(chunk.subarray(stop));
+      break;
+    }
+    return parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
+  }
+
+  /** A line without its end, or null once the peer has closed. The last line needs no end. */
+  async readLine(limit = MAX_LINE_BYTES): Promise<Buffer | null> {
+    const line = await this.readThrough(LINE_FEED, limit);
+    if (!line.length) return null;
+    let end = line.length;
+    if (line[end - 1] === LINE_FEED) end--;
+    if (line[end - 1] === CARRIAGE_RETURN) end--;
+    return line.subarray(0, end);
+  }
+
+  /** Fewer than `count` only if the peer closed. */
+  async readUpTo(count: number): Promise<Buffer> {
+    const parts: Buffer[] = [];
+    for (let missing = count; missing > 0; ) {
+      const chunk = await this.read();
+      if (!chunk) break;
+      parts.push(chunk.subarray(0, missing));
+      if (chunk.length > missing) this.unread(chunk.subarray(missing));
+      missing -= chunk.length;
+    }
+    return parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
+  }
+
+  async readExactly(count: number, what: string): Promise<Buffer> {
+    const bytes = await this.readUpTo(count);
+    if (bytes.length < count) throw this.closedBefore(what);
+    return bytes;
+  }
+
+  closedBefore(what: string): ProbeFailure {
+    return new ProbeFailure('connection_closed', `${this.peer} closed the connection before ${what}`);
+  }
+
+  /** Does not wait: an error shows at the next read. */
   write(data: Buffer | string): void {
     this.socket.write(data);
   }
 
+  /** Waits until the system has taken the bytes. */
   send(data: Buffer | string): Promise<void> {
     return this.probe.scope.wait((resolve, reject) => {
-      this.socket.write(data, (error) => (error ? reject(this.error ?? explain(error, this.peer)) : resolve()));
+      this.socket.write(data, (error) => (error ? reject(this.error ?? socketFailure(error, this.peer)) : resolve()));
     });
   }
 
+  /** Closes in good order, so that the server logs no broken connection. Does not wait for its side. */
   async end(): Promise<void> {
     this.socket.end();
     await this.probe.scope.wait<void>((resolve) => setImmediate(resolve));

@@ -1,9 +1,9 @@
 import { connect, isIP, type NetConnectOpts } from 'node:net';
-import type { Probe } from '../probe/context.ts';
-import { ProbeFailure } from '../probe/failure.ts';
+import type { Probe } from '../context/probe.ts';
+import { ProbeFailure } from '../result/failure.ts';
 import { familyOf, hostPort } from './address.ts';
 import { Connection } from './connection.ts';
-import { explain } from './errors.ts';
+import { socketFailure } from './errors.ts';
 
 /** Where to send, once the name is resolved. */
 export interface Destination {
@@ -41,7 +41,7 @@ function open(
     const socket = connect(options);
     const connection = new Connection(probe, socket, peer);
     onSocket?.(() => socket.destroy());
-    socket.once('connect', () => resolve(connection)).once('error', (error) => reject(explain(error, peer)));
+    socket.once('connect', () => resolve(connection)).once('error', (error) => reject(socketFailure(error, peer)));
   });
 }
 
@@ -54,10 +54,6 @@ async function openTcp(probe: Probe, destination: Destination, onSocket?: (cance
     localAddress: sourceIp || undefined,
     noDelay: true,
     allowHalfOpen: true,
-    // Node sets these on its copy. If they are not there yet, V8 makes new hidden classes for every socket.
-    emitClose: false,
-    autoDestroy: true,
-    decodeStrings: false,
   };
   return await open(probe, options, hostPort(ip, port), onSocket);
 }

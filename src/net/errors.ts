@@ -1,5 +1,5 @@
 import { networkInterfaces } from 'node:os';
-import { messageOf, ProbeFailure, Refusal } from '../probe/failure.ts';
+import { messageOf, ProbeFailure, Refusal } from '../result/failure.ts';
 import { describeSystemError } from '../schema/files.ts';
 
 const OUR_LIMITS = new Set(['EMFILE', 'ENFILE', 'ENOBUFS', 'ENOMEM']);
@@ -57,7 +57,7 @@ function hasIpv6For(peer: string): boolean {
 }
 
 /** What a socket's error means for the probe. Errors that say nothing about the target pass through or become refusals. */
-export function explain(error: unknown, peer: string): unknown {
+export function socketFailure(error: unknown, peer: string): unknown {
   if (!(error instanceof Error)) return error;
   const { code = '', syscall } = error as NodeJS.ErrnoException;
   const cause = describeSystemError(error);

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
-import { ProbeFailure } from '../probe/failure.ts';
-import type { Network } from '../probe/network.ts';
+import type { Network } from '../context/probe.ts';
+import { ProbeFailure } from '../result/failure.ts';
 import { block, type Infer, list } from '../schema/field.ts';
 import { text } from '../schema/scalars.ts';
 import {
@@ -50,7 +50,7 @@ export const targetPolicy = block(
 export type TargetPolicy = Infer<typeof targetPolicy>;
 
 /** The address, and the one that packets to it really reach. */
-function meaningsOf(written: string): string[] {
+function addressesReachedBy(written: string): string[] {
   const ip = familyOf(written) === 4 ? written : canonicalIp(written).replace(/%.*/, '');
   if (ip === '0.0.0.0' || ip === '::') return [ip, ip === '::' ? '::1' : '127.0.0.1'];
   return ip.startsWith('64:') && ipBytes(ip).toString('hex', 0, 12) === NAT64_PREFIX
@@ -58,8 +58,8 @@ function meaningsOf(written: string): string[] {
     : [ip];
 }
 
-function objection(policies: readonly TargetPolicy[], host: string, ip: string | undefined): string | undefined {
-  const addresses = ip ? meaningsOf(ip) : [];
+function whyDenied(policies: readonly TargetPolicy[], host: string, ip: string | undefined): string | undefined {
+  const addresses = ip ? addressesReachedBy(ip) : [];
   const matches = ({ hasName, hasAddress }: Rule) =>
     hasName?.(bareName(host)) || addresses.some((address) => hasAddress?.(address));
   for (const { allow, deny } of policies) {
@@ -83,10 +83,10 @@ export function networkOf(given: readonly TargetPolicy[], nameServer?: Endpoint)
   const policies = given.filter(({ allow, deny }) => allow.length + deny.length > 0);
   return {
     id: JSON.stringify([policies, nameServer]),
-    isFenced: policies.length > 0,
+    hasPolicy: policies.length > 0,
     nameServer,
     admit(host, ip = isIP(host) ? host : looseIpv4(host)) {
-      const why = objection(policies, host, ip);
+      const why = whyDenied(policies, host, ip);
       if (why)
         throw new ProbeFailure(
           'target_denied',

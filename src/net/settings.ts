@@ -1,7 +1,12 @@
 import { isIP } from 'node:net';
-import type { FamilyChoice } from '../probe/network.ts';
 import { flag, text } from '../schema/scalars.ts';
 import { canonicalIp } from './address.ts';
+
+/** Which of a name's addresses a module wants. */
+export interface FamilyChoice {
+  readonly preferred_ip_protocol: 4 | 6;
+  readonly ip_protocol_fallback: boolean;
+}
 
 export const familyKeys = {
   preferred_ip_protocol: text('`ip6` or `ip4`: which of a name’s addresses to probe.', 'ip6').map(

@@ -1,7 +1,6 @@
 import { Der, DerError, encodeDer, Tag } from '../pki/der.ts';
-import { ProbeFailure } from '../probe/failure.ts';
-import { MAX_LINE_BYTES } from './channel.ts';
-import type { Connection } from './connection.ts';
+import { ProbeFailure } from '../result/failure.ts';
+import { type Connection, MAX_LINE_BYTES } from './connection.ts';
 
 const MAX_REPLY_PARTS = 1000;
 const CLIENT_NAME = 'sonde.invalid';
@@ -9,7 +8,7 @@ const CLIENT_NAME = 'sonde.invalid';
 function refused(connection: Connection, what: string, answer: string | Buffer): ProbeFailure {
   return new ProbeFailure(
     'protocol_error',
-    `${connection.peer} ${what}: it sent ${connection.probe.log.quote(answer)}`,
+    `${connection.peer} ${what}: it sent ${connection.probe.redactor.quote(answer)}`,
   );
 }
 
@@ -23,7 +22,7 @@ async function converse(connection: Connection, command: string, last: RegExp, g
   for (let count = 0; count < MAX_REPLY_PARTS; count++) {
     const line = (await connection.readLine())?.toString();
     if (line === undefined) throw connection.closedBefore(command ? `it answered ${command}` : 'its greeting');
-    log.debug('Read', { line: log.excerpt(line) });
+    log.debug('Read', { line: log.redactor.excerpt(line) });
     if (!last.test(line)) continue;
     if (good.test(line)) return;
     throw refused(connection, command ? `refused ${command}` : 'did not greet as expected', line);
@@ -133,14 +132,14 @@ interface Protocol {
   port: number;
   negotiate(connection: Connection, domain: string): Promise<void>;
   /** Sent over TLS before closing, so that the server logs no lost connection. */
-  farewell?: string;
+  quit?: string;
 }
 
 export const STARTTLS = {
-  smtp: { port: 25, negotiate: smtp, farewell: 'QUIT\r\n' },
-  imap: { port: 143, negotiate: imap, farewell: 'b LOGOUT\r\n' },
-  pop3: { port: 110, negotiate: pop3, farewell: 'QUIT\r\n' },
-  ftp: { port: 21, negotiate: ftp, farewell: 'QUIT\r\n' },
+  smtp: { port: 25, negotiate: smtp, quit: 'QUIT\r\n' },
+  imap: { port: 143, negotiate: imap, quit: 'b LOGOUT\r\n' },
+  pop3: { port: 110, negotiate: pop3, quit: 'QUIT\r\n' },
+  ftp: { port: 21, negotiate: ftp, quit: 'QUIT\r\n' },
   ldap: { port: 389, negotiate: ldap },
   postgres: { port: 5432, negotiate: postgres },
   mysql: { port: 3306, negotiate: mysql },
@@ -154,7 +153,7 @@ export async function startTls(connection: Connection, protocol: StartTlsProtoco
   await STARTTLS[protocol].negotiate(connection, domain);
 }
 
-export function sayFarewell(connection: Connection, protocol: StartTlsProtocol): void {
-  const { farewell } = STARTTLS[protocol] as Protocol;
-  if (farewell) connection.write(farewell);
+export function sendQuit(connection: Connection, protocol: StartTlsProtocol): void {
+  const { quit } = STARTTLS[protocol] as Protocol;
+  if (quit) connection.write(quit);
 }

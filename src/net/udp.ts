@@ -1,8 +1,8 @@
 import { createSocket, type Socket, type SocketOptions } from 'node:dgram';
-import type { Probe } from '../probe/context.ts';
+import type { Probe } from '../context/probe.ts';
 import { familyOf, hostPort } from './address.ts';
 import { checkDestination, type Destination } from './dial.ts';
-import { explain } from './errors.ts';
+import { socketFailure } from './errors.ts';
 
 const MAX_QUEUED_DATAGRAMS = 64;
 
@@ -29,7 +29,7 @@ export class Datagrams {
 
   private readonly fail = (error: Error | null): void => {
     if (!error) return;
-    this.error ??= explain(error, this.peer);
+    this.error ??= socketFailure(error, this.peer);
     this.wake?.();
   };
 
@@ -57,7 +57,7 @@ export async function dialUdp(probe: Probe, destination: Destination): Promise<D
   return await probe.scope.wait((resolve, reject) => {
     const socket = createSocket({ type: familyOf(ip) === 4 ? 'udp4' : 'udp6', lookup: asItIs });
     const datagrams = new Datagrams(probe, socket, peer);
-    const done = (error?: Error) => (error ? reject(explain(error, peer)) : resolve(datagrams));
+    const done = (error?: Error) => (error ? reject(socketFailure(error, peer)) : resolve(datagrams));
     // Left to `connect`, a bind that fails would keep the socket from ever closing.
     socket
       .on('error', done)

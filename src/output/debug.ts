@@ -1,5 +1,5 @@
 import { stringify } from 'yaml';
-import type { ProbeResult } from '../probe/result.ts';
+import type { ProbeResult } from '../result/result.ts';
 import { exposition } from './exposition.ts';
 import { escapeControls, formatLine, type LogFormat } from './logger.ts';
 import { traceText } from './summary.ts';
@@ -7,8 +7,8 @@ import { traceText } from './summary.ts';
 export const yamlText = (value: unknown): string =>
   stringify(value, { lineWidth: 0, aliasDuplicateObjects: false, customTags: ['binary'] });
 
-/** The page of `debug=true` and of /logs. `shownModule` is free of secrets. */
-export function debugText(result: ProbeResult, shownModule: unknown, format: LogFormat): string {
+/** The page of `debug=true` and of /logs. `redactedModule` is free of secrets. */
+export function debugText(result: ProbeResult, redactedModule: unknown, format: LogFormat): string {
   const { module, target, address, failure, log, samples, trace } = result;
   const verdict = failure
     ? `Probe failed (${failure.reason}, in phase ${failure.phase}): ${escapeControls(failure.message)}`
@@ -17,6 +17,6 @@ export function debugText(result: ProbeResult, shownModule: unknown, format: Log
     `${verdict}\n${trace ? `${traceText(result)}\n` : ''}`,
     `Logs for the probe:\n${log.map((line) => formatLine(line, format, { module, target, address })).join('')}`,
     `Metrics that would have been returned:\n${exposition(samples)}`,
-    `Module configuration:\n${yamlText(shownModule)}`,
+    `Module configuration:\n${yamlText(redactedModule)}`,
   ].join('\n\n');
 }

@@ -1,4 +1,4 @@
-import type { Health } from '../probe/result.ts';
+import type { Health } from '../result/result.ts';
 
 /** XML 1.0 cannot hold most control characters, not even escaped. */
 const escapeXml = (text: string): string =>

@@ -1,9 +1,9 @@
-import type { Labels, Sample } from '../probe/metric.ts';
-import type { ProbeResult } from '../probe/result.ts';
-import { inTurn } from '../probe/turns.ts';
+import { Task } from '../context/scheduler.ts';
+import type { Labels, Sample } from '../result/metric.ts';
+import type { ProbeResult } from '../result/result.ts';
 import { Exposition } from './exposition.ts';
 
-const RESULTS_A_SLICE = 50;
+const RESULTS_PER_SLICE = 50;
 
 /** A label of the sample's own with one of those names is renamed, as Prometheus would do. */
 function labelled({ name, labels: own, value }: Sample, added: Labels): Sample {
@@ -25,8 +25,10 @@ function distinct(results: readonly ProbeResult[]): ProbeResult[] {
 /** The exposition of several results, told apart by `target` if asked, and by `address` where there is one. */
 export async function jointExposition(results: readonly ProbeResult[], withTarget: boolean): Promise<string> {
   const whole = new Exposition();
-  for (const [index, { samples, target, address }] of (withTarget ? distinct(results) : results).entries()) {
-    if (index % RESULTS_A_SLICE === RESULTS_A_SLICE - 1) await new Promise<void>(inTurn);
+  const task = new Task();
+  for (const { samples, target, address } of withTarget ? distinct(results) : results) {
+    task.spend(1 / RESULTS_PER_SLICE);
+    if (task.mustPause) await task.pause();
     const added = { ...(address && { address }), ...(withTarget && { target }) };
     whole.add(samples.map((sample) => labelled(sample, added)));
   }

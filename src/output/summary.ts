@@ -1,5 +1,5 @@
-import type { ProbeResult } from '../probe/result.ts';
-import type { Span } from '../probe/timeline.ts';
+import type { ProbeResult } from '../result/result.ts';
+import type { Span } from '../result/timeline.ts';
 
 // What the terminal and the page both show of a result.
 

@@ -1,4 +1,4 @@
-import type { Health, ProbeResult } from '../probe/result.ts';
+import type { Health, ProbeResult } from '../result/result.ts';
 import { yamlText } from './debug.ts';
 import { escapeControls } from './logger.ts';
 import { certificatesOf, daysLeft, labelValues, milliseconds, traceText, WARN_DAYS, waterfall } from './summary.ts';

@@ -1,13 +1,13 @@
 import type { Extension, IssuingDistributionPoint } from 'pkijs';
 import { lazy } from '../lazy.ts';
-import { messageOf } from '../probe/failure.ts';
+import { messageOf } from '../result/failure.ts';
 import { context, Der, DerError, encodeDer, Tag } from './der.ts';
 import { type Name, readName } from './name.ts';
 import { type Pause, readEnvelope, type Signed } from './signature.ts';
 
 export const pkijs = lazy<typeof import('pkijs')>('pkijs');
 
-const ENTRIES_A_SLICE = 20_000;
+const ENTRIES_PER_SLICE = 20_000;
 const BASE64_A_SLICE = 64 * 1024;
 const MAX_HEADER_BYTES = 256 * 1024;
 const PEM_BEGIN = '-----BEGIN X509 CRL-----';
@@ -69,7 +69,7 @@ async function walk(list: Der | undefined, pause: Pause, visit: (serial: Der) =>
     const entry = new Der(list.bytes, at, list.end).expect(Tag.sequence);
     if (visit(entry.inner().expect(Tag.integer))) return entry;
     at = entry.end;
-    if (seen % ENTRIES_A_SLICE === 0) await pause();
+    if (seen % ENTRIES_PER_SLICE === 0) await pause();
   }
   return undefined;
 }

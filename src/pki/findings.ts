@@ -21,7 +21,7 @@ export type Finding =
 const MIN_KEY_BITS: Record<string, number> = { rsa: 2048, 'rsa-pss': 2048, dsa: 2048, ec: 224 };
 
 /** The names of the conditions that hold. */
-export const thoseThatHold = (conditions: Partial<Record<Finding, boolean>>): Finding[] =>
+export const findingsWhere = (conditions: Partial<Record<Finding, boolean>>): Finding[] =>
   (Object.keys(conditions) as Finding[]).filter((finding) => conditions[finding]);
 
 const hasWeakKey = ({ publicKey, keyBits }: Certificate): boolean =>
@@ -29,7 +29,7 @@ const hasWeakKey = ({ publicKey, keyBits }: Certificate): boolean =>
 
 /** Of a certificate that issues others. Nothing rests on a root's own signature, so that may be weak. */
 export function issuerFindings(certificate: Certificate): Finding[] {
-  return thoseThatHold({
+  return findingsWhere({
     expired_intermediate: certificate.notAfter < Date.now() / 1000 && !certificate.isSelfSigned,
     weak_key: hasWeakKey(certificate),
     weak_signature: hasWeakHash(certificate.signed) && !certificate.isSelfSigned,
@@ -39,7 +39,7 @@ export function issuerFindings(certificate: Certificate): Finding[] {
 /** Of a server's own certificate. `hasIssuer` says if its issuer came with it or is trusted. */
 export function leafFindings(leaf: Certificate, hasIssuer: boolean): Finding[] {
   const { dnsNames, purposes = [], keyUsage, crlUrls, ocspUrls } = leaf.extensions;
-  return thoseThatHold({
+  return findingsWhere({
     self_signed: leaf.isSelfSigned,
     incomplete_chain: !hasIssuer && !leaf.isSelfSigned,
     weak_key: hasWeakKey(leaf),

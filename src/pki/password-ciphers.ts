@@ -10,8 +10,8 @@ const forge = lazy<typeof import('node-forge')>('node-forge');
 export class WrongPassword extends Error {}
 
 const MAX_ITERATIONS = 2_000_000;
-const ITERATIONS_A_SLICE = 2000;
-const RC2_BYTES_A_SLICE = 4096;
+const ITERATIONS_PER_SLICE = 2000;
+const RC2_BYTES_PER_SLICE = 4096;
 const PBES2 = '1.2.840.113549.1.5.13';
 
 const PBES2_CIPHERS: Record<string, [cipher: string, keyBytes: number]> = {
@@ -65,7 +65,7 @@ async function pkcs12Key(
     let digest = Buffer.concat([Buffer.alloc(BLOCK, purpose), input]);
     for (let round = 1; round <= iterations; round++) {
       digest = createHash('sha1').update(digest).digest();
-      if (round % ITERATIONS_A_SLICE === 0) await pause();
+      if (round % ITERATIONS_PER_SLICE === 0) await pause();
     }
     key = Buffer.concat([key, digest]);
     for (let at = input.length - 1, carry = 0; at >= 0; at--) {
@@ -83,8 +83,8 @@ async function decryptRc2(key: Buffer, iv: Buffer, data: Buffer, pause: Pause): 
   const { rc2, util } = forge();
   const decipher = rc2.createDecryptionCipher(key.toString('latin1'), key.length * 8);
   decipher.start(iv.toString('latin1'));
-  for (let at = 0; at < data.length; at += RC2_BYTES_A_SLICE) {
-    decipher.update(util.createBuffer(data.toString('latin1', at, at + RC2_BYTES_A_SLICE)));
+  for (let at = 0; at < data.length; at += RC2_BYTES_PER_SLICE) {
+    decipher.update(util.createBuffer(data.toString('latin1', at, at + RC2_BYTES_PER_SLICE)));
     await pause();
   }
   if (!decipher.finish()) throw new WrongPassword();

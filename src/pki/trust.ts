@@ -1,8 +1,7 @@
-import { Certificate } from './certificate.ts';
+import { Certificate, pemBlocks } from './certificate.ts';
 import { DerError } from './der.ts';
 import { allowsUsage, KeyUsage } from './extensions.ts';
 import { nameKey } from './name.ts';
-import { pemBlocks } from './pem.ts';
 
 /** From a leaf up to a trust anchor. */
 export type Path = readonly Certificate[];

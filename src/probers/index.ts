@@ -1,4 +1,3 @@
-import type { Prober } from '../probe/prober.ts';
 import { certificate } from './certificate/index.ts';
 import { crl } from './crl/index.ts';
 import { dns } from './dns/index.ts';
@@ -7,6 +6,7 @@ import { grpc } from './grpc/index.ts';
 import { http } from './http/index.ts';
 import { icmp } from './icmp/index.ts';
 import { kubernetes } from './kubernetes/index.ts';
+import type { Prober } from './prober.ts';
 import { ssh } from './ssh/index.ts';
 import { tcp } from './tcp/index.ts';
 import { tls } from './tls/index.ts';

@@ -1,5 +1,5 @@
-import { messageOf } from '../probe/failure.ts';
-import { Place, Problems } from './place.ts';
+import { messageOf } from '../result/failure.ts';
+import { ConfigPath, Problems } from './config-path.ts';
 
 type JsonType = 'string' | 'boolean' | 'integer' | 'number' | 'array' | 'object';
 
@@ -28,7 +28,7 @@ export class Field<T> {
   constructor(
     readonly schema: Schema,
     /** `value` is undefined for a key that is absent or null. */
-    readonly read: (value: unknown, at: Place) => T,
+    readonly read: (value: unknown, at: ConfigPath) => T,
     readonly isRequired = false,
   ) {}
 
@@ -46,8 +46,8 @@ export class Field<T> {
   }
 
   /** Converts a sound value; what `convert` throws is an error at this key. A config with errors is never used. */
-  map<U>(convert: (value: T, at: Place) => U): Field<U> {
-    const read = (raw: unknown, at: Place): U => {
+  map<U>(convert: (value: T, at: ConfigPath) => U): Field<U> {
+    const read = (raw: unknown, at: ConfigPath): U => {
       const value = this.read(raw, at);
       try {
         if (!at.hasErrors) return convert(value, at);
@@ -60,8 +60,8 @@ export class Field<T> {
   }
 
   /** A rule across keys. It runs beside other errors too, so that all come at once; broken keys are then undefined. */
-  check(rule: (value: Partial<T>, at: Place) => void): Field<T> {
-    const read = (raw: unknown, at: Place): T => {
+  check(rule: (value: Partial<T>, at: ConfigPath) => void): Field<T> {
+    const read = (raw: unknown, at: ConfigPath): T => {
       const value = this.read(raw, at);
       if (value !== undefined) rule(value, at);
       return value;
@@ -94,7 +94,7 @@ export function block<K extends Keys>(description: string, keys: K): Field<Value
 
 /** The values of keys that are all left out. */
 export const defaultsOf = <K extends Keys>(keys: K): Values<K> =>
-  block('', keys).read(undefined, new Place(new Problems()));
+  block('', keys).read(undefined, new ConfigPath(new Problems()));
 
 export function list<T>(description: string, item: Field<T>): Field<T[]> {
   return new Field({ type: 'array', description, items: item.schema }, (value, at) =>
@@ -118,7 +118,7 @@ export function shorthand<T>(full: Field<T>, expand: (text: string) => unknown):
 }
 
 /** Reports an error if more than one of these keys is set. */
-export function atMostOne<T extends object>(value: T, at: Place, ...names: (keyof T & string)[]): void {
+export function atMostOne<T extends object>(value: T, at: ConfigPath, ...names: (keyof T & string)[]): void {
   const set = names.filter((name) => value[name]);
   if (set[1]) at.child(set[1]).error(`${set.join(' and ')} cannot be used together: keep one`);
 }

@@ -1,6 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
 import { getSystemErrorMap } from 'node:util';
-import { messageOf, ProbeFailure, Refusal } from '../probe/failure.ts';
+import { messageOf, ProbeFailure, Refusal } from '../result/failure.ts';
 
 export const MAX_FILE_BYTES = 64 * 1024 * 1024;
 
@@ -31,7 +31,7 @@ export function fileStamp(path: string): string {
 }
 
 /** What is made from files, made again when one of them has changed. */
-export function whileUnchanged<T>(paths: readonly string[], make: (stamp: string) => T): () => T {
+export function cachedUntilChanged<T>(paths: readonly string[], make: (stamp: string) => T): () => T {
   const watched = paths.filter(Boolean);
   let last: { stamp: string; value: T } | undefined;
   return () => {

@@ -1,29 +1,14 @@
 import Router from '@koa/router';
 import Koa, { type Context, type Middleware } from 'koa';
 import { yamlText } from '../output/debug.ts';
-import { Refusal } from '../probe/failure.ts';
+import { Refusal } from '../result/failure.ts';
 import { logsRoute } from './logs-route.ts';
 import { pageRoute } from './page/route.ts';
-import type { Mount } from './prefix.ts';
 import { probeRoute } from './probe-route.ts';
 import { compressed, plain, STATUS_OF_REFUSAL } from './reply.ts';
+import { stripPrefix } from './route-prefix.ts';
 import type { ServerState } from './state.ts';
 import { discoveryRoute, healthRoute } from './suite-routes.ts';
-
-/** Strips the prefix. It is compared as text, where the router would read it as a pattern. */
-function mounted({ prefix, home }: Mount): Middleware {
-  return (context, next) => {
-    const { path } = context;
-    if (path.startsWith(`${prefix}/`)) {
-      context.path = path.slice(prefix.length);
-      return next();
-    }
-    if (path === '/') context.redirect(home);
-    // Relative, because a proxy in front may serve it under another path.
-    if (path === prefix) context.redirect(`./${prefix.split('/').at(-1)}/`);
-    return undefined;
-  };
-}
 
 function answeringRefusals({ metrics, logger }: ServerState): Middleware {
   return (context, next) =>
@@ -61,7 +46,7 @@ function routes(state: ServerState): Router {
       ? plain(context, 500, `failed to reload config:\n${errors.join('\n')}\n`)
       : plain(context, 200, '');
   });
-  router.all('/config', (context) => compressed(context, yamlText(store.current.shown)));
+  router.all('/config', (context) => compressed(context, yamlText(store.current.redacted)));
   router.all('/logs', (context) => logsRoute(context, state));
   return router;
 }
@@ -71,7 +56,7 @@ function otherPath(context: Context, state: ServerState): Promise<void> | undefi
   const tidy = context.path.replace(/\/{2,}/g, '/');
   if (tidy === context.path || tidy.includes('\\')) return pageRoute(context, state);
   context.status = 301;
-  context.redirect(state.mount.prefix + tidy + context.search);
+  context.redirect(state.routePrefix.prefix + tidy + context.search);
   return undefined;
 }
 
@@ -83,10 +68,8 @@ export function createApp(state: ServerState, guard?: Middleware): Koa {
     state.logger.log(error.headerSent ? 'debug' : 'error', 'Error answering a request', { err: error.stack });
   });
   if (guard) app.use(guard);
-  if (state.mount.prefix) app.use(mounted(state.mount));
+  if (state.routePrefix.prefix) app.use(stripPrefix(state.routePrefix));
   app.use(answeringRefusals(state));
-  // Nearly every request is for this path, and the router would try each route on it. `/probe/` still goes there.
-  app.use((context, next) => (context.path === '/probe' ? probeRoute(context, state) : next()));
   app.use(routes(state).routes());
   app.use((context) => otherPath(context, state));
   return app;

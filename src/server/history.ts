@@ -1,10 +1,10 @@
-import type { ProbeResult } from '../probe/result.ts';
+import type { ProbeResult } from '../result/result.ts';
 
 export interface Entry {
   readonly id: number;
   readonly result: ProbeResult;
   /** The module as it was then, without its secrets. */
-  readonly shownModule: unknown;
+  readonly redactedModule: unknown;
 }
 
 /** The last `limit` probes, and as many failures from before them. */
@@ -15,15 +15,9 @@ export class History {
 
   constructor(private readonly limit: number) {}
 
-  add(result: ProbeResult, shownModule: unknown): void {
-    if (
-      this.recent.push({
-        id: this.nextId++,
-        result: result.facts ? { ...result, facts: undefined } : result,
-        shownModule,
-      }) <= this.limit
-    )
-      return;
+  add(result: ProbeResult, redactedModule: unknown): void {
+    this.recent.push({ id: this.nextId++, result: { ...result, facts: undefined }, redactedModule });
+    if (this.recent.length <= this.limit) return;
     const oldest = this.recent.shift() as Entry;
     if (!oldest.result.success && this.olderFailures.push(oldest) > this.limit) this.olderFailures.shift();
   }

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { debugText } from '../output/debug.ts';
-import { hideUrlPassword } from '../probe/log.ts';
+import { hideUrlPassword } from '../result/redactor.ts';
 import { compressed, plain } from './reply.ts';
 import type { ServerState } from './state.ts';
 
@@ -17,5 +17,5 @@ export async function logsRoute(context: Context, { history, probeLogger }: Serv
       target ? each.result.target === target && (!module || each.result.module === module) : each.id === id,
     );
   if (!entry) return plain(context, 404, `Probe ${target ? 'target' : 'id'} not found\n`);
-  await compressed(context, debugText(entry.result, entry.shownModule, probeLogger.format));
+  await compressed(context, debugText(entry.result, entry.redactedModule, probeLogger.format));
 }

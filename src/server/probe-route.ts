@@ -1,13 +1,12 @@
 import type { Context } from 'koa';
-import type { Module } from '../engine/module.ts';
-import { DEFAULT_MODULE } from '../engine/module.ts';
-import type { ProbeRequest } from '../engine/run.ts';
-import { timeoutMsFor } from '../engine/timeout.ts';
 import { debugText } from '../output/debug.ts';
 import { EXPOSITION_TYPE, exposition } from '../output/exposition.ts';
 import { jointExposition, resultsJson } from '../output/results.ts';
-import { Refusal } from '../probe/failure.ts';
-import { clip } from '../probe/log.ts';
+import { Refusal } from '../result/failure.ts';
+import { clip } from '../result/redactor.ts';
+import type { Module } from '../runner/module.ts';
+import { DEFAULT_MODULE, timeoutMsFor } from '../runner/module.ts';
+import type { ProbeRequest } from '../runner/run.ts';
 import { didYouMean } from '../schema/suggest.ts';
 import { compressed, JSON_TYPE } from './reply.ts';
 import { RequestRuns, scrapeSeconds } from './runs.ts';
@@ -43,7 +42,7 @@ export async function probeQuery(
   const parameters =
     module.settingsFor &&
     String(new URLSearchParams([...query].filter(([name]) => module.allowedParams.includes(name))));
-  const requests = (targets.length > 1 ? [...new Set(targets)] : targets).map((target) => ({
+  const requests = [...new Set(targets)].map((target) => ({
     module,
     target,
     hostname,
@@ -51,13 +50,9 @@ export async function probeQuery(
     timeoutMs,
     facts,
   }));
-  state.admission.requireRoomFor(requests.length);
+  state.concurrency.requireRoomFor(requests.length);
   const runs = new RequestRuns(context, state);
-  const [only] = requests;
-  const results =
-    only && requests.length === 1
-      ? await runs.probe(only)
-      : (await Promise.all(requests.map((request) => runs.probe(request)))).flat();
+  const results = (await Promise.all(requests.map((request) => runs.probe(request)))).flat();
   return { module, results, hasSeveralTargets: targets.length > 1 };
 }
 
@@ -69,7 +64,7 @@ export async function probeRoute(context: Context, state: ServerState): Promise<
   if (query.get('debug') === 'true')
     return compressed(
       context,
-      results.map((result) => debugText(result, module.shown, state.probeLogger.format)).join('\n\n'),
+      results.map((result) => debugText(result, module.redacted, state.probeLogger.format)).join('\n\n'),
     );
   const [first] = results;
   const isSingle = first && !first.address && !hasSeveralTargets;

@@ -16,22 +16,17 @@ export function plain(context: Context, status: number, text: string): void {
   context.body = text;
 }
 
-const takesGzip = (context: Context): boolean => {
-  const accepted = context.req.headers['accept-encoding'];
-  return accepted === 'gzip' || (Boolean(accepted) && context.acceptsEncodings('gzip', 'identity') === 'gzip');
-};
-
-/** Answers at once, with gzip if the client takes it. It passes Koa's response by, which shows in a light probe's cost. */
-export function compressed(context: Context, text: string, type = TEXT, status = 200): Promise<void> | undefined {
-  const headers = ['Content-Type', type, 'X-Content-Type-Options', 'nosniff', 'Vary', 'Accept-Encoding'];
-  const send = (body: string | Buffer): undefined => {
-    headers.push('Content-Length', String(Buffer.byteLength(body)));
-    context.respond = false;
-    context.res.writeHead(status, headers).end(body);
-  };
-  if (!takesGzip(context)) return send(text);
-  headers.push('Content-Encoding', 'gzip');
-  return text.length < INLINE_GZIP_BYTES
-    ? send(gzipSync(text, { level: 1, windowBits: 12, memLevel: 5 }))
-    : gzipAsync(text, { level: 1 }).then(send);
+/** Answers with gzip if the client takes it. */
+export async function compressed(context: Context, text: string, type = TEXT, status = 200): Promise<void> {
+  context.status = status;
+  context.set({ 'Content-Type': type, 'X-Content-Type-Options': 'nosniff', Vary: 'Accept-Encoding' });
+  if (!context.get('Accept-Encoding') || context.acceptsEncodings('gzip', 'identity') !== 'gzip') {
+    context.body = text;
+    return;
+  }
+  context.set('Content-Encoding', 'gzip');
+  context.body =
+    text.length < INLINE_GZIP_BYTES
+      ? gzipSync(text, { level: 1, windowBits: 12, memLevel: 5 })
+      : await gzipAsync(text, { level: 1 });
 }

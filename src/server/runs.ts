@@ -1,9 +1,9 @@
 import type { Context } from 'koa';
-import { Pace } from '../engine/pace.ts';
-import type { ProbeRequest, Running } from '../engine/run.ts';
-import { Refusal } from '../probe/failure.ts';
-import { clip } from '../probe/log.ts';
-import type { ProbeResult } from '../probe/result.ts';
+import { Task } from '../context/scheduler.ts';
+import { Refusal } from '../result/failure.ts';
+import { clip } from '../result/redactor.ts';
+import type { ProbeResult } from '../result/result.ts';
+import { type ProbeRequest, type Running, STARTS_PER_SLICE } from '../runner/run.ts';
 import type { ServerState } from './state.ts';
 
 /** How long the scraper will wait, or 0 if it does not say. */
@@ -19,7 +19,7 @@ export function scrapeSeconds(context: Context): number {
 /** The probes of one HTTP request. They are counted, logged and kept in the history, and they end when the request does. */
 export class RequestRuns {
   private readonly started: Running[] = [];
-  private readonly pace = new Pace();
+  private readonly task = new Task();
   private running = 0;
   private isOver = false;
 
@@ -35,28 +35,28 @@ export class RequestRuns {
   }
 
   async probe(request: ProbeRequest): Promise<ProbeResult[]> {
-    const { metrics, history, probeLogger, admission, workers, telemetry } = this.state;
+    const { metrics, history, probeLogger, concurrency, workers, telemetry } = this.state;
     const askedAt = performance.now();
-    const turn = this.pace.next();
-    if (turn) await turn;
+    this.task.spend(1 / STARTS_PER_SLICE);
+    if (this.task.mustPause) await this.task.pause();
     if (this.isOver) throw new Refusal('bad_request', 'the scraper hung up');
-    admission.requireRoomFor(1);
-    const due = turn ? { ...request, lateMs: performance.now() - askedAt } : request;
+    concurrency.requireRoomFor(1);
+    const due = { ...request, lateMs: performance.now() - askedAt };
     const run = telemetry ? telemetry.probe(due, (traced) => workers.start(traced)) : workers.start(due);
     this.started.push(run);
     this.running++;
-    admission.inFlight++;
+    concurrency.inFlight++;
     try {
       const results = await run.results;
       for (const result of results) {
         const { module, target, address, failure, log } = result;
-        metrics.countProbe(module, failure?.reason ?? 'success');
-        history.add(result, request.module.shown);
+        metrics.probes.inc({ module, result: failure?.reason ?? 'success' });
+        history.add(result, request.module.redacted);
         probeLogger.write(log, { module, target, address, trace_id: result.trace?.id });
       }
       return results;
     } finally {
-      admission.inFlight--;
+      concurrency.inFlight--;
       this.running--;
     }
   }

@@ -1,9 +1,9 @@
 import querystring from 'node:querystring';
 import type { Context } from 'koa';
-import { findComponent, type Group, leavesOf } from '../engine/component.ts';
-import { runSuite } from '../engine/suite.ts';
-import { timeoutMsFor } from '../engine/timeout.ts';
-import { clip } from '../probe/log.ts';
+import { clip } from '../result/redactor.ts';
+import { findComponent, type Group, leavesOf } from '../runner/component.ts';
+import { timeoutMsFor } from '../runner/module.ts';
+import { runSuite } from '../runner/suite.ts';
 import { compressed, JSON_TYPE, plain } from './reply.ts';
 import { RequestRuns, scrapeSeconds } from './runs.ts';
 import type { ServerState } from './state.ts';

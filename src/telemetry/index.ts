@@ -1,6 +1,7 @@
 // The only file here that is loaded while no variable names an endpoint.
+
 import type { Logger } from '../output/logger.ts';
-import type { Level } from '../probe/log.ts';
+import type { Level } from '../result/log.ts';
 import type { Telemetry } from './telemetry.ts';
 
 export type { Telemetry };

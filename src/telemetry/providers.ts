@@ -1,5 +1,8 @@
 // Sets the SDK up. It reads the headers, TLS files, compression, sampler and span limits by itself.
+
 import { randomUUID } from 'node:crypto';
+import { subscribe } from 'node:diagnostics_channel';
+import type { ClientRequest } from 'node:http';
 import { hostname } from 'node:os';
 import { DiagLogLevel, diag } from '@opentelemetry/api';
 import { setGlobalErrorHandler } from '@opentelemetry/core';
@@ -17,9 +20,8 @@ import {
 import { BatchLogRecordProcessor, LoggerProvider } from '@opentelemetry/sdk-logs';
 import { BasicTracerProvider, BatchSpanProcessor } from '@opentelemetry/sdk-trace-base';
 import { VERSION } from '../version.ts';
-import { enforceDeadline } from './deadline.ts';
+import type { ExportErrorLog } from './export-error-log.ts';
 import type { Destination, Settings } from './settings.ts';
-import type { Troubles } from './troubles.ts';
 
 export interface Providers {
   readonly traces?: BasicTracerProvider;
@@ -59,20 +61,31 @@ function loggerProvider(to: Destination, resource: Resource, { logRecordLimits }
   return new LoggerProvider({ resource, logRecordLimits, processors });
 }
 
-export function startProviders(settings: Settings, troubles: Troubles): Providers {
+export function startProviders(settings: Settings, errors: ExportErrorLog): Providers {
   let isSettingUp = true;
   const complain = (...parts: unknown[]) => {
     const text = parts.filter((part) => typeof part === 'string').join(' ');
-    if (isSettingUp) troubles.ofSetting(text);
-    else troubles.ofExport(text);
+    if (isSettingUp) errors.warnOfSetting(text);
+    else errors.warnOfLoss(text);
   };
   const ignore = () => {};
   diag.setLogger({ error: complain, warn: complain, info: ignore, debug: ignore, verbose: ignore }, DiagLogLevel.WARN);
-  setGlobalErrorHandler((error) => troubles.ofExport(error));
+  setGlobalErrorHandler((error) => errors.warnOfLoss(error));
 
   const resource = ownResource();
   const traces = settings.traces && tracerProvider(settings.traces, resource);
   const logs = settings.logs && loggerProvider(settings.logs, resource, settings);
   isSettingUp = false;
   return { traces, logs };
+}
+
+/** The SDK times only a silent collector out. One that answers byte by byte would hold an export, and its memory, for ever. */
+export function enforceDeadline(timeoutMs: number, userAgent: string): void {
+  subscribe('http.client.request.start', (message) => {
+    const { request } = message as { request: ClientRequest };
+    if (!String(request.getHeader('user-agent')).startsWith(userAgent)) return;
+    const expire = () => request.destroy(new Error(`no full answer within ${timeoutMs / 1000}s`));
+    const timer = setTimeout(expire, timeoutMs).unref();
+    request.once('close', () => clearTimeout(timer));
+  });
 }

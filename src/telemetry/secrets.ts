@@ -1,15 +1,13 @@
 import querystring from 'node:querystring';
 import { isToken } from '../net/http/message.ts';
-import { clip, type Fields, isSensitiveName, SECRET } from '../probe/log.ts';
+import type { Fields } from '../result/log.ts';
+import { clip, hideSensitiveParameters } from '../result/redactor.ts';
 import type { Settings } from './settings.ts';
 
 const MAX_TEXT_LENGTH = 2000;
 
 /** Results are free of the secrets that Sonde knows. A back end has more readers, so a URL's `?token=` goes too. */
-export const exportable = (text: string): string =>
-  clip(text, MAX_TEXT_LENGTH).replace(/([?&][^=?&\s]+=)[^&\s"]+/g, (pair, name) =>
-    isSensitiveName(name) ? name + SECRET : pair,
-  );
+export const exportable = (text: string): string => hideSensitiveParameters(clip(text, MAX_TEXT_LENGTH));
 
 export function attributesOf(fields: Fields): Fields {
   const attributes: Fields = {};

@@ -1,6 +1,7 @@
 // The variables that the SDK leaves to its caller, or would read unsafely: it takes a bad endpoint for localhost.
+
 import type { Logger } from '../output/logger.ts';
-import { clip } from '../probe/log.ts';
+import { clip } from '../result/redactor.ts';
 
 const PROTOCOLS = ['http/protobuf', 'http/json', 'grpc'] as const;
 const MAX_INTEGER = 2 ** 31 - 1;

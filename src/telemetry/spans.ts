@@ -1,8 +1,8 @@
 // A probe's spans are made afterwards from its result, so neither probers nor workers know of the SDK.
 import { type Context, ROOT_CONTEXT, type Span, SpanStatusCode, type Tracer, trace } from '@opentelemetry/api';
-import type { Failure } from '../probe/failure.ts';
-import type { ProbeResult } from '../probe/result.ts';
-import { PHASE_OF_STEP } from '../probe/timeline.ts';
+import type { Failure } from '../result/failure.ts';
+import type { ProbeResult } from '../result/result.ts';
+import { PHASE_OF_STEP } from '../result/timeline.ts';
 import { attributesOf, exportable } from './secrets.ts';
 
 /** In milliseconds since 1970. */

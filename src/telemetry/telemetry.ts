@@ -2,18 +2,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { ROOT_CONTEXT, type Span, SpanKind, type Tracer, trace } from '@opentelemetry/api';
 import { parseTraceParent } from '@opentelemetry/core';
 import type { LoggerProvider } from '@opentelemetry/sdk-logs';
-import type { ProbeRequest, Running } from '../engine/run.ts';
-import { runSuite } from '../engine/suite.ts';
 import type { Logger } from '../output/logger.ts';
-import { messageOf, Refusal } from '../probe/failure.ts';
-import { type Fields, LEVELS, type Level, type LogLine, ProbeLog } from '../probe/log.ts';
-import type { ProbeResult } from '../probe/result.ts';
+import { messageOf, Refusal } from '../result/failure.ts';
+import { type Fields, LEVELS, type Level, type LogLine } from '../result/log.ts';
+import { Redactor } from '../result/redactor.ts';
+import type { ProbeResult } from '../result/result.ts';
+import type { ProbeRequest, Running } from '../runner/run.ts';
+import { runSuite } from '../runner/suite.ts';
 import { VERSION } from '../version.ts';
+import { ExportErrorLog } from './export-error-log.ts';
 import { type Providers, startProviders } from './providers.ts';
 import { attributesOf, collectorSecrets } from './secrets.ts';
 import type { Settings } from './settings.ts';
 import { contextOf, markError, markVerdict, type Period, recordResults } from './spans.ts';
-import { Troubles } from './troubles.ts';
 
 const MAX_FLUSH_MS = 2000;
 const SEVERITY_NUMBERS = { debug: 5, info: 9, warn: 13, error: 17 } as const;
@@ -31,7 +32,7 @@ function stopwatch(): () => Period {
 
 /** Exports traces and logs over OTLP. Probes only ever add to bounded queues; they never wait for the collector. */
 export class Telemetry {
-  private readonly troubles: Troubles;
+  private readonly errors: ExportErrorLog;
   private readonly providers: Providers;
   private readonly tracer: Tracer | undefined;
   private readonly logs: ReturnType<LoggerProvider['getLogger']> | undefined;
@@ -41,8 +42,8 @@ export class Telemetry {
     logger: Logger,
     private readonly probeLevel: Level,
   ) {
-    this.troubles = new Troubles(logger, collectorSecrets(process.env, settings));
-    this.providers = startProviders(settings, this.troubles);
+    this.errors = new ExportErrorLog(logger, new Redactor(collectorSecrets(process.env, settings)));
+    this.providers = startProviders(settings, this.errors);
     this.tracer = this.providers.traces?.getTracer('sonde', VERSION);
     this.logs = this.providers.logs?.getLogger('sonde', VERSION);
     logger.onLine = (line) => this.emit(line);
@@ -66,7 +67,7 @@ export class Telemetry {
     );
     const refuse = (error: unknown): never => {
       const type = error instanceof Refusal ? error.kind : 'internal';
-      if (span) markError(span, type, new ProbeLog(module.secrets).scrub(messageOf(error)));
+      if (span) markError(span, type, module.redactor.redact(messageOf(error)));
       span?.end(elapsed().end);
       throw error;
     };
@@ -82,7 +83,7 @@ export class Telemetry {
     }
   }
 
-  /** The same as the engine's, with all the probes in one trace. */
+  /** The same as the runner's, with all the probes in one trace. */
   readonly runSuite: typeof runSuite = async (root, timeoutMs, probe) => {
     if (!this.tracer) return runSuite(root, timeoutMs, probe);
     const elapsed = stopwatch();
@@ -103,10 +104,10 @@ export class Telemetry {
   /** Sends what is queued, or gives up after MAX_FLUSH_MS. Never rejects. */
   async close(): Promise<void> {
     const flushes = [this.providers.traces, this.providers.logs].map((provider) =>
-      provider?.shutdown().catch((error) => this.troubles.ofExport(error)),
+      provider?.shutdown().catch((error) => this.errors.warnOfLoss(error)),
     );
     const isLate = await Promise.race([Promise.all(flushes).then(() => false), sleep(MAX_FLUSH_MS, true)]);
-    if (isLate) this.troubles.ofExport(`the collector had not taken everything after ${MAX_FLUSH_MS / 1000}s`);
+    if (isLate) this.errors.warnOfLoss(`the collector had not taken everything after ${MAX_FLUSH_MS / 1000}s`);
   }
 
   private record(results: ProbeResult[], span: Span | undefined, period: Period): ProbeResult[] {

@@ -24,7 +24,7 @@ it('reads files and folders, a ConfigMap’s once', () => {
   ])
     write(`map/${name}`, content);
   const { modules } = read(at('map'), write('c.conf', moduleNamed('c')), at('map/b.yml'));
-  expect([...modules].map(([name, { network }]) => [name, network.isFenced])).toEqual([
+  expect([...modules].map(([name, { network }]) => [name, network.hasPolicy])).toEqual([
     ['a', true],
     ['b', true],
     ['c', true],
@@ -57,8 +57,8 @@ it('reads !env by the key’s type, as a secret, and never expands ${…}', () =
     false,
     [204],
   ]);
-  expect(JSON.stringify(config.shown)).not.toMatch(/hunter2|204/);
-  expect(config.modules.get('m').secrets).toEqual(['hunter2']);
+  expect(JSON.stringify(config.redacted)).not.toMatch(/hunter2|204/);
+  expect(config.modules.get('m').redactor.secrets).toEqual(['hunter2']);
 });
 
 it('names a variable that is not set, but not the value of a bad one', () => {

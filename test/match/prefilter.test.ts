@@ -1,7 +1,9 @@
+import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { RE2JS } from 're2js';
 import { expect, it } from 'vitest';
 import { Regexp } from '../../src/match/regexp.ts';
+import { ROOT } from '../support/process.ts';
 
 const ATOMS = [
   ...'abkKsé€😀ſ ',
@@ -64,4 +66,31 @@ it.each([
 it('finds a match wherever it lies around the end of a window', () => {
   const offsets = Array.from({ length: 130 }, (_, index) => 65_536 - 20 + index);
   expect(offsets.filter((at) => !quickly('née€dle|e€', Buffer.from(`${'x'.repeat(at)}née€dle${filler}`)))).toEqual([]);
+});
+
+// The prefilter reads the compiled program, which re2js does not promise to keep. Read both again before an upgrade.
+it('knows the internals of the re2js that is installed', () => {
+  const { dependencies } = JSON.parse(readFileSync(`${ROOT}package.json`, 'utf8'));
+  expect(dependencies.re2js).toBe(JSON.parse(readFileSync(`${ROOT}node_modules/re2js/package.json`, 'utf8')).version);
+  const program = (source) => {
+    const { start, inst } = RE2JS.compile(source).re2().prog;
+    return [start, ...inst.map(({ op, out, arg, runes }) => `${op} ${out} ${arg} [${Array.from(runes)}]`)];
+  };
+  expect(program('^(a|[b-d]x)(?i:k).(?s:.)')).toMatchInlineSnapshot(`
+    [
+      1,
+      "5 0 0 []",
+      "4 2 4 []",
+      "3 6 2 []",
+      "9 7 0 [97]",
+      "8 5 0 [98,100]",
+      "9 7 0 [120]",
+      "1 3 4 []",
+      "3 8 3 []",
+      "8 9 1 [75]",
+      "11 10 0 [0,9,11,1114111]",
+      "10 11 0 [0,1114111]",
+      "6 0 0 []",
+    ]
+  `);
 });

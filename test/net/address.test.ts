@@ -3,8 +3,8 @@ import { expect, it } from 'vitest';
 import { canonicalIp, ipBytes, ipText, parseEndpoint, parseRange } from '../../src/net/address.ts';
 import { parseHttpTarget, parseUrl, resolveLocation, urlText } from '../../src/net/http/url.ts';
 import { isExempt } from '../../src/net/proxy/settings.ts';
-import { ProbeFailure } from '../../src/probe/failure.ts';
-import { hideUrlPassword } from '../../src/probe/log.ts';
+import { ProbeFailure } from '../../src/result/failure.ts';
+import { hideUrlPassword } from '../../src/result/redactor.ts';
 
 it.each([
   ['[::1]:25', '::1', 25],

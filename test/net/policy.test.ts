@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest';
 import { networkOf, targetPolicy } from '../../src/net/policy.ts';
-import { Place, Problems } from '../../src/schema/place.ts';
+import { ConfigPath, Problems } from '../../src/schema/config-path.ts';
 import { load } from '../support/config.ts';
 import { serveDns, zone } from '../support/dns.ts';
 import { createPki, ocspResponse, revocationList } from '../support/pki.ts';
@@ -12,7 +12,7 @@ const [http, tcp, tls] = ['http', 'tcp', 'tls'].map(moduleOf);
 
 function admits(policy, host, ip) {
   try {
-    networkOf([targetPolicy.read(policy, new Place(new Problems()))]).admit(host, ip);
+    networkOf([targetPolicy.read(policy, new ConfigPath(new Problems()))]).admit(host, ip);
     return true;
   } catch (failure) {
     return failure.reason === 'target_denied' ? false : failure;

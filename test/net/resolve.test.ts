@@ -1,12 +1,12 @@
 import dnsPacket from 'dns-packet';
 import { expect, it } from 'vitest';
+import { Probe } from '../../src/context/probe.ts';
 import { dialAny } from '../../src/net/dial.ts';
 import { candidates } from '../../src/net/dns/lookup.ts';
 import { parseHosts, parseResolvConf } from '../../src/net/dns/system.ts';
 import { networkOf } from '../../src/net/policy.ts';
 import { resolveTarget } from '../../src/net/resolve.ts';
-import { Probe } from '../../src/probe/context.ts';
-import { ProbeLog } from '../../src/probe/log.ts';
+import { ProbeLog } from '../../src/result/log.ts';
 import { replyTo, serveDns, zone } from '../support/dns.ts';
 import { closedPort, serveSilence, serveUdp } from '../support/servers.ts';
 

@@ -2,7 +2,7 @@ import { X509Certificate } from 'node:crypto';
 import { rootCertificates } from 'node:tls';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { sentCertificates, serverMessages } from '../../src/net/tls/transcript.ts';
+import { sentCertificates, serverMessages } from '../../src/net/tls/old-node.ts';
 import { withDefiniteLengths } from '../../src/pki/ber.ts';
 import { Certificate } from '../../src/pki/certificate.ts';
 import { Contents } from '../../src/pki/containers.ts';

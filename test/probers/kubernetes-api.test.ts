@@ -10,9 +10,9 @@ import { moduleOf, probe } from '../support/sonde.ts';
 
 // Only the folder that the kubelet mounts is replaced.
 const mounted = scratch();
-vi.mock('../../src/probers/kubernetes/service-account.ts', async (original) => {
-  const { serviceAccount } = await original();
-  return { serviceAccount: () => serviceAccount(mounted.path) };
+vi.mock('../../src/probers/kubernetes/access.ts', async (original) => {
+  const access = await original();
+  return { ...access, serviceAccount: () => access.serviceAccount(mounted.path) };
 });
 
 const pki = createPki();

@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { readCertificates } from '../../src/net/tls/wire.ts';
-import { ProbeFailure } from '../../src/probe/failure.ts';
 import { readKeyExchange, readServerHello } from '../../src/probers/tls/scan/messages.ts';
 import { OLDER_SUITES, suiteName, usesDhe, usesEcdhe } from '../../src/probers/tls/scan/suites.ts';
+import { readCertificates } from '../../src/probers/tls/scan/wire.ts';
+import { ProbeFailure } from '../../src/result/failure.ts';
 import { damaged, onlyThrows } from '../support/damage.ts';
 import {
   accepting,
@@ -162,13 +162,17 @@ describe('a scan that is cut short', () => {
   it('is never wrong, whichever connections a limiter resets', async () => {
     const limiter = fc.record({ from: fc.nat(40), passes: fc.nat(3), drops: fc.integer({ min: 1, max: 5 }) });
     const expected = (await scanOf(old)).result;
+    expect(expected).toMatchObject({ complete: true, protocols: ['SSL 3.0', 'TLS 1.2'] });
+    const outcomes = new Set();
     const property = fc.asyncProperty(limiter, async ({ from, passes, drops }) => {
       const isDropped = (count) => count > from && (count - from) % (passes + drops) >= passes;
       const { result, versions } = await scanOf((hello, count) => (isDropped(count) ? RESET : old(hello)));
+      outcomes.add(result.complete);
       if (result.complete) expect(result).toEqual(expected);
       expect(only('SSL 3.0', 'TLS 1.2')).toMatchObject(versions);
     });
     await fc.assert(property, { numRuns: 25 });
+    expect(outcomes).toEqual(new Set([true, false]));
   });
 
   it('ends before the deadline, keeps what it settled, and closes its connections', async () => {

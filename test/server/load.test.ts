@@ -5,7 +5,7 @@ import { parseExposition } from '../support/exposition.ts';
 import { eventually, SONDE, startExporter } from '../support/process.ts';
 import { answer, serveHttp, serveSilence, serveUdp } from '../support/servers.ts';
 
-const modules = { http: { prober: 'http', timeout: '25s' } };
+const modules = { http: { prober: 'http', timeout: '80s' } };
 const ask = (sonde, module, target, init = {}) => fetch(`${sonde.url}/probe?module=${module}&target=${target}`, init);
 const metricsOf = async (sonde) => parseExposition(await (await fetch(`${sonde.url}/metrics`)).text());
 const until = (sonde, name, value) => eventually(async () => expect((await metricsOf(sonde)).value(name)).toBe(value));

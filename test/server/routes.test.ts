@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
-import { timeoutMsFor } from '../../src/engine/timeout.ts';
+import { timeoutMsFor } from '../../src/runner/module.ts';
 import { scratch } from '../support/cleanup.ts';
 import { parseExposition } from '../support/exposition.ts';
 import { answer, routes, serveHttp } from '../support/servers.ts';

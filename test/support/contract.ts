@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, it } from 'vitest';
-import { ENGINE_METRICS } from '../../src/engine/run.ts';
 import { PROBERS } from '../../src/probers/index.ts';
+import { COMMON_METRICS } from '../../src/runner/run.ts';
 import { eventually } from './process.ts';
 import { moduleOf, probe, startSonde } from './sonde.ts';
 
@@ -15,7 +15,7 @@ export const NASTY = 'a"b\\c\nd\re\0f\u2028g}{#=😀';
 export function proberContract(name, setUp) {
   const module = moduleOf(name);
   const { metrics, durations } = PROBERS.find((prober) => prober.name === name);
-  const declared = [...ENGINE_METRICS, ...metrics, durations?.metric].map((metric) => metric?.name);
+  const declared = [...COMMON_METRICS, ...metrics, durations?.metric].map((metric) => metric?.name);
 
   describe(`the contract, for ${name}`, () => {
     let healthy;

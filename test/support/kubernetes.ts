@@ -142,10 +142,10 @@ export async function serveCluster(pki, objects = [], tlsOptions = {}) {
         ],
         users: [
           { name: 'u', user },
-          { name: 'stranger', user: { token: 'unknown-token' } },
+          { name: 'unknown', user: { token: 'unknown-token' } },
         ],
         contexts: [
-          { name: 'other', context: { cluster: 'c', user: 'stranger' } },
+          { name: 'other', context: { cluster: 'c', user: 'unknown' } },
           { name: 'main', context: { cluster: 'c', user: 'u' } },
         ],
         ...rest,

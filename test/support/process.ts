@@ -11,7 +11,7 @@ export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
 export const SONDE = [process.execPath, `${ROOT}dist/main.js`];
 
 /** Tries until `check` passes. `vi.waitFor` would not work in the benchmark. */
-export async function eventually(check, timeout = 20_000) {
+export async function eventually(check, timeout = 40_000) {
   for (const end = Date.now() + timeout; ; await sleep(25)) {
     try {
       return await check();

@@ -1,8 +1,8 @@
+import { Probe } from '../../src/context/probe.ts';
 import { dial } from '../../src/net/dial.ts';
 import { networkOf } from '../../src/net/policy.ts';
-import { Probe } from '../../src/probe/context.ts';
-import { ProbeLog } from '../../src/probe/log.ts';
 import { scan } from '../../src/probers/tls/scan/index.ts';
+import { ProbeLog } from '../../src/result/log.ts';
 
 /** A scan's samples, as plain lists and tables. */
 export function scanned(samples) {
@@ -32,7 +32,7 @@ export const only = (...accepted) =>
 /** Runs the scan alone, without a prober's handshake. */
 export async function scanPort({ port }, { timeoutMs = 20_000, chain, serverName = 'localhost' } = {}) {
   const probe = new Probe(new ProbeLog(), timeoutMs, { network: networkOf([]) });
-  const open = (errand) => dial(errand, { host: 'localhost', ip: '127.0.0.1', port });
+  const open = (child) => dial(child, { host: 'localhost', ip: '127.0.0.1', port });
   const result = await scan(probe, open, { serverName, chain });
   const timedOut = Boolean(probe.scope.closedBy);
   probe.scope.close();

@@ -1,10 +1,10 @@
 // The exporter, in the test's own process but behind a real socket.
 import { ConfigStore } from '../../src/config/store.ts';
 import { Logger } from '../../src/output/logger.ts';
-import { Admission } from '../../src/server/admission.ts';
+import { ConcurrencyLimit } from '../../src/server/concurrency-limit.ts';
+import { ExporterMetrics } from '../../src/server/exporter-metrics.ts';
 import { History } from '../../src/server/history.ts';
-import { OwnMetrics } from '../../src/server/own-metrics.ts';
-import { mountFor } from '../../src/server/prefix.ts';
+import { routePrefixFor } from '../../src/server/route-prefix.ts';
 import { startServer } from '../../src/server/server.ts';
 import { WebConfigSource } from '../../src/server/web/source.ts';
 import { WorkerPool } from '../../src/server/workers/pool.ts';
@@ -29,16 +29,15 @@ export async function startSonde(
   };
   load();
   const history = new History(historyLimit);
-  const mount = mountFor(externalUrl, routePrefix);
-  const parts = { store, admission: new Admission(10_000), workers: new WorkerPool(0, store, logger) };
+  const parts = { store, concurrency: new ConcurrencyLimit(10_000), workers: new WorkerPool(0, store, logger) };
   const state = {
     ...parts,
     logger,
     probeLogger: logger,
     history,
-    metrics: new OwnMetrics(parts),
+    metrics: new ExporterMetrics(parts),
     timeoutOffsetSeconds: 0.5,
-    mount,
+    routePrefix: routePrefixFor(externalUrl, routePrefix),
     isShuttingDown: false,
     ...more,
   };
@@ -81,10 +80,3 @@ export async function probe(module, target, { config, ...options } = {}) {
 export const moduleOf =
   (prober) =>
   (settings = {}, rest = {}) => ({ prober, timeout: '10s', [prober]: settings, ...rest });
-
-/** `probe`, with who made its last handshake in `by`: 'openssl', or 'sonde' for a familiar server. */
-export async function probeNoting(module, target) {
-  const result = await probe(module, target);
-  const [{ result: newest }] = result.sonde.state.history.list();
-  return { ...result, by: newest.log.findLast(({ fields }) => fields?.by)?.fields.by };
-}

@@ -1,5 +1,6 @@
-import type { Probe } from '../../probe/context.ts';
-import type { Channel } from '../channel.ts';
+import type { Probe } from '../../context/probe.ts';
+import { vector } from '../bytes.ts';
+import type { Connection } from '../connection.ts';
 import type { Datagrams } from '../udp.ts';
 
 const HEADER_BYTES = 12;
@@ -24,8 +25,6 @@ export function mismatch(query: Buffer, reply: Buffer): string | undefined {
   if (reply.readUInt16BE(0) !== query.readUInt16BE(0)) return 'has another id';
   // Servers may leave the question out, mostly when they refuse it.
   if (reply.length === HEADER_BYTES || reply.readUInt16BE(4) === 0) return undefined;
-  const end = endOfName(query) + 5;
-  if (reply.length >= end && query.compare(reply, HEADER_BYTES, end, HEADER_BYTES, end) === 0) return undefined;
   const [asked, answered] = [questionOf(query), questionOf(reply)];
   return asked.name === answered.name && asked.rest.equals(answered.rest) ? undefined : 'answers another question';
 }
@@ -47,8 +46,8 @@ export function askOverUdp(probe: Probe, socket: Datagrams, query: Buffer): Prom
   return awaitAnswer(probe, query, socket.peer, () => socket.receive());
 }
 
-export function askOverStream(probe: Probe, connection: Channel, query: Buffer): Promise<Buffer> {
-  connection.write(Buffer.concat([Buffer.from([query.length >> 8, query.length & 0xff]), query]));
+export function askOverStream(probe: Probe, connection: Connection, query: Buffer): Promise<Buffer> {
+  connection.write(vector(2, query));
   return awaitAnswer(probe, query, connection.peer, async () => {
     const length = (await connection.readExactly(2, 'it answered')).readUInt16BE();
     return connection.readExactly(length, 'the end of its answer');

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import dnsPacket, { type Answer } from 'dns-packet';
-import type { Probe } from '../../probe/context.ts';
-import { caught, ProbeFailure } from '../../probe/failure.ts';
+import type { Probe } from '../../context/probe.ts';
+import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
 import { canonicalIp, type Endpoint, hostPort } from '../address.ts';
 import { dial } from '../dial.ts';
 import { dialUdp } from '../udp.ts';
@@ -20,7 +20,7 @@ const EDNS = { type: 'OPT', name: '.', udpPayloadSize: 1232 } as Answer;
 export interface Lookup {
   addresses: string[];
   /** Why no server gave a final answer. */
-  trouble?: string;
+  error?: string;
 }
 
 /** The names to try for `host`, by the `search` and `ndots` rules. */
@@ -71,21 +71,21 @@ async function askServer(
 
 /** Asks each server in turn for one name's addresses of one family. */
 export async function lookUp(probe: Probe, config: ResolverConfig, name: string, family: 4 | 6): Promise<Lookup> {
-  let trouble = 'no name server is configured';
+  let lastError = 'no name server is configured';
   for (let attempt = 0; attempt < config.attempts; attempt++) {
     for (const server of config.servers) {
       try {
         return {
-          addresses: await probe.aside(config.timeoutMs, (errand) =>
-            askServer(errand, server, name, family, config.useTcp),
+          addresses: await probe.withChild(config.timeoutMs, (child) =>
+            askServer(child, server, name, family, config.useTcp),
           ),
         };
       } catch (error) {
         if (probe.scope.closedBy) throw error;
-        trouble = caught(error).message;
-        probe.log.debug('A name server failed', { name, family, error: trouble });
+        lastError = asProbeFailure(error).message;
+        probe.log.debug('A name server failed', { name, family, error: lastError });
       }
     }
   }
-  return { addresses: [], trouble };
+  return { addresses: [], error: lastError };
 }

@@ -2,7 +2,7 @@ import { getServers } from 'node:dns';
 import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { hostname } from 'node:os';
-import { whileUnchanged } from '../../schema/files.ts';
+import { cachedUntilChanged } from '../../schema/files.ts';
 import { bareName, canonicalIp, type Endpoint, parseEndpoint } from '../address.ts';
 
 export interface ResolverConfig {
@@ -59,7 +59,7 @@ export function parseResolvConf(text: string): ResolverConfig {
 }
 
 function systemFile<T>(path: string, parse: (text: string) => T): () => T {
-  const read = whileUnchanged([path], (stamp) => parse(stamp === 'unreadable' ? '' : readFileSync(path, 'utf8')));
+  const read = cachedUntilChanged([path], (stamp) => parse(stamp === 'unreadable' ? '' : readFileSync(path, 'utf8')));
   let last: { at: number; value: T } | undefined;
   return () => {
     const now = performance.now();

@@ -1,10 +1,10 @@
 import type { Transform } from 'node:stream';
 import { constants, createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from 'node:zlib';
-import type { Probe } from '../../probe/context.ts';
-import { messageOf, ProbeFailure } from '../../probe/failure.ts';
-import type { Scope } from '../../probe/scope.ts';
-import { inTurn } from '../../probe/turns.ts';
-import { hold } from '../held-bytes.ts';
+import type { Probe } from '../../context/probe.ts';
+import type { Task } from '../../context/scheduler.ts';
+import type { Scope } from '../../context/scope.ts';
+import { messageOf, ProbeFailure } from '../../result/failure.ts';
+import { reserveBytes } from '../memory-budget.ts';
 
 export type Source = () => Promise<Buffer | null>;
 
@@ -58,15 +58,18 @@ export function decompress(probe: Probe, source: Source, compression: string): S
       return (await probe.scope.race(output.next())).value ?? null;
     } catch (error) {
       if (!(error instanceof Error)) throw error;
-      throw notCompressed(`${messageOf(error)}; it starts with ${probe.log.quote(first.subarray(0, 40))}`);
+      throw notCompressed(`${messageOf(error)}; it starts with ${probe.redactor.quote(first.subarray(0, 40))}`);
     }
   };
 }
 
 /** V8 wipes what it frees, which for a whole body would stall other probes. */
-function shrink(memory: ArrayBuffer): void {
-  memory.resize(Math.max(0, memory.byteLength - FREED_AT_ONCE_BYTES));
-  if (memory.byteLength) inTurn(() => shrink(memory));
+async function shrink(memory: ArrayBuffer, task: Task): Promise<void> {
+  while (memory.byteLength > FREED_AT_ONCE_BYTES) {
+    memory.resize(memory.byteLength - FREED_AT_ONCE_BYTES);
+    await task.pause();
+  }
+  memory.resize(0);
 }
 
 /** Counts a body as it streams past, and holds it only if asked to. */
@@ -93,7 +96,7 @@ export class BodyReader {
         this.length = this.limit;
         throw new ProbeFailure('body_too_large', `the body is larger than ${this.limit} bytes (${this.limitName})`);
       }
-      const room = this.keep ? hold(this.scope, chunk.length) : undefined;
+      const room = this.keep ? reserveBytes(this.scope, chunk.length) : undefined;
       if (room) await room;
       this.length += chunk.length;
       if (this.keep) this.store(chunk);
@@ -107,7 +110,7 @@ export class BodyReader {
     // It grows in place, where joining the parts at the end would take twice the body's size.
     if (!this.large) {
       const large = new ArrayBuffer(0, { maxByteLength: this.limit });
-      this.scope.onClose(() => shrink(large));
+      this.scope.onClose(() => shrink(large, this.scope.task));
       this.large = large;
     }
     let at = this.large.byteLength;

@@ -4,7 +4,7 @@ import type { Header } from './message.ts';
 
 const toughCookie = lazy<typeof import('tough-cookie')>('tough-cookie');
 
-const MAX_COOKIES_A_RESPONSE = 200;
+const MAX_COOKIES_PER_RESPONSE = 200;
 const MAX_COOKIE_BYTES = 16 * 1024;
 
 const nameOf = (pair: string): string => pair.replace(/=.*/s, '').trim();
@@ -14,7 +14,7 @@ export class Cookies {
   private jar: CookieJar | undefined;
 
   store(url: string, setCookies: readonly string[] = []): void {
-    for (const cookie of setCookies.slice(0, MAX_COOKIES_A_RESPONSE)) {
+    for (const cookie of setCookies.slice(0, MAX_COOKIES_PER_RESPONSE)) {
       // Like Go's jar, this one does not hold a server to the rules for __Secure- and __Host- names.
       this.jar ??= new (toughCookie().CookieJar)(null, {
         prefixSecurity: 'unsafe-disabled',

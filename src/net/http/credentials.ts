@@ -1,4 +1,4 @@
-import type { Probe } from '../../probe/context.ts';
+import type { Probe } from '../../context/probe.ts';
 import { inlineOrFile } from '../../schema/files.ts';
 import { checkedHeader } from './headers.ts';
 import { basicAuth, type Header } from './message.ts';
@@ -6,7 +6,7 @@ import type { HttpClient } from './settings.ts';
 import type { HttpUrl } from './url.ts';
 
 function basic(probe: Probe, credentials: string): string {
-  probe.log.conceal(credentials.slice(credentials.indexOf(':') + 1));
+  probe.redactor.add(credentials.slice(credentials.indexOf(':') + 1));
   return basicAuth(credentials);
 }
 
@@ -25,6 +25,6 @@ async function valueFor(probe: Probe, url: HttpUrl, client: HttpClient | undefin
 export async function authorizationFor(probe: Probe, url: HttpUrl, client: HttpClient | undefined): Promise<Header[]> {
   const value = await valueFor(probe, url, client);
   if (value === undefined) return [];
-  probe.log.conceal(value.slice(value.indexOf(' ') + 1));
+  probe.redactor.add(value.slice(value.indexOf(' ') + 1));
   return [checkedHeader('Authorization', value)];
 }

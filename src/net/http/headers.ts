@@ -1,5 +1,5 @@
-import type { Probe } from '../../probe/context.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
+import type { Probe } from '../../context/probe.ts';
+import { ProbeFailure } from '../../result/failure.ts';
 import { block, type Infer, list } from '../../schema/field.ts';
 import { inlineOrFile } from '../../schema/files.ts';
 import { file, secret, text } from '../../schema/scalars.ts';
@@ -35,7 +35,7 @@ export function readHeaderValues(probe: Probe, headers: HeaderValues, withSecret
   const lines: Header[] = [];
   for (const [name, { values, secrets, files }] of headers) {
     const fromFiles = withSecrets ? files.map((path) => inlineOrFile({ header_file: path }, 'header')) : [];
-    for (const value of fromFiles) probe.log.conceal(value);
+    for (const value of fromFiles) probe.redactor.add(value);
     for (const value of [...values, ...(withSecrets ? secrets : []), ...fromFiles])
       lines.push(checkedHeader(name, value));
   }

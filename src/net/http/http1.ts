@@ -1,6 +1,6 @@
-import { ProbeFailure } from '../../probe/failure.ts';
-import type { Channel } from '../channel.ts';
-import { hold } from '../held-bytes.ts';
+import { ProbeFailure } from '../../result/failure.ts';
+import type { Connection } from '../connection.ts';
+import { reserveBytes } from '../memory-budget.ts';
 import {
   addValue,
   announcedLength,
@@ -21,8 +21,8 @@ interface Head {
   headers: Map<string, string[]>;
 }
 
-function malformed(connection: Channel, what: string, seen?: string | Buffer): ProbeFailure {
-  const quoted = seen === undefined ? '' : `: ${connection.probe.log.quote(seen)}`;
+function malformed(connection: Connection, what: string, seen?: string | Buffer): ProbeFailure {
+  const quoted = seen === undefined ? '' : `: ${connection.probe.redactor.quote(seen)}`;
   return new ProbeFailure('protocol_error', `${connection.peer} sent ${what}${quoted}`);
 }
 
@@ -34,7 +34,7 @@ function trimmed(text: string): string {
 }
 
 /** Gives `onLine` each line, one character a byte, until it returns true. */
-async function readLines(connection: Channel, what: string, onLine: (line: string) => boolean): Promise<void> {
+async function readLines(connection: Connection, what: string, onLine: (line: string) => boolean): Promise<void> {
   let partial = '';
   let total = 0;
   for (let chunk = await connection.read(); chunk; chunk = await connection.read()) {
@@ -46,13 +46,13 @@ async function readLines(connection: Channel, what: string, onLine: (line: strin
     }
     partial += chunk.toString('latin1', start);
     total += chunk.length;
-    await hold(connection.probe.scope, chunk.length);
+    await reserveBytes(connection.probe.scope, chunk.length);
     if (total > MAX_HEADER_BYTES) throw malformed(connection, 'over 10 MiB of headers');
   }
   throw connection.closedBefore(what);
 }
 
-async function readHead(connection: Channel): Promise<Head> {
+async function readHead(connection: Connection): Promise<Head> {
   const headers = new Map<string, string[]>();
   let statusLine: RegExpExecArray | null = null;
   let last: string[] | undefined;
@@ -81,7 +81,7 @@ async function readHead(connection: Channel): Promise<Head> {
   return { version, status: Number(status), headers };
 }
 
-function isChunked(connection: Channel, { version, headers }: Head): boolean {
+function isChunked(connection: Connection, { version, headers }: Head): boolean {
   const encodings = headers.get('transfer-encoding');
   headers.delete('transfer-encoding');
   if (!encodings || version < 'HTTP/1.1') return false;
@@ -90,7 +90,7 @@ function isChunked(connection: Channel, { version, headers }: Head): boolean {
   return true;
 }
 
-function declaredLength(connection: Channel, { headers }: Head, matters: boolean): number {
+function declaredLength(connection: Connection, { headers }: Head, matters: boolean): number {
   const [first = '', ...others] = headers.get('content-length') ?? [];
   if (others.some((other) => other !== first))
     throw malformed(connection, 'differing Content-Length headers', [first, ...others].join(', '));
@@ -100,7 +100,7 @@ function declaredLength(connection: Channel, { headers }: Head, matters: boolean
 }
 
 /** Reads up to `left` bytes, leaving the rest for later. */
-async function readPart(connection: Channel, left: number, what: () => string): Promise<Buffer> {
+async function readPart(connection: Connection, left: number, what: () => string): Promise<Buffer> {
   const chunk = await connection.read();
   if (!chunk) throw connection.closedBefore(what());
   if (chunk.length <= left) return chunk;
@@ -108,7 +108,7 @@ async function readPart(connection: Channel, left: number, what: () => string): 
   return chunk.subarray(0, left);
 }
 
-function fixedBody(connection: Channel, length: number): Response['read'] {
+function fixedBody(connection: Connection, length: number): Response['read'] {
   let left = length;
   return async () => {
     if (!left) return null;
@@ -122,7 +122,7 @@ function fixedBody(connection: Channel, length: number): Response['read'] {
   };
 }
 
-function chunkedBody(connection: Channel): Response['read'] {
+function chunkedBody(connection: Connection): Response['read'] {
   const what = () => 'the last chunk of the body';
   let left = 0;
   let state: 'first' | 'later' | 'done' = 'first';
@@ -161,7 +161,7 @@ function requestHead(request: WireRequest): string {
 
 /** Sends one request over HTTP/1.1, and resolves once the headers of the final response are in. */
 export async function exchangeHttp1(
-  connection: Channel,
+  connection: Connection,
   request: WireRequest,
 ): Promise<Response & { firstByteAt: number }> {
   const sent = Buffer.from(requestHead(request), 'latin1');

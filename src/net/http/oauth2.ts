@@ -1,12 +1,12 @@
 import { randomUUID, sign } from 'node:crypto';
-import type { Probe } from '../../probe/context.ts';
-import { caught, messageOf, ProbeFailure } from '../../probe/failure.ts';
+import type { Probe } from '../../context/probe.ts';
+import { asProbeFailure, messageOf, ProbeFailure } from '../../result/failure.ts';
 import { atMostOne, block, Field, type Infer, list, mapOf } from '../../schema/field.ts';
 import { inlineOrFile } from '../../schema/files.ts';
 import { file, oneOf, secret, secretRef, text } from '../../schema/scalars.ts';
 import { checkProxy, proxyKeys } from '../proxy/settings.ts';
-import { SharedWork } from '../shared-work.ts';
-import { tlsConfig } from '../tls/settings.ts';
+import { SingleFlight } from '../single-flight.ts';
+import { tlsConfig } from '../tls/context.ts';
 import { basicAuth } from './message.ts';
 import { callService, type ServiceAnswer, undici } from './service.ts';
 import { parseUrl, urlText } from './url.ts';
@@ -86,13 +86,13 @@ const formEncoded = (value: string): string => new URLSearchParams({ v: value })
 
 export class TokenSource {
   private token: Token | undefined;
-  private readonly requests = new SharedWork<Token>();
+  private readonly requests = new SingleFlight<Token>();
 
   constructor(private readonly settings: Settings) {}
 
   prepare(): void {
     undici();
-    this.settings.tls_config.material();
+    this.settings.tls_config.context();
   }
 
   /** The value of the Authorization header. */
@@ -102,7 +102,7 @@ export class TokenSource {
       settings,
       settings.grant_type === JWT_BEARER ? 'client_certificate_key' : 'client_secret',
     );
-    probe.log.conceal(credential);
+    probe.redactor.add(credential);
     if (this.token?.credential === credential && Date.now() < this.token.expiresAt) return this.token.authorization;
     probe.enter('setup', 'waiting for an OAuth 2 token');
     probe.log.debug('Getting an OAuth 2 token');
@@ -110,7 +110,7 @@ export class TokenSource {
       this.token = await this.requests.join(probe, credential, (worker) => this.request(worker, credential));
       return this.token.authorization;
     } catch (error) {
-      const { reason, message } = caught(error);
+      const { reason, message } = asProbeFailure(error);
       if (probe.scope.closedBy || reason === 'config_error' || reason === 'target_denied') throw error;
       throw new ProbeFailure('auth_failed', `cannot get an OAuth 2 token: ${message}`, 'setup');
     }
@@ -150,7 +150,7 @@ export class TokenSource {
     }
     const { access_token, token_type, expires_in, error } = fieldsOf(answer);
     if (answer.status >= 300 || typeof access_token !== 'string' || !access_token) {
-      const detail = typeof error === 'string' ? `the error ${worker.log.quote(error)}` : 'no token';
+      const detail = typeof error === 'string' ? `the error ${worker.redactor.quote(error)}` : 'no token';
       throw new ProbeFailure('auth_failed', `${urlText(url)} answered with status ${answer.status} and ${detail}`);
     }
     const type = typeof token_type === 'string' && !/^(bearer)?$/i.test(token_type) ? token_type : 'Bearer';

@@ -1,15 +1,14 @@
 import type { Socket } from 'node:net';
 import type { Client } from 'undici';
+import type { Probe } from '../../context/probe.ts';
 import { lazy } from '../../lazy.ts';
-import type { Probe } from '../../probe/context.ts';
-import { messageOf, ProbeFailure, Refusal } from '../../probe/failure.ts';
-import { explain } from '../errors.ts';
+import { messageOf, ProbeFailure, Refusal } from '../../result/failure.ts';
+import { socketFailure } from '../errors.ts';
 import { proxyAuthorization } from '../proxy/connect.ts';
-import { handshake } from '../tls/handshake.ts';
 import { BodyReader, copyOut } from './body.ts';
 import { USER_AGENT } from './headers.ts';
-import { type Hop, MAX_REDIRECTS, nextHop } from './hops.ts';
 import { openFor, type Transport } from './open.ts';
+import { type Hop, MAX_REDIRECTS, nextHop } from './redirects.ts';
 import { type HttpUrl, urlText } from './url.ts';
 
 export const undici = lazy<typeof import('undici')>('undici');
@@ -35,7 +34,7 @@ export interface ServiceAnswer {
 const nameOf = (url: HttpUrl, { shownAs }: ServiceRequest): string => shownAs ?? urlText(url);
 
 function explainUndici(error: unknown, url: HttpUrl, request: ServiceRequest): unknown {
-  const explained = explain(error, url.authority);
+  const explained = socketFailure(error, url.authority);
   if (explained !== error || !(error instanceof Error) || error instanceof Refusal) return explained;
   const closed = (error as NodeJS.ErrnoException).code === 'UND_ERR_SOCKET';
   return new ProbeFailure(
@@ -46,7 +45,7 @@ function explainUndici(error: unknown, url: HttpUrl, request: ServiceRequest): u
 
 async function send(probe: Probe, hop: Hop, request: ServiceRequest, transport: Transport) {
   const { url } = hop;
-  const { connection, forwarder } = await openFor(probe, url, transport, handshake, { serverName: hop.serverName });
+  const { connection, forwardProxy } = await openFor(probe, url, transport, { serverName: hop.serverName });
   const socket = connection.release() as Socket;
   const client: Client = new (undici().Client)('http://sonde.invalid', {
     // undici hangs if its connector calls back at once.
@@ -60,13 +59,13 @@ async function send(probe: Probe, hop: Hop, request: ServiceRequest, transport: 
   probe.enter('request', `waiting for ${nameOf(url, request)}`);
   return client.request({
     method: hop.method,
-    path: forwarder ? `http://${forwarder.authority ?? url.authority}${url.path}` : url.path,
+    path: forwardProxy ? `http://${forwardProxy.authority ?? url.authority}${url.path}` : url.path,
     headers: {
       host: url.authority,
       'user-agent': USER_AGENT,
       ...headers,
       ...(hop.mayHaveCredentials && { authorization }),
-      ...Object.fromEntries(forwarder ? proxyAuthorization(probe, forwarder.proxy) : []),
+      ...Object.fromEntries(forwardProxy ? proxyAuthorization(probe, forwardProxy.proxy) : []),
     },
     body: hop.body,
     reset: true,

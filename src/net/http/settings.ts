@@ -1,8 +1,8 @@
+import type { ConfigPath } from '../../schema/config-path.ts';
 import { atMostOne, block, mapOf, type Values } from '../../schema/field.ts';
-import type { Place } from '../../schema/place.ts';
 import { file, flag, secret, secretRef, text } from '../../schema/scalars.ts';
 import { checkProxy, proxyKeys } from '../proxy/settings.ts';
-import { tlsConfig } from '../tls/settings.ts';
+import { tlsConfig } from '../tls/context.ts';
 import { headerValues } from './headers.ts';
 import { oauth2Config } from './oauth2.ts';
 import { prepareTransport } from './open.ts';
@@ -53,7 +53,7 @@ export const httpClientKeys = {
 };
 export type HttpClient = Values<typeof httpClientKeys>;
 
-export function checkHttpClient(client: Partial<HttpClient>, at: Place): void {
+export function checkHttpClient(client: Partial<HttpClient>, at: ConfigPath): void {
   atMostOne(client, at, 'basic_auth', 'authorization', 'oauth2', 'bearer_token', 'bearer_token_file');
   checkProxy(client, at);
 }

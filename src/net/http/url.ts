@@ -17,9 +17,7 @@ const HTTP_PORTS = { http: 80, https: 443 };
 const URL_PARTS = /^(?:([a-z][a-z0-9+.-]*):)?(?:\/\/([^/?#]*))?([^?#]*)(\?[^#]*)?/i;
 
 const escapeByte = (byte: string): string => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
-const UNFIT_FOR_PATH = /[^\w!$&'()*+,;=:@[\]%/.~-]/g;
-const escapedPath = (path: string): string =>
-  path.search(UNFIT_FOR_PATH) < 0 ? path : path.replace(UNFIT_FOR_PATH, escapeByte);
+const escapedPath = (path: string): string => path.replace(/[^\w!$&'()*+,;=:@[\]%/.~-]/g, escapeByte);
 export const utf8Bytes = (text: string): string =>
   /[^\0-\x7f]/.test(text) ? Buffer.from(text).toString('latin1') : text;
 export const fromUtf8Bytes = (bytes: string): string =>

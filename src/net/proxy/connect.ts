@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
+import type { Probe } from '../../context/probe.ts';
 import { lazy } from '../../lazy.ts';
-import type { Probe } from '../../probe/context.ts';
-import { caught, messageOf, ProbeFailure } from '../../probe/failure.ts';
+import { asProbeFailure, messageOf, ProbeFailure } from '../../result/failure.ts';
 import { type Endpoint, hostPort } from '../address.ts';
 import { Connection } from '../connection.ts';
 import { dialAny } from '../dial.ts';
@@ -11,7 +11,7 @@ import { basicAuth, type Header, hasHeader } from '../http/message.ts';
 import type { HttpUrl } from '../http/url.ts';
 import { resolveForDial } from '../resolve.ts';
 import { ANY_FAMILY } from '../settings.ts';
-import type { TlsClient } from '../tls/client.ts';
+import type { TlsClient } from '../tls/context.ts';
 import { handshake } from '../tls/handshake.ts';
 import { requireTrust } from '../tls/session.ts';
 import type { ProxySettings } from './settings.ts';
@@ -23,15 +23,15 @@ export const isSocks = (proxy: HttpUrl): boolean => proxy.scheme.startsWith('soc
 export function proxyAuthorization(probe: Probe, { credentials }: HttpUrl): Header[] {
   if (!credentials) return [];
   const value = basicAuth(credentials);
-  probe.log.conceal(value.slice('Basic '.length));
+  probe.redactor.add(value.slice('Basic '.length));
   return [['Proxy-Authorization', value]];
 }
 
-async function blamingProxy<T>(proxy: HttpUrl, step: () => Promise<T>): Promise<T> {
+async function withProxyErrors<T>(proxy: HttpUrl, step: () => Promise<T>): Promise<T> {
   try {
     return await step();
   } catch (error) {
-    const { reason, message } = caught(error);
+    const { reason, message } = asProbeFailure(error);
     if (['timeout', 'target_denied', 'config_error'].includes(reason)) throw error;
     throw new ProbeFailure('proxy_error', `the proxy ${proxy.authority} failed: ${message}`, 'connect');
   }
@@ -39,11 +39,11 @@ async function blamingProxy<T>(proxy: HttpUrl, step: () => Promise<T>): Promise<
 
 export function connectToProxy(probe: Probe, proxy: HttpUrl, tls: TlsClient, sourceIp?: string): Promise<Connection> {
   probe.log.debug('Using a proxy', { proxy: `${proxy.scheme}://${proxy.authority}` });
-  return blamingProxy(proxy, async () => {
+  return withProxyErrors(proxy, async () => {
     const { host, port } = proxy;
     const connection = await dialAny(probe, { host, port, sourceIp }, await resolveForDial(probe, host, ANY_FAMILY));
     if (!proxy.secure) return connection;
-    const session = await handshake(probe, connection, tls, host);
+    const session = await handshake(connection, tls, host);
     requireTrust(session);
     return session.connection;
   });
@@ -98,7 +98,7 @@ export function tunnel(
   const { probe } = connection;
   const authority = hostPort(destination.host, destination.port);
   probe.enter('connect', `waiting for the proxy ${proxy.authority} to connect to ${authority}`);
-  return blamingProxy(proxy, async () => {
+  return withProxyErrors(proxy, async () => {
     if (isSocks(proxy)) return new Connection(probe, await askSocks(connection, proxy, destination), authority);
     await askConnect(connection, proxy, settings, authority);
     return new Connection(probe, connection.release(), authority);

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
-import { messageOf, ProbeFailure } from '../../probe/failure.ts';
+import { messageOf, ProbeFailure } from '../../result/failure.ts';
+import type { ConfigPath } from '../../schema/config-path.ts';
 import { list, mapOf, type Values } from '../../schema/field.ts';
-import type { Place } from '../../schema/place.ts';
 import { flag, secret, text } from '../../schema/scalars.ts';
 import { bareName, parseRange, splitHostPort } from '../address.ts';
 import { type HttpUrl, parseUrl } from '../http/url.ts';
@@ -34,7 +34,7 @@ export const proxyKeys = {
 };
 export type ProxySettings = Values<typeof proxyKeys>;
 
-export function checkProxy(settings: Partial<ProxySettings>, at: Place): void {
+export function checkProxy(settings: Partial<ProxySettings>, at: ConfigPath): void {
   const { proxy_url, no_proxy, proxy_from_environment, proxy_connect_header } = settings;
   if (proxy_url && proxy_from_environment)
     at.child('proxy_url').error('proxy_url and proxy_from_environment cannot be used together: keep one');

@@ -1,104 +1,50 @@
-import { isIP } from 'node:net';
-import { Duplex } from 'node:stream';
+import { isIP, type Socket } from 'node:net';
 import { connect, type PeerCertificate, type TLSSocket } from 'node:tls';
-import type { Probe } from '../../probe/context.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
+import { ProbeFailure } from '../../result/failure.ts';
 import { Connection } from '../connection.ts';
-import { explain } from '../errors.ts';
-import type { TlsClient, TlsMaterial } from './client.ts';
-import {
-  cutShort,
-  duringHandshake,
-  logHandshake,
-  MAX_HANDSHAKE_BYTES,
-  readChain,
-  type Secured,
-  type TlsSession,
-} from './session.ts';
-import { sentCertificates, serverMessages } from './transcript.ts';
+import { socketFailure } from '../errors.ts';
+import type { TlsClient } from './context.ts';
+import { readChain, type TlsSession } from './session.ts';
 import { judgeChain } from './verify.ts';
 
-/** What was said in a handshake that OpenSSL has completed. */
-export interface Transcript {
-  readonly material: TlsMaterial;
-  /** The record of the first ClientHello. */
-  readonly hello: Buffer;
-  /** The server's handshake messages. */
-  readonly messages: readonly Buffer[];
-}
+const MAX_HANDSHAKE_BYTES = 1024 * 1024;
+
+// Before Node.js 24.22 and 26.9, getPeerX509Certificate leaks every intermediate. getPeerCertificate is no way out: it
+// reorders the certificates, drops some and adds roots.
+const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
+const givesChain = major > 26 || (major === 26 && minor >= 9) || (major === 24 && minor >= 22);
+const oldNode = givesChain ? undefined : await import('./old-node.ts');
 
 export interface HandshakeOptions {
   readonly alpn?: string[];
   readonly wantsStaple?: boolean;
-  /** The client's, if the caller has just looked at its files. */
-  readonly material?: TlsMaterial;
-  readonly onTranscript?: (transcript: Transcript, session: TlsSession) => void;
 }
 
-const SECRET_LINE = 'SERVER_HANDSHAKE_TRAFFIC_SECRET ';
-
-function askNodeForCertificates(socket: TLSSocket): Buffer[] {
+function sentCertificates(socket: TLSSocket): Buffer[] {
   const certificates: Buffer[] = [];
   for (let next = socket.getPeerX509Certificate(); next; next = next.issuerCertificate) certificates.push(next.raw);
   return certificates;
 }
 
-/** A stream over `raw` that shows every byte that passes. */
-function tap(raw: Duplex, onSent: (chunk: Buffer) => void, onReceived: (chunk: Buffer) => void): Duplex {
-  const wire = new Duplex({
-    read: () => raw.resume(),
-    write: (chunk, _encoding, done) => {
-      onSent(chunk);
-      // A failed write is reported once, by the error event of `raw`.
-      raw.write(chunk, () => done());
-    },
-    final: (done) => raw.end(() => done()),
-    destroy: (_error, done) => {
-      raw.destroy();
-      done(null);
-    },
-  });
-  raw
-    .on('end', () => wire.push(null))
-    .on('data', (chunk) => {
-      onReceived(chunk);
-      if (!wire.push(chunk)) raw.pause();
-    });
-  return wire;
-}
-
-/** Starts TLS on a connection, with OpenSSL. It succeeds whatever the certificate: look at `problems`, or call `requireTrust`. */
+/** Starts TLS on a connection. It succeeds whatever the certificate: look at `problems`, or call `requireTrust`. */
 export async function handshake(
-  probe: Probe,
   plain: Connection,
   client: TlsClient,
   serverName: string,
-  { alpn, wantsStaple, material = client.material(), onTranscript }: HandshakeOptions = {},
-): Promise<Secured<Connection>> {
-  const { peer } = plain;
-  const { context, trust } = material;
+  { alpn, wantsStaple }: HandshakeOptions = {},
+): Promise<TlsSession> {
+  const { probe, peer } = plain;
+  const { secureContext, trust } = client.context();
   probe.enter('tls', `in the TLS handshake with ${peer}`);
-  const raw = plain.release();
-  let hello: Buffer | undefined;
-  let received: Buffer[] | undefined = [];
-  let receivedBytes = 0;
-  let secret: Buffer | undefined;
-  let staple: Buffer | undefined;
-  const socket = connect({
-    socket: tap(
-      raw,
-      (chunk) => {
-        hello ??= chunk;
-      },
-      (chunk) => {
-        received?.push(chunk);
-        receivedBytes += chunk.length;
-        if (received && receivedBytes > MAX_HANDSHAKE_BYTES) {
-          raw.destroy(new ProbeFailure('tls_handshake', `${peer} sent a handshake of over 1 MiB`) as unknown as Error);
-        }
-      },
-    ),
-    secureContext: context,
+  const raw = plain.release() as Socket;
+  const bytesBefore = raw.bytesRead;
+  const isTooLong = () => raw.bytesRead - bytesBefore > MAX_HANDSHAKE_BYTES;
+  const cutShort = () => plain.closedBefore('the TLS handshake was complete');
+
+  const recorder = oldNode && new oldNode.HandshakeRecorder(raw, () => isTooLong() && socket.destroy());
+  const socket: TLSSocket = connect({
+    socket: recorder?.stream ?? raw,
+    secureContext,
     servername: isIP(serverName) ? undefined : serverName.replace(/\.$/, ''),
     ALPNProtocols: alpn,
     ...{ requestOCSP: wantsStaple },
@@ -107,42 +53,48 @@ export async function handshake(
   });
   // Node would decode the whole chain for checkServerIdentity, at more than the cost of the handshake.
   socket.getPeerCertificate = (() => ({}) as PeerCertificate) as TLSSocket['getPeerCertificate'];
-  socket.on('keylog', (line) => {
-    const text = line.toString('latin1');
-    if (text.startsWith(SECRET_LINE)) secret = Buffer.from(text.trim().split(' ')[2] as string, 'hex');
-  });
+  recorder?.watch(socket);
+  raw.on('error', (error) => socket.destroy(error));
+  let staple: Buffer | undefined;
   socket.on('OCSPResponse', (response) => {
     staple = response ?? undefined;
   });
-  raw.on('error', (error) => socket.destroy(error));
   const connection = new Connection(probe, socket, peer);
   await probe.scope.wait<void>((resolve, reject) => {
-    socket.once('secureConnect', resolve).once('error', (error) => {
-      reject(duringHandshake(explain(error, peer), plain));
+    socket.once('secureConnect', resolve).once('close', resolve);
+    socket.once('error', (error) => {
+      const failure = socketFailure(error, peer);
+      // During the handshake, a close and a reset mean the same.
+      reject(failure instanceof ProbeFailure && failure.reason === 'connection_closed' ? cutShort() : failure);
     });
   });
 
+  if (isTooLong()) throw new ProbeFailure('tls_handshake', `${peer} sent a handshake of over 1 MiB`);
   const cipher = socket.getCipher()?.standardName;
   const protocol = socket.getProtocol();
-  if (!cipher || !protocol) throw cutShort(plain);
-  const messages = serverMessages(Buffer.concat(received), cipher, secret);
-  received = undefined;
-  const chain = readChain(sentCertificates(messages, secret !== undefined) ?? askNodeForCertificates(socket), peer);
+  if (!cipher || !protocol) throw cutShort();
+  const version = protocol === 'TLSv1' ? 'TLS 1.0' : protocol.replace('v', ' ');
+  const chain = readChain(recorder?.certificates(cipher) ?? sentCertificates(socket), peer);
+  const { subject, issuer } = chain[0];
+  probe.log.debug('TLS handshake done', {
+    server_name: serverName,
+    version,
+    cipher,
+    subject: subject.text,
+    issuer: issuer.text,
+  });
   const openSslError = socket.authorized ? undefined : String(socket.authorizationError);
   const { paths, problems } = judgeChain(chain, trust.paths(chain), serverName, openSslError);
-  const session = {
-    paths,
-    problems,
+  return {
     connection,
     serverName,
-    version: protocol === 'TLSv1' ? 'TLS 1.0' : protocol.replace('v', ' '),
+    version,
     cipher,
     alpn: socket.alpnProtocol || '',
     chain,
     staple,
-    waived: client.settings.insecure_skip_verify,
+    paths,
+    problems,
+    skipsVerify: client.settings.insecure_skip_verify,
   };
-  logHandshake(session, 'openssl');
-  if (hello) onTranscript?.({ material, hello, messages }, session);
-  return session;
 }

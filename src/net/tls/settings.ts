@@ -1,9 +1,28 @@
 import { createSecureContext } from 'node:tls';
 import { atMostOne, block, type Infer, list } from '../../schema/field.ts';
 import { file, flag, oneOf, secret, secretRef, text } from '../../schema/scalars.ts';
-import { cipherOption, curveOption, TlsClient, VERSIONS } from './client.ts';
+
+export const VERSIONS = { TLS10: 'TLSv1', TLS11: 'TLSv1.1', TLS12: 'TLSv1.2', TLS13: 'TLSv1.3' } as const;
 
 export const VERSION_NAMES = Object.keys(VERSIONS) as (keyof typeof VERSIONS)[];
+
+/** OpenSSL's name for an IANA cipher suite name. TLS 1.3 suites and OpenSSL's own names pass through. */
+function openSslName(name: string): string {
+  const [, exchange, cipher] = /^TLS_(.+)_WITH_(.+)$/.exec(name) ?? [];
+  if (!exchange || !cipher) return name;
+  const suite = cipher
+    .replace(/^(AES|ARIA|CAMELLIA)_(\d+)/, '$1$2')
+    .replace('3DES_EDE_CBC', 'DES_CBC3')
+    .replace('_CBC_', '_')
+    .replace('POLY1305_SHA256', 'POLY1305')
+    .replace('CCM_8', 'CCM8');
+  return (exchange === 'RSA' ? suite : `${exchange}_${suite}`).replaceAll('_', '-');
+}
+
+export const curveOption = (names: readonly string[]): string =>
+  names.map((name) => name.replace(/^(?:Curve)?P-?(\d+)$/, 'P-$1')).join(':');
+
+export const cipherOption = (names: readonly string[]): string => names.map(openSslName).join(':');
 
 function accepted(kind: string, options: (name: string) => object) {
   return text().map((name) => {
@@ -18,7 +37,7 @@ function accepted(kind: string, options: (name: string) => object) {
 
 export const cipherName = accepted('cipher suite', (name) => ({ ciphers: cipherOption([name]) }));
 
-const keys = block('How to speak TLS, and whom to trust.', {
+export const tlsKeys = block('How to speak TLS, and whom to trust.', {
   ca: text('The trusted certificates, as PEM. By default the system’s roots.'),
   ca_file: file('The same, from a file.'),
   ca_ref: secretRef(),
@@ -38,7 +57,7 @@ const keys = block('How to speak TLS, and whom to trust.', {
   ),
   ciphers: list('The cipher suites to offer, by IANA or OpenSSL name.', cipherName),
   legacy_renegotiation: flag('Let the server renegotiate, even without RFC 5746.'),
-  openssl_only: flag('Leave every handshake to OpenSSL, even with a familiar server. This costs more CPU.'),
+  openssl_only: flag('Has no effect: OpenSSL makes every handshake.'),
 }).check((config, at) => {
   atMostOne(config, at, 'ca', 'ca_file', 'ca_ref');
   atMostOne(config, at, 'cert', 'cert_file', 'cert_ref');
@@ -49,6 +68,4 @@ const keys = block('How to speak TLS, and whom to trust.', {
   if (hasKey && !hasCert) at.error('a client key needs its certificate: set cert_file or cert');
 });
 
-export type TlsSettings = Infer<typeof keys>;
-
-export const tlsConfig = keys.with({ title: 'tls_config' }).map((settings) => new TlsClient(settings));
+export type TlsSettings = Infer<typeof tlsKeys>;

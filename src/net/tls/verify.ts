@@ -3,8 +3,8 @@ import { type Certificate, earliestExpiry } from '../../pki/certificate.ts';
 import { allowsServers } from '../../pki/extensions.ts';
 import { nameKey } from '../../pki/name.ts';
 import { hasWeakHash } from '../../pki/signature.ts';
-import type { Path, TrustStore } from '../../pki/trust.ts';
-import { ProbeFailure, type Reason } from '../../probe/failure.ts';
+import type { Path } from '../../pki/trust.ts';
+import { ProbeFailure, type Reason } from '../../result/failure.ts';
 import { describeTime } from '../../schema/units.ts';
 import { bareName, canonicalIp, ipText } from '../address.ts';
 
@@ -117,29 +117,6 @@ export function judgeChain(sent: Chain, all: readonly Path[], host: string, open
     problems.push(problem(reason, `a certificate above ${sent[0].label} is out of date: ${openSslError}`));
   }
   return { paths, problems };
-}
-
-/** What OpenSSL would call it, if no path will do. */
-function errorOf(all: readonly Path[], now: number): string | undefined {
-  if (!all.length) return 'UNABLE_TO_GET_ISSUER_CERT_LOCALLY';
-  const forServers = all.filter((path) => path.every(({ extensions }) => allowsServers(extensions)));
-  if (!forServers.length) return 'INVALID_PURPOSE';
-  if (forServers.some((path) => path.every((member) => member.isValidAt(now)))) return undefined;
-  return forServers.some((path) => earliestExpiry(path) < now) ? 'CERT_HAS_EXPIRED' : 'CERT_NOT_YET_VALID';
-}
-
-/**
- * Checks every signature, date, purpose and name afresh, without OpenSSL's verdict. It does not see name constraints or
- * critical extensions, so it is enough only for a chain in which OpenSSL has found the same.
- */
-export function recheckChain(
-  sent: Chain,
-  trust: TrustStore,
-  host: string,
-): Verdict & { readonly all: readonly Path[] } {
-  const all = trust.search(sent);
-  const { paths, problems } = judgeChain(sent, all, host, errorOf(all, Date.now() / 1000));
-  return { paths, problems, all };
 }
 
 /** The first problem's reason, with the sentences of all. */

@@ -1,9 +1,9 @@
 import { constants } from 'node:fs';
 import { open, readdir, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join, parse, resolve, sep } from 'node:path';
+import type { Probe } from '../../context/probe.ts';
 import { Regexp } from '../../match/regexp.ts';
-import type { Probe } from '../../probe/context.ts';
-import { ProbeFailure, Refusal } from '../../probe/failure.ts';
+import { ProbeFailure, Refusal } from '../../result/failure.ts';
 import { describeSystemError } from '../../schema/files.ts';
 
 export const MAX_SOURCE_BYTES = 16 * 1024 * 1024;

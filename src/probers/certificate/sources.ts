@@ -1,9 +1,9 @@
 import { basename, dirname, join } from 'node:path';
+import type { Probe } from '../../context/probe.ts';
 import { Contents } from '../../pki/containers.ts';
-import { type Finding, thoseThatHold } from '../../pki/findings.ts';
+import { type Finding, findingsWhere } from '../../pki/findings.ts';
 import { WrongPassword } from '../../pki/password-ciphers.ts';
-import type { Probe } from '../../probe/context.ts';
-import { caught, ProbeFailure } from '../../probe/failure.ts';
+import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
 import { decodeText } from '../../schema/files.ts';
 import { RootedFiles } from './files.ts';
 
@@ -58,10 +58,10 @@ async function readFile(probe: Probe, files: RootedFiles, path: string, password
   let key = own.contents.hasPrivateKey ? own : undefined;
   for (const keyPath of certificates.length ? keyPathsFor(path) : []) {
     // A key that is not there, or that Sonde may not read, is as it should be.
-    if (!key?.contents.hasPrivateKey) key = await read(keyPath).catch((error) => void caught(error));
+    if (!key?.contents.hasPrivateKey) key = await read(keyPath).catch((error) => void asProbeFailure(error));
   }
   const keyFindings = key?.contents.hasPrivateKey
-    ? thoseThatHold({ key_mismatch: mismatches(own.contents, key.contents), key_world_readable: key.isWorldReadable })
+    ? findingsWhere({ key_mismatch: mismatches(own.contents, key.contents), key_world_readable: key.isWorldReadable })
     : [];
   return { name: path, certificates, keyFindings, failure: failureOf(path, own.contents) };
 }
@@ -88,7 +88,7 @@ export async function* readFiles(
     probe.enter('transfer', `reading ${path}`);
     yield await readFile(probe, files, path, password).catch((error) => {
       if (probe.scope.closedBy) throw error;
-      return unreadable(path, caught(error));
+      return unreadable(path, asProbeFailure(error));
     });
   }
 }
@@ -98,7 +98,7 @@ export async function readDownload(probe: Probe, name: string, bytes: Buffer, pa
   return {
     name,
     certificates: contents.certificates,
-    keyFindings: thoseThatHold({ key_mismatch: mismatches(contents, contents) }),
+    keyFindings: findingsWhere({ key_mismatch: mismatches(contents, contents) }),
     failure: failureOf(name, contents),
   };
 }

@@ -1,15 +1,15 @@
+import type { Probe } from '../../context/probe.ts';
 import { type HttpUrl, isSameUrl, urlText } from '../../net/http/url.ts';
 import { Certificate } from '../../pki/certificate.ts';
 import type { Crl } from '../../pki/crl.ts';
 import { DerError } from '../../pki/der.ts';
 import { nameKey } from '../../pki/name.ts';
 import { readBundle } from '../../pki/trust.ts';
-import type { Probe } from '../../probe/context.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
-import { decodeText, readNamedFile, whileUnchanged } from '../../schema/files.ts';
+import { ProbeFailure } from '../../result/failure.ts';
+import { isStale, signatureProblem } from '../../revocation/crl-source.ts';
+import { cachedUntilChanged, decodeText, readNamedFile } from '../../schema/files.ts';
 import { file } from '../../schema/scalars.ts';
 import { describeDuration, describeTime } from '../../schema/units.ts';
-import { isStale, signatureProblem } from '../common/crl-source.ts';
 
 function readIssuers(path: string): Certificate[] {
   const bytes = readNamedFile('issuer_file', path);
@@ -24,7 +24,7 @@ function readIssuers(path: string): Certificate[] {
 }
 
 export const issuerFile = file('The certificate that must have signed the CRL: DER, or PEM with one or several.').map(
-  (path) => (path ? whileUnchanged([path], () => readIssuers(path)) : undefined),
+  (path) => (path ? cachedUntilChanged([path], () => readIssuers(path)) : undefined),
 );
 
 /** Undefined if one of `issuers` signed the CRL. */
@@ -33,9 +33,9 @@ export async function whyNotSigned(
   crl: Crl,
   issuers: readonly Certificate[],
 ): Promise<string | undefined> {
-  const namesakes = issuers.filter(({ subject }) => nameKey(subject) === nameKey(crl.issuer));
+  const sameName = issuers.filter(({ subject }) => nameKey(subject) === nameKey(crl.issuer));
   let problem: string | undefined;
-  for (const issuer of namesakes.length ? namesakes : issuers.slice(0, 1)) {
+  for (const issuer of sameName.length ? sameName : issuers.slice(0, 1)) {
     problem = await signatureProblem(probe, crl, issuer);
     if (!problem) break;
   }

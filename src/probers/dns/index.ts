@@ -1,13 +1,13 @@
+import type { Probe } from '../../context/probe.ts';
 import { type Endpoint, parseEndpoint } from '../../net/address.ts';
 import { type HttpUrl, parseUrl } from '../../net/http/url.ts';
-import type { Probe } from '../../probe/context.ts';
-import { fact, factGroup } from '../../probe/facts.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
-import { gauge } from '../../probe/metric.ts';
-import { defineProber } from '../../probe/prober.ts';
-import { ADDRESS_METRICS, targetHost } from '../common/address.ts';
-import { TLS_FACTS } from '../common/certificate-facts.ts';
-import { TLS_METRICS } from '../common/tls.ts';
+import { fact, factGroup } from '../../result/facts.ts';
+import { ProbeFailure } from '../../result/failure.ts';
+import { gauge } from '../../result/metric.ts';
+import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
+import { TLS_FACTS } from '../../target/certificate-facts.ts';
+import { TLS_METRICS } from '../../target/tls.ts';
+import { defineProber } from '../prober.ts';
 import { RCODES, TYPES, Type } from './codes.ts';
 import { earliestSignatureExpiry, encodeQuery, type Reply, readReply, zoneSerial } from './message.ts';
 import { MalformedMessage } from './reader.ts';
@@ -117,7 +117,7 @@ export const dns = defineProber({
     phases: { resolve: ['resolve'], connect: ['connect', 'tls'], request: ['request', 'transfer'] },
   },
   prepare(settings) {
-    if (settings.dns_over_tls || settings.transport_protocol === 'https') settings.tls_config.material();
+    if (settings.dns_over_tls || settings.transport_protocol === 'https') settings.tls_config.context();
   },
   parseTarget(text, settings): Endpoint | HttpUrl {
     if (settings.transport_protocol !== 'https') return parseEndpoint(text, settings.dns_over_tls ? 853 : 53);

@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { words } from '../../net/words.ts';
+import { uint16be } from '../../net/bytes.ts';
 import { CLASSES, TYPES, Type } from './codes.ts';
 import { MalformedMessage, Reader } from './reader.ts';
 import { recordData } from './record-data.ts';
@@ -56,11 +56,11 @@ export interface Question {
 export function encodeQuery({ name, type, queryClass, recursion, bufferSize, dnssec }: Question): Buffer {
   // In a query, the AD flag asks for it in the answer (RFC 6840).
   const flags = (recursion ? RECURSION_DESIRED : 0) | (dnssec ? AUTHENTICATED_DATA : 0);
-  const edns = bufferSize ? [Buffer.from([0]), words([Type.OPT, bufferSize, 0, dnssec ? DNSSEC_OK : 0, 0])] : [];
+  const edns = bufferSize ? [Buffer.from([0]), uint16be([Type.OPT, bufferSize, 0, dnssec ? DNSSEC_OK : 0, 0])] : [];
   return Buffer.concat([
-    words([randomInt(0x10000), flags, 1, 0, 0, bufferSize ? 1 : 0]),
+    uint16be([randomInt(0x10000), flags, 1, 0, 0, bufferSize ? 1 : 0]),
     name,
-    words([type, queryClass]),
+    uint16be([type, queryClass]),
     ...edns,
   ]);
 }

@@ -1,5 +1,5 @@
-import type { Probe } from '../../probe/context.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
+import type { Probe } from '../../context/probe.ts';
+import { ProbeFailure } from '../../result/failure.ts';
 import { RCODES, TYPES } from './codes.ts';
 import type { DnsRecord, Reply } from './message.ts';
 import type { DnsSettings, Validator } from './settings.ts';
@@ -30,14 +30,14 @@ function sectionProblem(probe: Probe, records: readonly DnsRecord[], rules: Vali
   if (!records.length) return wanted && `is empty, but a record must match ${wanted}`;
   for (const { text } of records) {
     const hit = forbidden.find((pattern) => pattern.test(text));
-    if (hit) return `has ${probe.log.quote(text)}, which matches the forbidden ${hit}`;
+    if (hit) return `has ${probe.redactor.quote(text)}, which matches the forbidden ${hit}`;
     const miss = [...required, ...allOf].find((pattern) => !pattern.test(text));
-    if (miss) return `has ${probe.log.quote(text)}, which does not match ${miss}`;
+    if (miss) return `has ${probe.redactor.quote(text)}, which does not match ${miss}`;
   }
   if (!anyOf.length || records.some(({ text }) => anyOf.some((pattern) => pattern.test(text)))) return undefined;
   return `has no record that matches ${anyOf.join(' or ')}: it has ${records
     .slice(0, 3)
-    .map(({ text }) => probe.log.quote(text))
+    .map(({ text }) => probe.redactor.quote(text))
     .join(', ')}`;
 }
 

@@ -1,16 +1,16 @@
+import type { Probe } from '../../context/probe.ts';
 import type { Endpoint } from '../../net/address.ts';
 import { dial } from '../../net/dial.ts';
 import { askOverStream, askOverUdp, isTruncated, mismatch } from '../../net/dns/exchange.ts';
 import { BodyReader } from '../../net/http/body.ts';
+import { statusFailure } from '../../net/http/request.ts';
 import { type HttpUrl, urlText } from '../../net/http/url.ts';
-import { statusFailure } from '../../net/http/visit.ts';
 import { dialUdp } from '../../net/udp.ts';
-import type { Probe } from '../../probe/context.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
+import { ProbeFailure } from '../../result/failure.ts';
 import { defaultsOf } from '../../schema/field.ts';
-import { chooseAddress } from '../common/address.ts';
-import { downloadKeys, visitTarget } from '../common/download.ts';
-import { secureFromStart } from '../common/tls.ts';
+import { chooseAddress } from '../../target/address.ts';
+import { downloadKeys, requestTarget } from '../../target/http.ts';
+import { secure } from '../../target/tls.ts';
 import { usable } from './rules.ts';
 import { type DnsSettings, DOT_NEEDS_TCP } from './settings.ts';
 
@@ -25,20 +25,20 @@ async function askOverHttps(probe: Probe, url: HttpUrl, query: Buffer, settings:
     ['Content-Type', MESSAGE_TYPE],
     ['Accept', MESSAGE_TYPE],
   ] as const;
-  const seen = await visitTarget(
+  const final = await requestTarget(
     probe,
     { url, method: 'POST', headers, body: query },
     { ...HTTP_DEFAULTS, ...settings, follow_redirects: false },
   );
-  if (seen.response.status < 200 || seen.response.status > 299) throw statusFailure(probe, seen, '2xx');
+  if (final.response.status < 200 || final.response.status > 299) throw statusFailure(probe, final, '2xx');
   const reply = await new BodyReader(probe.scope, true, MAX_MESSAGE_BYTES, 'the most that a DNS message has').read(
-    seen.response.read,
+    final.response.read,
   );
   const problem = mismatch(query, reply);
   if (problem)
     throw new ProbeFailure(
       'protocol_error',
-      `what ${urlText(url)} sent ${problem}: ${probe.log.quote(reply.subarray(0, 60))}`,
+      `what ${urlText(url)} sent ${problem}: ${probe.redactor.quote(reply.subarray(0, 60))}`,
     );
   return reply;
 }
@@ -66,10 +66,7 @@ export async function ask(
     probe.log.debug('The answer is truncated; asking again over TCP');
     return { message: await askOverStream(probe, await dial(probe, destination), query), wasTruncated: true };
   }
-  const open = () => dial(probe, destination);
-  const plain = await open();
-  const session = settings.dns_over_tls
-    ? await secureFromStart(plain, settings.tls_config, server.host, { reopen: open })
-    : undefined;
+  const plain = await dial(probe, destination);
+  const session = settings.dns_over_tls ? await secure(plain, settings.tls_config, server.host) : undefined;
   return answered(await askOverStream(probe, session?.connection ?? plain, query));
 }

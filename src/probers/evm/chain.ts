@@ -1,4 +1,4 @@
-import { ProbeFailure } from '../../probe/failure.ts';
+import { ProbeFailure } from '../../result/failure.ts';
 import { fieldsOf, type RpcClient, RpcFailure } from './rpc.ts';
 
 const WORD_BYTES = 32;

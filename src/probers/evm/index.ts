@@ -1,9 +1,9 @@
 import { prepareTransport } from '../../net/http/open.ts';
 import { undici } from '../../net/http/service.ts';
-import { fact, factGroup } from '../../probe/facts.ts';
-import { gauge } from '../../probe/metric.ts';
-import { defineProber } from '../../probe/prober.ts';
-import { HTTP_PHASES } from '../common/phases.ts';
+import { fact, factGroup } from '../../result/facts.ts';
+import { gauge } from '../../result/metric.ts';
+import { HTTP_PHASES } from '../../target/http.ts';
+import { defineProber } from '../prober.ts';
 import { parseAddress, sha3 } from './hashes.ts';
 import { EVM_METRICS, probeContract } from './probe.ts';
 import { evmSettings } from './settings.ts';

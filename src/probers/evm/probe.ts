@@ -1,6 +1,6 @@
-import type { Probe } from '../../probe/context.ts';
-import { caught, type ProbeFailure } from '../../probe/failure.ts';
-import { gauge } from '../../probe/metric.ts';
+import type { Probe } from '../../context/probe.ts';
+import { asProbeFailure, type ProbeFailure } from '../../result/failure.ts';
+import { gauge } from '../../result/metric.ts';
 import { formatUnits, toUnits } from './amounts.ts';
 import { ChainState, contractFailure } from './chain.ts';
 import { hashOf } from './hashes.ts';
@@ -87,14 +87,14 @@ export async function probeContract(probe: Probe, address: string, settings: Evm
   try {
     await requireCode(probe, chain, address, settings);
   } catch (error) {
-    wrongCode = caught(error);
+    wrongCode = asProbeFailure(error);
     if (wrongCode.reason !== 'check_failed') throw error;
     if (settings.code_hash) probe.samples.set(codeMatch, 0);
   }
   try {
     await requireSupply(probe, chain, address, settings);
   } catch (error) {
-    const failure = caught(error);
+    const failure = asProbeFailure(error);
     if (!wrongCode) throw failure;
     probe.log.debug('The supply failed too', { error: failure.message });
   }

@@ -1,7 +1,7 @@
+import type { Probe } from '../../context/probe.ts';
 import { authorizationFor } from '../../net/http/credentials.ts';
 import { callService, type ServiceAnswer } from '../../net/http/service.ts';
-import type { Probe } from '../../probe/context.ts';
-import { ProbeFailure, type Reason } from '../../probe/failure.ts';
+import { ProbeFailure, type Reason } from '../../result/failure.ts';
 import { quoteWithout } from './rpc-url.ts';
 import type { EvmSettings } from './settings.ts';
 

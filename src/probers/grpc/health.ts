@@ -1,5 +1,5 @@
 import querystring from 'node:querystring';
-import type { Channel } from '../../net/channel.ts';
+import type { Connection } from '../../net/connection.ts';
 import { BodyReader } from '../../net/http/body.ts';
 import { exchangeHttp2 } from '../../net/http/h2/exchange.ts';
 import type { Header } from '../../net/http/message.ts';
@@ -86,7 +86,7 @@ export function decodeServingStatus(frame: Buffer): number | undefined {
 }
 
 export async function checkHealth(
-  connection: Channel,
+  connection: Connection,
   scheme: string,
   authority: string,
   service: string,

@@ -1,22 +1,22 @@
+import type { Probe } from '../../context/probe.ts';
 import { type Endpoint, hostPort } from '../../net/address.ts';
 import { dialAny } from '../../net/dial.ts';
 import { checkedHeader, USER_AGENT } from '../../net/http/headers.ts';
 import { type Header, hasHeader } from '../../net/http/message.ts';
 import { parseUrl } from '../../net/http/url.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
-import { tlsConfig } from '../../net/tls/settings.ts';
-import type { Probe } from '../../probe/context.ts';
-import { fact, factGroup } from '../../probe/facts.ts';
-import { caught, ProbeFailure, type Reason } from '../../probe/failure.ts';
-import { gauge } from '../../probe/metric.ts';
-import { defineProber } from '../../probe/prober.ts';
+import { tlsConfig } from '../../net/tls/context.ts';
+import { fact, factGroup } from '../../result/facts.ts';
+import { asProbeFailure, ProbeFailure, type Reason } from '../../result/failure.ts';
+import { gauge } from '../../result/metric.ts';
+import { prepareCaRequests } from '../../revocation/ca-requests.ts';
+import { CHECK_REVOKED_METRICS, checkRevoked, checkRevokedKeys } from '../../revocation/check-revoked.ts';
 import { block, type Infer, list, mapOf } from '../../schema/field.ts';
 import { flag, text } from '../../schema/scalars.ts';
-import { ADDRESS_METRICS, chooseAddresses, targetHost } from '../common/address.ts';
-import { prepareCaRequests } from '../common/ca-requests.ts';
-import { TLS_FACTS } from '../common/certificate-facts.ts';
-import { CHECK_REVOKED_METRICS, checkRevoked, checkRevokedKeys } from '../common/check-revoked.ts';
-import { secureFromStart, TLS_METRICS } from '../common/tls.ts';
+import { ADDRESS_METRICS, chooseAddresses, targetHost } from '../../target/address.ts';
+import { TLS_FACTS } from '../../target/certificate-facts.ts';
+import { secure, TLS_METRICS } from '../../target/tls.ts';
+import { defineProber } from '../prober.ts';
 import { CODES, checkHealth, type HealthAnswer, SERVING_STATUSES } from './health.ts';
 
 const durations = gauge('probe_grpc_duration_seconds', 'Time by phase', ['phase']);
@@ -48,11 +48,8 @@ function metadataOf({ metadata }: Settings): Header[] {
 
 async function call(probe: Probe, { host, port }: Endpoint, addresses: string[], settings: Settings) {
   const metadata = metadataOf(settings);
-  const open = () => dialAny(probe, { host, port, sourceIp: settings.source_ip_address }, addresses);
-  const plain = await open();
-  const session = settings.tls
-    ? await secureFromStart(plain, settings.tls_config, host, { alpn: ['h2'], reopen: open })
-    : undefined;
+  const plain = await dialAny(probe, { host, port, sourceIp: settings.source_ip_address }, addresses);
+  const session = settings.tls ? await secure(plain, settings.tls_config, host, { alpn: ['h2'] }) : undefined;
   const authority = (session && settings.tls_config.settings.server_name) || hostPort(probe.hostname || host, port);
   return {
     session,
@@ -80,7 +77,7 @@ function judge(probe: Probe, { code, detail, isGrpc, servingStatus }: HealthAnsw
         : '';
   throw new ProbeFailure(
     reason,
-    `the health check of ${subject} ended with ${code}${detail && ` ${probe.log.quote(detail)}`}${hint}`,
+    `the health check of ${subject} ended with ${code}${detail && ` ${probe.redactor.quote(detail)}`}${hint}`,
   );
 }
 
@@ -101,7 +98,7 @@ export const grpc = defineProber({
   durations: { metric: durations, phases: { resolve: ['resolve'], check: ['connect', 'tls', 'request'] } },
   prepare(settings) {
     if (settings.check_revoked) prepareCaRequests();
-    if (settings.tls) settings.tls_config.material();
+    if (settings.tls) settings.tls_config.context();
   },
 
   parseTarget(text, { tls }) {
@@ -116,7 +113,10 @@ export const grpc = defineProber({
     const addresses = await chooseAddresses(probe, target.host, settings);
     for (const status of SERVING_STATUSES) samples.set(servingStatus, 0, { serving_status: status });
     const { answer, session } = await call(probe, target, addresses, settings).catch((error) => {
-      samples.set(statusCode, CODES.indexOf(caught(error).reason === 'timeout' ? 'DEADLINE_EXCEEDED' : 'UNAVAILABLE'));
+      samples.set(
+        statusCode,
+        CODES.indexOf(asProbeFailure(error).reason === 'timeout' ? 'DEADLINE_EXCEEDED' : 'UNAVAILABLE'),
+      );
       throw error;
     });
     probe.enter('validate', 'checking the answer');

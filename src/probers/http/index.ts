@@ -1,25 +1,24 @@
+import { failedDueToRegex } from '../../dialogue/steps.ts';
 import { prepareHttpClient } from '../../net/http/settings.ts';
 import { parseHttpTarget } from '../../net/http/url.ts';
-import { defineProber } from '../../probe/prober.ts';
-import { ADDRESS_METRICS, targetHost } from '../common/address.ts';
-import { prepareCaRequests } from '../common/ca-requests.ts';
-import { TLS_FACTS } from '../common/certificate-facts.ts';
-import { CHECK_REVOKED_METRICS } from '../common/check-revoked.ts';
-import { HTTP_PHASES } from '../common/phases.ts';
-import { failedDueToRegex } from '../common/steps.ts';
-import { TLS_METRICS } from '../common/tls.ts';
-import { HTTP_FACTS } from './facts.ts';
-import * as metrics from './metrics.ts';
+import { prepareCaRequests } from '../../revocation/ca-requests.ts';
+import { CHECK_REVOKED_METRICS } from '../../revocation/check-revoked.ts';
+import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
+import { TLS_FACTS } from '../../target/certificate-facts.ts';
+import { HTTP_PHASES } from '../../target/http.ts';
+import { TLS_METRICS } from '../../target/tls.ts';
+import { defineProber } from '../prober.ts';
+import * as outputs from './outputs.ts';
 import { probeHttp } from './probe.ts';
 import { httpSettings } from './settings.ts';
 
 const zeroed = [
-  metrics.statusCode,
-  metrics.httpVersion,
-  metrics.contentLength,
-  metrics.bodyLength,
-  metrics.redirects,
-  metrics.usedTls,
+  outputs.statusCode,
+  outputs.httpVersion,
+  outputs.contentLength,
+  outputs.bodyLength,
+  outputs.redirects,
+  outputs.usedTls,
   failedDueToRegex,
 ];
 
@@ -30,16 +29,16 @@ export const http = defineProber({
   settings: httpSettings,
   metrics: [
     ...zeroed,
-    metrics.lastModified,
-    metrics.failedDueToCel,
-    metrics.earliestExpiry,
+    outputs.lastModified,
+    outputs.failedDueToCel,
+    outputs.earliestExpiry,
     ...ADDRESS_METRICS,
     ...TLS_METRICS,
     ...CHECK_REVOKED_METRICS,
   ],
   zeroed,
-  facts: { ...HTTP_FACTS, ...TLS_FACTS },
-  durations: { metric: metrics.duration, phases: HTTP_PHASES },
+  facts: { ...outputs.HTTP_FACTS, ...TLS_FACTS },
+  durations: { metric: outputs.duration, phases: HTTP_PHASES },
   prepare(settings) {
     if (settings.check_revoked) prepareCaRequests();
     prepareHttpClient(settings);

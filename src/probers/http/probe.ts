@@ -1,16 +1,15 @@
+import type { Probe } from '../../context/probe.ts';
 import { BodyReader, decompress } from '../../net/http/body.ts';
 import { checkedHeader } from '../../net/http/headers.ts';
 import { isToken } from '../../net/http/message.ts';
+import type { FinalResponse, HttpRequest } from '../../net/http/request.ts';
 import { type HttpUrl, urlText } from '../../net/http/url.ts';
-import type { Visit, VisitRequest } from '../../net/http/visit.ts';
 import { earliestExpiry } from '../../pki/certificate.ts';
-import type { Probe } from '../../probe/context.ts';
-import { caught, ProbeFailure, Refusal } from '../../probe/failure.ts';
+import { asProbeFailure, ProbeFailure, Refusal } from '../../result/failure.ts';
+import { checkRevoked } from '../../revocation/check-revoked.ts';
 import { readNamedFile } from '../../schema/files.ts';
-import { checkRevoked } from '../common/check-revoked.ts';
-import { visitTarget } from '../common/download.ts';
-import { responseFacts } from './facts.ts';
-import * as metrics from './metrics.ts';
+import { requestTarget } from '../../target/http.ts';
+import * as outputs from './outputs.ts';
 import { hasBodyRule, hasCelRule, judgeBody, judgeHead, judgeTransport } from './rules.ts';
 import { type HttpSettings, headerValue } from './settings.ts';
 
@@ -18,7 +17,7 @@ const DEFAULT_HELD_BODY_BYTES = 64 * 1024 * 1024;
 // The client writes these itself.
 const NOT_CONFIGURABLE = /^(host|content-length|transfer-encoding|trailer)$/i;
 
-function requestFor(probe: Probe, url: HttpUrl, settings: HttpSettings): Omit<VisitRequest, 'family'> {
+function requestFor(probe: Probe, url: HttpUrl, settings: HttpSettings): Omit<HttpRequest, 'family'> {
   if (settings.enable_http3)
     throw new Refusal('not_implemented', 'this module sets enable_http3, and Sonde does not speak HTTP/3');
   const host = headerValue(settings.headers, 'host');
@@ -31,7 +30,7 @@ function requestFor(probe: Probe, url: HttpUrl, settings: HttpSettings): Omit<Vi
   const { method, body, body_file, headers } = settings;
   if (!isToken(method)) throw new ProbeFailure('config_error', `${JSON.stringify(method)} is not an HTTP method`);
   // Any hop may turn out to need TLS, so a broken tls_config fails every probe alike.
-  settings.tls_config.material();
+  settings.tls_config.context();
   probe.observe('request', () => ({
     method,
     url: urlText(url),
@@ -48,10 +47,10 @@ function requestFor(probe: Probe, url: HttpUrl, settings: HttpSettings): Omit<Vi
     body: body_file ? readNamedFile('body_file', body_file) : body,
     traceparent: probe.options.traceparent,
     onHop(redirects, session) {
-      probe.samples.set(metrics.redirects, redirects);
+      probe.samples.set(outputs.redirects, redirects);
       if (!session) return;
       expiry = Math.min(expiry, earliestExpiry(session.chain));
-      probe.samples.set(metrics.earliestExpiry, expiry);
+      probe.samples.set(outputs.earliestExpiry, expiry);
     },
   };
 }
@@ -63,19 +62,19 @@ function parseHttpDate(text = ''): number {
   return isDate || isAsctime ? Date.parse(isDate ? text : `${text} GMT`) / 1000 : Number.NaN;
 }
 
-function recordHead({ samples }: Probe, { response, redirects, tls }: Visit): void {
-  samples.set(metrics.statusCode, response.status);
-  samples.set(metrics.httpVersion, Number(response.version.slice('HTTP/'.length)));
-  samples.set(metrics.contentLength, response.contentLength);
-  samples.set(metrics.redirects, redirects);
-  samples.set(metrics.usedTls, tls !== undefined);
+function recordHead({ samples }: Probe, { response, redirects, tls }: FinalResponse): void {
+  samples.set(outputs.statusCode, response.status);
+  samples.set(outputs.httpVersion, Number(response.version.slice('HTTP/'.length)));
+  samples.set(outputs.contentLength, response.contentLength);
+  samples.set(outputs.redirects, redirects);
+  samples.set(outputs.usedTls, tls !== undefined);
   const modified = parseHttpDate(response.headers.get('last-modified')?.[0]);
-  if (!Number.isNaN(modified)) samples.set(metrics.lastModified, modified);
+  if (!Number.isNaN(modified)) samples.set(outputs.lastModified, modified);
 }
 
 async function readBody(
   probe: Probe,
-  { response, location }: Visit,
+  { response, location }: FinalResponse,
   settings: HttpSettings,
   keep: boolean,
 ): Promise<Buffer> {
@@ -95,28 +94,28 @@ async function readBody(
     probe.observe('response', () => ({ size: reader.length, ...(keep && { body, json: body }) }));
     return body;
   } finally {
-    probe.samples.set(metrics.bodyLength, reader.length);
+    probe.samples.set(outputs.bodyLength, reader.length);
     response.close();
   }
 }
 
 export async function probeHttp(probe: Probe, url: HttpUrl, settings: HttpSettings): Promise<void> {
-  if (hasCelRule(settings)) probe.samples.set(metrics.failedDueToCel, 0);
-  const seen = await visitTarget(probe, requestFor(probe, url, settings), settings);
-  recordHead(probe, seen);
-  probe.observe('response', () => responseFacts(seen));
-  if (seen.response.status === 401) settings.oauth2?.forget();
+  if (hasCelRule(settings)) probe.samples.set(outputs.failedDueToCel, 0);
+  const final = await requestTarget(probe, requestFor(probe, url, settings), settings);
+  recordHead(probe, final);
+  probe.observe('response', () => outputs.responseFacts(final));
+  if (final.response.status === 401) settings.oauth2?.forget();
 
   // A bad status says more than the broken or endless body that comes with it.
-  let failure = judgeHead(probe, seen, settings);
+  let failure = judgeHead(probe, final, settings);
   const keep = probe.options.keepsBody || (!failure && hasBodyRule(settings));
-  const body = await readBody(probe, seen, settings, keep).catch((error) => {
-    const { reason, message, phase = 'transfer' } = caught(error);
+  const body = await readBody(probe, final, settings, keep).catch((error) => {
+    const { reason, message, phase = 'transfer' } = asProbeFailure(error);
     failure ??= new ProbeFailure(reason, message, phase);
   });
   probe.enter('validate', 'checking the response');
   if (body && hasBodyRule(settings)) failure ??= await judgeBody(probe, body, settings);
-  failure ??= judgeTransport(seen, settings);
-  if (settings.check_revoked && seen.tls) await checkRevoked(probe, seen.tls, settings);
+  failure ??= judgeTransport(final, settings);
+  if (settings.check_revoked && final.tls) await checkRevoked(probe, final.tls, settings);
   if (failure) throw failure;
 }

@@ -1,13 +1,13 @@
+import type { Probe } from '../../context/probe.ts';
+import { failedDueToRegex } from '../../dialogue/steps.ts';
 import { CelProgram } from '../../match/cel.ts';
 import { Expressions, type Outcome } from '../../match/expressions.ts';
 import { testEach } from '../../match/regexp.ts';
+import { type FinalResponse, statusFailure } from '../../net/http/request.ts';
 import { fromUtf8Bytes, urlText } from '../../net/http/url.ts';
-import { statusFailure, type Visit } from '../../net/http/visit.ts';
-import type { Probe } from '../../probe/context.ts';
-import { ProbeFailure, type Reason } from '../../probe/failure.ts';
-import { hideCookieValues } from '../../probe/log.ts';
-import { failedDueToRegex } from '../common/steps.ts';
-import { failedDueToCel } from './metrics.ts';
+import { ProbeFailure, type Reason } from '../../result/failure.ts';
+import { hideCookieValues } from '../../result/redactor.ts';
+import { failedDueToCel } from './outputs.ts';
 import { BODY_FACTS, type HeaderRule, type HttpSettings } from './settings.ts';
 
 const failure = (reason: Reason, message: string) => new ProbeFailure(reason, message, 'validate');
@@ -19,27 +19,27 @@ export const hasBodyRule = (settings: HttpSettings): boolean =>
   settings.fail_if_body_matches_regexp.length + settings.fail_if_body_not_matches_regexp.length > 0 ||
   hasCelRule(settings);
 
-function headerProblem(probe: Probe, visit: Visit, rule: HeaderRule, mustMatch: boolean): string | undefined {
+function headerProblem(probe: Probe, final: FinalResponse, rule: HeaderRule, mustMatch: boolean): string | undefined {
   const { header, regexp, allow_missing } = rule;
-  const values = visit.response.headers.get(header.toLowerCase())?.map(fromUtf8Bytes);
+  const values = final.response.headers.get(header.toLowerCase())?.map(fromUtf8Bytes);
   if (!values) return allow_missing ? undefined : `the response has no ${header} header, and allow_missing is off`;
   const match = values.find((value) => regexp.test(value));
   if ((match !== undefined) === mustMatch) return undefined;
-  const show = (value: string) => probe.log.quote(/^set-cookie$/i.test(header) ? hideCookieValues(value) : value);
+  const show = (value: string) => probe.redactor.quote(/^set-cookie$/i.test(header) ? hideCookieValues(value) : value);
   return match === undefined
     ? `the header ${header} is ${values.slice(0, 5).map(show).join(', ')}, which does not match ${regexp}`
     : `the header ${header} is ${show(match)}, which matches the forbidden ${regexp}`;
 }
 
 /** The first rule that the status or the headers break. */
-export function judgeHead(probe: Probe, visit: Visit, settings: HttpSettings): ProbeFailure | undefined {
-  const { status } = visit.response;
+export function judgeHead(probe: Probe, final: FinalResponse, settings: HttpSettings): ProbeFailure | undefined {
+  const { status } = final.response;
   const valid = settings.valid_status_codes;
   if (valid.length ? !valid.includes(status) : status < 200 || status > 299)
-    return statusFailure(probe, visit, valid.join(' or ') || '2xx');
+    return statusFailure(probe, final, valid.join(' or ') || '2xx');
   const problem = [
-    ...settings.fail_if_header_matches.map((rule) => headerProblem(probe, visit, rule, false)),
-    ...settings.fail_if_header_not_matches.map((rule) => headerProblem(probe, visit, rule, true)),
+    ...settings.fail_if_header_matches.map((rule) => headerProblem(probe, final, rule, false)),
+    ...settings.fail_if_header_not_matches.map((rule) => headerProblem(probe, final, rule, true)),
   ].find(Boolean);
   if (!problem) return undefined;
   probe.samples.set(failedDueToRegex, 1);
@@ -74,7 +74,7 @@ async function jsonProblem(probe: Probe, body: Buffer, settings: HttpSettings): 
 
 export async function judgeBody(probe: Probe, body: Buffer, settings: HttpSettings): Promise<ProbeFailure | undefined> {
   const seen = () =>
-    body.length ? `the body (${body.length} bytes) is ${probe.log.quote(body)}` : 'the body is empty';
+    body.length ? `the body (${body.length} bytes) is ${probe.redactor.quote(body)}` : 'the body is empty';
   const { fail_if_body_matches_regexp: unwanted, fail_if_body_not_matches_regexp: wanted } = settings;
   const matches = await testEach(probe.scope, [...unwanted, ...wanted], body);
   const forbidden = unwanted.find((_, index) => matches[index]);
@@ -93,7 +93,10 @@ export async function judgeBody(probe: Probe, body: Buffer, settings: HttpSettin
 }
 
 /** The rules about how the response came. */
-export function judgeTransport({ url, response, tls }: Visit, settings: HttpSettings): ProbeFailure | undefined {
+export function judgeTransport(
+  { url, response, tls }: FinalResponse,
+  settings: HttpSettings,
+): ProbeFailure | undefined {
   const valid = settings.valid_http_versions;
   if (valid.length && !valid.includes(response.version)) {
     return failure('http_version', `${urlText(url)} answered in ${response.version}; wanted ${valid.join(' or ')}`);

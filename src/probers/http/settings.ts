@@ -4,13 +4,13 @@ import { COMPRESSIONS } from '../../net/http/body.ts';
 import { checkedHeader } from '../../net/http/headers.ts';
 import { isToken } from '../../net/http/message.ts';
 import { checkHttpClient } from '../../net/http/settings.ts';
-import { fact } from '../../probe/facts.ts';
-import { messageOf } from '../../probe/failure.ts';
+import { fact } from '../../result/facts.ts';
+import { messageOf } from '../../result/failure.ts';
+import { checkRevokedKeys } from '../../revocation/check-revoked.ts';
+import type { ConfigPath } from '../../schema/config-path.ts';
 import { atMostOne, block, type Infer, list, mapOf } from '../../schema/field.ts';
-import type { Place } from '../../schema/place.ts';
 import { bytes, file, flag, integer, size, text } from '../../schema/scalars.ts';
-import { checkRevokedKeys } from '../common/check-revoked.ts';
-import { downloadKeys } from '../common/download.ts';
+import { downloadKeys } from '../../target/http.ts';
 
 const VERSIONS = ['HTTP/1.0', 'HTTP/1.1', 'HTTP/2.0', 'HTTP/3.0'];
 
@@ -66,7 +66,12 @@ function accepts(acceptEncoding: string, compression: string): boolean {
   return ((qualities.find(({ name }) => name !== '*') ?? qualities[0])?.quality ?? 0) >= 0.0005;
 }
 
-function checkHttp3(enabled: boolean | undefined, http2: boolean | undefined, versions: string[], at: Place): void {
+function checkHttp3(
+  enabled: boolean | undefined,
+  http2: boolean | undefined,
+  versions: string[],
+  at: ConfigPath,
+): void {
   const listed = at.child('valid_http_versions');
   if (!enabled) {
     if (versions.includes('HTTP/3.0')) listed.error('HTTP/3.0 needs enable_http3');

@@ -1,11 +1,11 @@
 import { invalidTarget, parseHost, splitHostPort } from '../../net/address.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
-import { fact, factGroup } from '../../probe/facts.ts';
-import { gauge } from '../../probe/metric.ts';
-import { defineProber } from '../../probe/prober.ts';
+import { fact, factGroup } from '../../result/facts.ts';
+import { gauge } from '../../result/metric.ts';
 import { block } from '../../schema/field.ts';
 import { duration, flag, integer } from '../../schema/scalars.ts';
-import { ADDRESS_METRICS, chooseAddress, targetHost } from '../common/address.ts';
+import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
+import { defineProber } from '../prober.ts';
 import { libc } from './libc.ts';
 import { ping, statistics } from './pings.ts';
 import { IcmpSocket } from './socket.ts';

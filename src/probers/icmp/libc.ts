@@ -1,6 +1,6 @@
 import { getSystemErrorName } from 'node:util';
 import { lazy } from '../../lazy.ts';
-import { messageOf, Refusal } from '../../probe/failure.ts';
+import { messageOf, Refusal } from '../../result/failure.ts';
 
 // Node has no ICMP sockets, and its dgram cannot report a packet's hop limit, so these calls go to the C library.
 

@@ -1,6 +1,6 @@
+import type { Probe } from '../../context/probe.ts';
 import { familyOf } from '../../net/address.ts';
-import type { Probe } from '../../probe/context.ts';
-import { caught, ProbeFailure } from '../../probe/failure.ts';
+import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
 import { Echo } from './echo.ts';
 import type { IcmpSocket } from './socket.ts';
 
@@ -77,7 +77,7 @@ export async function ping(probe: Probe, socket: IcmpSocket, ip: string, setting
     sendNext();
   });
   await finished.catch((error) => {
-    pings.trouble ??= new ProbeFailure('packet_loss', caught(error).message);
+    pings.trouble ??= new ProbeFailure('packet_loss', asProbeFailure(error).message);
   });
   return pings;
 }

@@ -1,8 +1,8 @@
+import type { Probe } from '../../context/probe.ts';
 import { canonicalIp, familyOf, ipBytes, ipText } from '../../net/address.ts';
 import { checkDestination, type Destination } from '../../net/dial.ts';
-import { explain } from '../../net/errors.ts';
-import type { Probe } from '../../probe/context.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
+import { socketFailure } from '../../net/errors.ts';
+import { ProbeFailure } from '../../result/failure.ts';
 import { libc, type Received } from './libc.ts';
 
 // Linux's numbers, by IP version.
@@ -36,7 +36,7 @@ const [SOCK_DGRAM, SOCK_RAW, NONBLOCK_AND_CLOEXEC] = [2, 3, 0x80800];
 const [IP_MTU_DISCOVER, IP_PMTUDISC_DO] = [10, 2];
 const MSG_ERRQUEUE = 0x2000;
 const EXTENDED_ERROR_BYTES = 16;
-const MAX_PACKETS_A_TURN = 64;
+const MAX_PACKETS_PER_TURN = 64;
 
 const NO_PERMISSION =
   'Sonde may not send pings. Allow its group with `sysctl net.ipv4.ping_group_range="0 2147483647"` (`--sysctl` in ' +
@@ -106,7 +106,7 @@ export class IcmpSocket {
       if (sourceIp) system.bind(this.fd, socketAddress(sourceIp), remote.length);
       system.connect(this.fd, remote, remote.length);
     } catch (error) {
-      throw explain(error, this.peer);
+      throw socketFailure(error, this.peer);
     }
   }
 
@@ -121,7 +121,7 @@ export class IcmpSocket {
     try {
       libc().send(this.fd, message, message.length, 0);
     } catch (error) {
-      throw explain(error, this.peer);
+      throw socketFailure(error, this.peer);
     }
   }
 
@@ -137,7 +137,7 @@ export class IcmpSocket {
   }
 
   private drain(flags: number, deliver: (received: Received) => void): boolean {
-    for (let count = 0; count < MAX_PACKETS_A_TURN; count++) {
+    for (let count = 0; count < MAX_PACKETS_PER_TURN; count++) {
       const received = this.probe.scope.closedBy ? undefined : libc().receive(this.fd, flags);
       if (!received) return count > 0;
       deliver(received);

@@ -1,11 +1,14 @@
+import { join } from 'node:path';
+import { hostPort } from '../../net/address.ts';
 import type { Transport } from '../../net/http/open.ts';
 import { type HttpUrl, parseUrl } from '../../net/http/url.ts';
 import { proxyKeys } from '../../net/proxy/settings.ts';
-import { type TlsSettings, tlsConfig } from '../../net/tls/settings.ts';
-import { messageOf, ProbeFailure } from '../../probe/failure.ts';
+import { tlsConfig } from '../../net/tls/context.ts';
+import type { TlsSettings } from '../../net/tls/settings.ts';
+import { messageOf, ProbeFailure } from '../../result/failure.ts';
+import { ConfigPath, Problems } from '../../schema/config-path.ts';
 import { defaultsOf } from '../../schema/field.ts';
 import { decodeText, readNamedFile } from '../../schema/files.ts';
-import { Place, Problems } from '../../schema/place.ts';
 
 /** How to reach one cluster as one user. */
 export interface Access {
@@ -47,7 +50,22 @@ export function accessBy(settings: AccessSettings): Access {
   const server = parseServer(settings);
   if (!server.secure && (settings.token || settings.tokenFile))
     throw unusable(settings.origin, 'a token is only sent to an https:// server');
-  const tls_config = tlsConfig.read(settings.tls, new Place(new Problems()));
+  const tls_config = tlsConfig.read(settings.tls, new ConfigPath(new Problems()));
   const transport = { ...defaultsOf(proxyKeys), proxy_url: settings.proxyUrl ?? '', tls_config };
   return { server, transport, token: () => readToken(settings) };
+}
+
+let last: { server: string; access: Access } | undefined;
+
+/** What the kubelet gives a pod. */
+export function serviceAccount(folder = '/var/run/secrets/kubernetes.io/serviceaccount'): Access {
+  const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = process.env;
+  if (!host || !port)
+    throw unusable('Sonde is not in a pod', 'set kubeconfig, or KUBERNETES_SERVICE_HOST and KUBERNETES_SERVICE_PORT');
+  const server = `https://${hostPort(host, Number(port))}`;
+  if (last?.server !== server) {
+    const [tokenFile, ca_file] = [join(folder, 'token'), join(folder, 'ca.crt')];
+    last = { server, access: accessBy({ origin: 'the service account', server, tls: { ca_file }, tokenFile }) };
+  }
+  return last.access;
 }

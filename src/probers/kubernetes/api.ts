@@ -1,6 +1,6 @@
+import type { Probe } from '../../context/probe.ts';
 import { callService } from '../../net/http/service.ts';
-import type { Probe } from '../../probe/context.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
+import { ProbeFailure } from '../../result/failure.ts';
 import type { Access } from './access.ts';
 import { isRecord, isResource, numberAt, type Plain, type Resource, textAt } from './resource.ts';
 
@@ -52,11 +52,11 @@ export class Api {
   ) {
     const token = access.token();
     if (token) {
-      probe.log.conceal(token);
+      probe.redactor.add(token);
       this.headers.authorization = `Bearer ${token}`;
     }
     // Before any traffic, so that a missing file is not taken for the cluster's fault.
-    if (access.server.secure) access.transport.tls_config.material();
+    if (access.server.secure) access.transport.tls_config.context();
   }
 
   /** Undefined if there is nothing at `path`. */
@@ -128,7 +128,7 @@ export class Api {
 
   private refusal({ path, status, json }: Answer): ProbeFailure {
     const message = json?.kind === 'Status' ? textAt(json, 'message') : '';
-    const said = message && `; it says: ${this.probe.log.excerpt(message)}`;
+    const said = message && `; it says: ${this.probe.redactor.excerpt(message)}`;
     const failure = (reason: ProbeFailure['reason'], what: string) =>
       new ProbeFailure(reason, `the API server ${what}${said}`, 'request');
     if (status === 401)

@@ -1,5 +1,5 @@
 import { invalidTarget } from '../../net/address.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
+import { ProbeFailure } from '../../result/failure.ts';
 import type { Api } from './api.ts';
 import { collectionPath, SECRET } from './kinds.ts';
 import { type Match, matchOf } from './match.ts';

@@ -1,9 +1,8 @@
 import { undici } from '../../net/http/service.ts';
-import { defineProber } from '../../probe/prober.ts';
-import { CERTIFICATE_METRICS } from '../common/certificates.ts';
-import { HTTP_PHASES } from '../common/phases.ts';
-import { KUBERNETES_FACTS } from './facts.ts';
-import { durations, matched, ready, restarts } from './metrics.ts';
+import { CERTIFICATE_METRICS } from '../../target/certificate-metrics.ts';
+import { HTTP_PHASES } from '../../target/http.ts';
+import { defineProber } from '../prober.ts';
+import { durations, KUBERNETES_FACTS, matched, ready, restarts } from './outputs.ts';
 import { settings } from './settings.ts';
 import { parseTarget } from './target.ts';
 

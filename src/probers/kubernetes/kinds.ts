@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { invalidTarget } from '../../net/address.ts';
-import { caught, ProbeFailure } from '../../probe/failure.ts';
+import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
 import type { Access } from './access.ts';
 import type { Api } from './api.ts';
 import { type Plain, recordsIn, textAt } from './resource.ts';
@@ -89,7 +89,7 @@ async function findAnywhere(api: Api, { text, kind: word }: Target): Promise<Kin
   const found: (Kind | ProbeFailure | undefined)[] = [];
   for (let at = 0; at < groups.length; at += GROUPS_AT_ONCE) {
     const some = groups.slice(at, at + GROUPS_AT_ONCE);
-    found.push(...(await Promise.all(some.map((group) => findInGroup(api, group, word).catch(caught)))));
+    found.push(...(await Promise.all(some.map((group) => findInGroup(api, group, word).catch(asProbeFailure)))));
   }
   const failures = found.filter((each) => each instanceof ProbeFailure);
   const kinds = found.filter((each): each is Kind => each !== undefined && !(each instanceof ProbeFailure));

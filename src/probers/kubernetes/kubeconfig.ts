@@ -1,7 +1,7 @@
 import { dirname, resolve } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { parse, type YAMLError } from 'yaml';
-import { decodeText, readNamedFile, whileUnchanged } from '../../schema/files.ts';
+import { cachedUntilChanged, decodeText, readNamedFile } from '../../schema/files.ts';
 import { type Access, accessBy, unusable } from './access.ts';
 import { isRecord, type Plain, recordsIn } from './resource.ts';
 
@@ -81,7 +81,7 @@ const readers = new LRUCache<string, () => Access>({ max: 256 });
 /** Follows changes to the file. Throws `config_error`. */
 export function fromKubeconfig(path: string, context: string): Access {
   const key = `${path}\0${context}`;
-  const read = readers.get(key) ?? whileUnchanged([path], () => readKubeconfig(path, context));
+  const read = readers.get(key) ?? cachedUntilChanged([path], () => readKubeconfig(path, context));
   readers.set(key, read);
   return read();
 }

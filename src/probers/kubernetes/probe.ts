@@ -1,18 +1,17 @@
+import type { Probe } from '../../context/probe.ts';
 import { invalidTarget } from '../../net/address.ts';
-import type { Probe } from '../../probe/context.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
+import { ProbeFailure } from '../../result/failure.ts';
+import { serviceAccount } from './access.ts';
 import { Api } from './api.ts';
 import { findReleases } from './helm.ts';
 import { collectionPath, findKind, fullName, type Kind, SECRET } from './kinds.ts';
 import { fromKubeconfig } from './kubeconfig.ts';
 import { isReady, type Match, matchFacts, matchOf, titleOf } from './match.ts';
-import { matched, ready, restarts } from './metrics.ts';
-import { isLeftOver, isWithinGrace, restartsOf } from './pods.ts';
+import { matched, ready, restarts } from './outputs.ts';
+import { countRestarts, isLeftOver, isWithinGrace, restartsOf, WORKLOADS } from './pods.ts';
 import { stateOf } from './readiness.ts';
 import type { Resource } from './resource.ts';
-import { countRestarts, WORKLOADS } from './restarts.ts';
 import { readSecrets, TLS_SECRET } from './secrets.ts';
-import { serviceAccount } from './service-account.ts';
 import type { Settings } from './settings.ts';
 import { ANY, type Target } from './target.ts';
 import { judge } from './verdict.ts';
@@ -92,6 +91,6 @@ export async function probeCluster(probe: Probe, target: Target, settings: Setti
     await countRestarts(probe, api, matches, target.namespace);
     record(probe, matches);
   }
-  const failure = judge(matches, max_restarts, (text) => probe.log.scrub(text));
+  const failure = judge(matches, max_restarts, probe.redactor);
   if (failure) throw failure;
 }

@@ -1,11 +1,11 @@
+import type { Probe } from '../../context/probe.ts';
 import { dateProblem } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
 import { MAX_CERTIFICATES } from '../../pki/containers.ts';
 import { readBundle } from '../../pki/trust.ts';
-import type { Probe } from '../../probe/context.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
-import { certificateFacts } from '../common/certificate-facts.ts';
-import { expiringSoon, recordCertificate } from '../common/certificates.ts';
+import { ProbeFailure } from '../../result/failure.ts';
+import { certificateFacts } from '../../target/certificate-facts.ts';
+import { expiringSoon, recordCertificate } from '../../target/certificate-metrics.ts';
 import { type Match, matchOf } from './match.ts';
 import { stateOf } from './readiness.ts';
 import { isRecord, namespaceOf, type Resource } from './resource.ts';

@@ -1,16 +1,15 @@
-import { ProbeFailure } from '../../probe/failure.ts';
-import { clip } from '../../probe/log.ts';
+import { ProbeFailure } from '../../result/failure.ts';
+import { clip, type Redactor } from '../../result/redactor.ts';
 import { isReady, type Match, titleOf } from './match.ts';
 import { isFinished } from './pods.ts';
 
 const MAX_NAMED = 5;
 const MAX_EXPLANATION_LENGTH = 300;
 
-/** `scrub` hides secrets before a sentence is cut. */
 export function judge(
   matches: readonly Match[],
   maxRestarts: number | undefined,
-  scrub: (text: string) => string,
+  redactor: Redactor,
 ): ProbeFailure | undefined {
   // Pods that come and go are excused only while another is ready.
   const allowsExcuses = matches.some((match) => isReady(match) && !isFinished(match.object));
@@ -18,7 +17,7 @@ export function judge(
     const { state, restarts = 0, reason = 'unhealthy' } = match;
     const problem = (what: string) => ({ reason, sentence: `${titleOf(match)} ${what}` });
     if (!isReady(match) && !(match.isExcused && allowsExcuses))
-      return problem(`is not ready: ${clip(scrub(state.message), MAX_EXPLANATION_LENGTH)}`);
+      return problem(`is not ready: ${clip(redactor.redact(state.message), MAX_EXPLANATION_LENGTH)}`);
     if (maxRestarts === undefined || restarts <= maxRestarts || isFinished(match.object)) return [];
     return problem(
       `${match.kind === 'Pod' ? 'has' : 'has a pod that has'} restarted ${restarts} times, and max_restarts is ${maxRestarts}`,

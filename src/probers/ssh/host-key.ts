@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import type { ServerHostKeyAlgorithm } from 'ssh2';
 import { lazy } from '../../lazy.ts';
 import type { Connection } from '../../net/connection.ts';
-import { explain } from '../../net/errors.ts';
-import { messageOf, ProbeFailure } from '../../probe/failure.ts';
+import { socketFailure } from '../../net/errors.ts';
+import { messageOf, ProbeFailure } from '../../result/failure.ts';
 
 export const ssh2 = lazy<typeof import('ssh2')>('ssh2');
 
@@ -41,7 +41,7 @@ export async function exchangeBanners(connection: Connection): Promise<string> {
       connection.unread(Buffer.concat([line, Buffer.from('\r\n')]));
       return line.toString();
     }
-    seen = `, which sent ${probe.log.quote(line)}`;
+    seen = `, which sent ${probe.redactor.quote(line)}`;
   }
   throw new ProbeFailure('protocol_error', `no SSH 2 banner came from ${peer}${seen}`);
 }
@@ -74,7 +74,7 @@ export function proveHostKey(
       })
       .on('error', (error) => {
         if (/no matching host key/i.test(error.message)) return resolve(undefined);
-        const explained = explain(error, peer);
+        const explained = socketFailure(error, peer);
         reject(
           explained === error
             ? new ProbeFailure('protocol_error', `the SSH key exchange with ${peer} failed: ${messageOf(error)}`)

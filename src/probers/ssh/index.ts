@@ -1,13 +1,13 @@
 import { parseEndpoint } from '../../net/address.ts';
 import { dial } from '../../net/dial.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
-import { fact, factGroup } from '../../probe/facts.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
-import { gauge } from '../../probe/metric.ts';
-import { defineProber } from '../../probe/prober.ts';
+import { fact, factGroup } from '../../result/facts.ts';
+import { ProbeFailure } from '../../result/failure.ts';
+import { gauge } from '../../result/metric.ts';
 import { block, list } from '../../schema/field.ts';
 import { oneOf, text } from '../../schema/scalars.ts';
-import { ADDRESS_METRICS, chooseAddress, targetHost } from '../common/address.ts';
+import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
+import { defineProber } from '../prober.ts';
 import { ALGORITHMS, type Algorithm, exchangeBanners, proveHostKey, ssh2 } from './host-key.ts';
 
 const hostKeyInfo = gauge('probe_ssh_host_key_info', 'A host key that the server proved to have', [
@@ -71,13 +71,13 @@ export const ssh = defineProber({
     }
     probe.enter('validate', 'checking the keys');
     if (!keys.size) throw new ProbeFailure('protocol_error', `the server has no host key for ${wanted.join(', ')}`);
-    const stranger = settings.fingerprints.length
+    const unknown = settings.fingerprints.length
       ? [...keys].find(([, each]) => !settings.fingerprints.includes(each))
       : undefined;
-    if (stranger)
+    if (unknown)
       throw new ProbeFailure(
         'check_failed',
-        `the ${stranger[0]} host key ${stranger[1]} is not among the module’s fingerprints`,
+        `the ${unknown[0]} host key ${unknown[1]} is not among the module’s fingerprints`,
       );
   },
 });

@@ -1,9 +1,3 @@
-import { parseEndpoint } from '../../net/address.ts';
-import { dial } from '../../net/dial.ts';
-import { familyKeys, sourceKeys } from '../../net/settings.ts';
-import { defineProber } from '../../probe/prober.ts';
-import { block } from '../../schema/field.ts';
-import { ADDRESS_METRICS, chooseAddress, targetHost } from '../common/address.ts';
 import {
   DIALOGUE_METRICS,
   DIALOGUE_ZEROED,
@@ -11,7 +5,13 @@ import {
   prepareDialogue,
   runDialogue,
   STREAM_FACTS,
-} from '../common/dialogue.ts';
+} from '../../dialogue/stream.ts';
+import { parseEndpoint } from '../../net/address.ts';
+import { dial } from '../../net/dial.ts';
+import { familyKeys, sourceKeys } from '../../net/settings.ts';
+import { block } from '../../schema/field.ts';
+import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
+import { defineProber } from '../prober.ts';
 
 export const tcp = defineProber({
   name: 'tcp',
@@ -27,7 +27,7 @@ export const tcp = defineProber({
 
   async run(probe, { host, port }, settings) {
     const ip = await chooseAddress(probe, host, settings);
-    const open = () => dial(probe, { host, ip, port, sourceIp: settings.source_ip_address });
-    await runDialogue(await open(), open, settings, host);
+    const connection = await dial(probe, { host, ip, port, sourceIp: settings.source_ip_address });
+    await runDialogue(connection, settings, host);
   },
 });

@@ -1,14 +1,14 @@
 import { parseEndpoint } from '../../net/address.ts';
 import { parseUrl } from '../../net/http/url.ts';
 import { STARTTLS } from '../../net/starttls.ts';
-import { fact, factGroup } from '../../probe/facts.ts';
-import { gauge } from '../../probe/metric.ts';
-import { defineProber } from '../../probe/prober.ts';
-import { ADDRESS_METRICS, targetHost } from '../common/address.ts';
-import { prepareCaRequests } from '../common/ca-requests.ts';
-import { TLS_FIELDS } from '../common/certificate-facts.ts';
-import { CERTIFICATE_METRICS } from '../common/certificates.ts';
-import { TLS_METRICS } from '../common/tls.ts';
+import { fact, factGroup } from '../../result/facts.ts';
+import { gauge } from '../../result/metric.ts';
+import { prepareCaRequests } from '../../revocation/ca-requests.ts';
+import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
+import { TLS_FIELDS } from '../../target/certificate-facts.ts';
+import { CERTIFICATE_METRICS } from '../../target/certificate-metrics.ts';
+import { TLS_METRICS } from '../../target/tls.ts';
+import { defineProber } from '../prober.ts';
 import { CHAIN_METRICS, probeTls } from './probe.ts';
 import { SCAN_METRICS } from './scan/index.ts';
 import { tlsSettings } from './settings.ts';
@@ -45,7 +45,7 @@ export const tls = defineProber({
   },
   prepare(settings) {
     if (settings.revocation !== 'skip') prepareCaRequests();
-    settings.tls_config.material();
+    settings.tls_config.context();
   },
 
   parseTarget(text, { starttls }) {

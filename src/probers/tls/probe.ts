@@ -1,20 +1,20 @@
+import type { Probe } from '../../context/probe.ts';
 import type { Endpoint } from '../../net/address.ts';
 import type { Connection } from '../../net/connection.ts';
 import { dial } from '../../net/dial.ts';
-import { sayFarewell, startTls } from '../../net/starttls.ts';
+import { sendQuit, startTls } from '../../net/starttls.ts';
 import { handshake } from '../../net/tls/handshake.ts';
 import type { TlsSession } from '../../net/tls/session.ts';
 import { type Finding, issuerFindings, leafFindings } from '../../pki/findings.ts';
 import { nameKey } from '../../pki/name.ts';
-import type { Probe } from '../../probe/context.ts';
-import { caught, ProbeFailure } from '../../probe/failure.ts';
-import { gauge } from '../../probe/metric.ts';
-import { chooseAddress } from '../common/address.ts';
-import { SHARE_OF_TIME_LEFT } from '../common/ca-requests.ts';
-import { trustOf } from '../common/certificate-facts.ts';
-import { findingInfo, recordCertificate } from '../common/certificates.ts';
-import { recordTls, serverNameFor } from '../common/tls.ts';
-import { checkRevocation, decisive, type Revocation } from './revocation.ts';
+import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
+import { gauge } from '../../result/metric.ts';
+import { SHARE_OF_TIME_LEFT } from '../../revocation/ca-requests.ts';
+import { chainStatus, checkRevocation, type Revocation } from '../../revocation/status.ts';
+import { chooseAddress } from '../../target/address.ts';
+import { trustOf } from '../../target/certificate-facts.ts';
+import { findingInfo, recordCertificate } from '../../target/certificate-metrics.ts';
+import { recordTls, serverNameFor } from '../../target/tls.ts';
 import { judgeExpectations, judgeRevocation, judgeTrust } from './rules.ts';
 import { scan } from './scan/index.ts';
 import type { TlsProberSettings } from './settings.ts';
@@ -60,7 +60,7 @@ function recordChain(probe: Probe, session: TlsSession): void {
 async function revocationOf(probe: Probe, session: TlsSession, settings: TlsProberSettings): Promise<Revocation[]> {
   if (settings.revocation === 'skip') return [];
   const states = await checkRevocation(probe, session, probe.remainingMs * (settings.scan ? 0.5 : SHARE_OF_TIME_LEFT));
-  const { source, status } = decisive(states);
+  const { source, status } = chainStatus(states);
   probe.samples.set(revocationInfo, 1, { source, status });
   probe.observe('tls', () => ({ revocation: status }));
   return states;
@@ -68,12 +68,12 @@ async function revocationOf(probe: Probe, session: TlsSession, settings: TlsProb
 
 export async function probeTls(probe: Probe, { host, port }: Endpoint, settings: TlsProberSettings): Promise<void> {
   const { starttls, tls_config } = settings;
-  tls_config.material();
+  tls_config.context();
   const serverName = serverNameFor(probe, tls_config, host);
   const ip = await chooseAddress(probe, host, settings);
 
-  async function open(errand: Probe): Promise<Connection> {
-    const connection = await dial(errand, { host, ip, port, sourceIp: settings.source_ip_address });
+  async function open(child: Probe): Promise<Connection> {
+    const connection = await dial(child, { host, ip, port, sourceIp: settings.source_ip_address });
     if (starttls) await startTls(connection, starttls, serverName);
     return connection;
   }
@@ -88,19 +88,17 @@ export async function probeTls(probe: Probe, { host, port }: Endpoint, settings:
   }
 
   const connection = await open(probe);
-  const session = await handshake(probe, connection, tls_config, serverName, { wantsStaple: true }).catch(
-    async (error) => {
-      const { reason, message, phase = probe.timeline.phase } = caught(error);
-      connection.destroy();
-      // A server too old for our own handshake is the very one to audit. Some close in place of an alert.
-      if (reason === 'tls_handshake' || reason === 'connection_closed') await scanIfAsked();
-      throw new ProbeFailure(reason, message, phase);
-    },
-  );
+  const session = await handshake(connection, tls_config, serverName, { wantsStaple: true }).catch(async (error) => {
+    const { reason, message, phase = probe.timeline.phase } = asProbeFailure(error);
+    connection.destroy();
+    // A server too old for our own handshake is the very one to audit. Some close in place of an alert.
+    if (reason === 'tls_handshake' || reason === 'connection_closed') await scanIfAsked();
+    throw new ProbeFailure(reason, message, phase);
+  });
   probe.enter('validate', 'checking the chain');
   recordChain(probe, session);
   const distrust = judgeTrust(session, settings);
-  if (starttls && !distrust) sayFarewell(session.connection, starttls);
+  if (starttls && !distrust) sendQuit(session.connection, starttls);
   await session.connection.end();
   const states = await revocationOf(probe, session, settings);
   await scanIfAsked(session.chain);

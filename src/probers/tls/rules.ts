@@ -1,10 +1,10 @@
 import type { TlsSession } from '../../net/tls/session.ts';
 import { combine } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
+import { ProbeFailure } from '../../result/failure.ts';
+import { chainStatus, type Revocation } from '../../revocation/status.ts';
 import { describeTime } from '../../schema/units.ts';
-import { expiringSoon } from '../common/certificates.ts';
-import { decisive, type Revocation } from './revocation.ts';
+import { expiringSoon } from '../../target/certificate-metrics.ts';
 import type { TlsProberSettings } from './settings.ts';
 
 const unexpected = (message: string) => new ProbeFailure('cert_unexpected', message, 'validate');
@@ -13,11 +13,11 @@ const isExpired = ({ notAfter }: Certificate): boolean => notAfter < Date.now() 
 
 /** What is wrong with the chain, apart from what `expect` asks for. */
 export function judgeTrust(
-  { problems, waived, chain: [leaf] }: TlsSession,
+  { problems, skipsVerify, chain: [leaf] }: TlsSession,
   { expect }: TlsProberSettings,
 ): ProbeFailure | undefined {
   // The leaf's own date is the first problem; an expired issuer is still one.
-  return waived ? undefined : combine(expect === 'expired' && isExpired(leaf) ? problems.slice(1) : problems);
+  return skipsVerify ? undefined : combine(expect === 'expired' && isExpired(leaf) ? problems.slice(1) : problems);
 }
 
 function judgeRoot({ paths }: TlsSession, { root_cn, root_org }: TlsProberSettings): ProbeFailure | undefined {
@@ -42,8 +42,8 @@ export function judgeRevocation(
     status,
     source,
     revokedAt = 0,
-    troubles,
-  } = decisive(isAsExpected ? [{ ...leaf, status: 'good' }, ...issuers] : states);
+    errors,
+  } = chainStatus(isAsExpected ? [{ ...leaf, status: 'good' }, ...issuers] : states);
   if (status === 'revoked') {
     return new ProbeFailure(
       'cert_revoked',
@@ -51,7 +51,7 @@ export function judgeRevocation(
       'validate',
     );
   }
-  const why = troubles.join('; ') || 'it names no OCSP responder or CRL over HTTP, or its issuer is not at hand';
+  const why = errors.join('; ') || 'it names no OCSP responder or CRL over HTTP, or its issuer is not at hand';
   if (status === 'unknown' && revocation === 'hard') {
     return new ProbeFailure(
       'revocation_unknown',

@@ -1,6 +1,6 @@
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
 import { STARTTLS, type StartTlsProtocol } from '../../net/starttls.ts';
-import { tlsConfig } from '../../net/tls/settings.ts';
+import { tlsConfig } from '../../net/tls/context.ts';
 import { block, type Infer } from '../../schema/field.ts';
 import { duration, flag, oneOf, text } from '../../schema/scalars.ts';
 

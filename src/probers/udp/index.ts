@@ -1,11 +1,4 @@
-import { parseEndpoint } from '../../net/address.ts';
-import { familyKeys, sourceKeys } from '../../net/settings.ts';
-import { type Datagrams, dialUdp } from '../../net/udp.ts';
-import type { Probe } from '../../probe/context.ts';
-import { caught, ProbeFailure } from '../../probe/failure.ts';
-import { defineProber } from '../../probe/prober.ts';
-import { block } from '../../schema/field.ts';
-import { ADDRESS_METRICS, chooseAddress, targetHost } from '../common/address.ts';
+import type { Probe } from '../../context/probe.ts';
 import {
   Captures,
   DIALOGUE_FACTS,
@@ -16,7 +9,14 @@ import {
   outgoing,
   queryResponse,
   showBytes,
-} from '../common/steps.ts';
+} from '../../dialogue/steps.ts';
+import { parseEndpoint } from '../../net/address.ts';
+import { familyKeys, sourceKeys } from '../../net/settings.ts';
+import { type Datagrams, dialUdp } from '../../net/udp.ts';
+import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
+import { block } from '../../schema/field.ts';
+import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
+import { defineProber } from '../prober.ts';
 
 // With no reply to wait for, this is how long a "port unreachable" gets to come back.
 const REFUSAL_WAIT_MS = 250;
@@ -34,7 +34,7 @@ const steps = queryResponse.check((given, at) => {
 async function receive(probe: Probe, socket: Datagrams, step: DialogueStep, captures: Captures) {
   probe.enter('request', `waiting for a datagram from ${socket.peer}`);
   const datagram = await socket.receive();
-  probe.log.debug('Got a datagram', { bytes: datagram.length, text: probe.log.excerpt(datagram) });
+  probe.log.debug('Got a datagram', { bytes: datagram.length, text: probe.redactor.excerpt(datagram) });
   const mismatch = (wanted: string) =>
     new ProbeFailure(
       'expect_mismatch',
@@ -88,9 +88,9 @@ export const udp = defineProber({
     }
     if (isAnswered) return;
     await probe
-      .aside(Math.min(REFUSAL_WAIT_MS, probe.remainingMs / 2), (errand) => errand.scope.race(socket.receive()))
+      .withChild(Math.min(REFUSAL_WAIT_MS, probe.remainingMs / 2), (child) => child.scope.race(socket.receive()))
       .catch((error) => {
-        if (caught(error).reason !== 'timeout') throw error;
+        if (asProbeFailure(error).reason !== 'timeout') throw error;
       });
   },
 });

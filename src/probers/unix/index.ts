@@ -1,7 +1,3 @@
-import { invalidTarget } from '../../net/address.ts';
-import { dialUnix } from '../../net/dial.ts';
-import { defineProber } from '../../probe/prober.ts';
-import { block } from '../../schema/field.ts';
 import {
   DIALOGUE_METRICS,
   DIALOGUE_ZEROED,
@@ -9,7 +5,11 @@ import {
   prepareDialogue,
   runDialogue,
   STREAM_FACTS,
-} from '../common/dialogue.ts';
+} from '../../dialogue/stream.ts';
+import { invalidTarget } from '../../net/address.ts';
+import { dialUnix } from '../../net/dial.ts';
+import { block } from '../../schema/field.ts';
+import { defineProber } from '../prober.ts';
 
 // A longer path would be cut short by the system, and so name another socket.
 const MAX_PATH_BYTES = 107;
@@ -32,7 +32,6 @@ export const unix = defineProber({
   },
 
   async run(probe, path, settings) {
-    const open = () => dialUnix(probe, path);
-    await runDialogue(await open(), open, settings, 'localhost');
+    await runDialogue(await dialUnix(probe, path), settings, 'localhost');
   },
 });

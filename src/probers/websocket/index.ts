@@ -1,19 +1,18 @@
+import type { Probe } from '../../context/probe.ts';
+import { Captures, DIALOGUE_FACTS, type DialogueStep, expectInfo, queryResponse } from '../../dialogue/steps.ts';
 import { headerValues, readHeaderValues } from '../../net/http/headers.ts';
 import { openFor } from '../../net/http/open.ts';
+import { firstHop, headersFor } from '../../net/http/request.ts';
 import { checkHttpClient, httpClientKeys, prepareHttpClient } from '../../net/http/settings.ts';
 import { parseUrl, urlText } from '../../net/http/url.ts';
-import { firstHop, headersFor } from '../../net/http/visit.ts';
 import { familyKeys } from '../../net/settings.ts';
-import { handshake } from '../../net/tls/handshake.ts';
-import type { Probe } from '../../probe/context.ts';
-import { ProbeFailure } from '../../probe/failure.ts';
-import { gauge } from '../../probe/metric.ts';
-import { defineProber } from '../../probe/prober.ts';
+import { ProbeFailure } from '../../result/failure.ts';
+import { gauge } from '../../result/metric.ts';
 import { block, mapOf, shorthand } from '../../schema/field.ts';
-import { ADDRESS_METRICS, chooseAddress, targetHost } from '../common/address.ts';
-import { TLS_FACTS } from '../common/certificate-facts.ts';
-import { Captures, DIALOGUE_FACTS, type DialogueStep, expectInfo, queryResponse } from '../common/steps.ts';
-import { recordTls, TLS_METRICS } from '../common/tls.ts';
+import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
+import { TLS_FACTS } from '../../target/certificate-facts.ts';
+import { recordTls, TLS_METRICS } from '../../target/tls.ts';
+import { defineProber } from '../prober.ts';
 import { Messages, ws } from './socket.ts';
 
 const durations = gauge('probe_websocket_duration_seconds', 'Time by phase', ['phase']);
@@ -39,12 +38,12 @@ async function converse(probe: Probe, messages: Messages, steps: readonly Dialog
     probe.enter('transfer', step.expect ? `waiting for a message that matches ${step.expect}` : 'sending a message');
     if (step.expect) {
       const message = await messages.receive();
-      probe.log.debug('Got a message', { message: probe.log.excerpt(message) });
+      probe.log.debug('Got a message', { message: probe.redactor.excerpt(message) });
       const expand = step.expect.match(message);
       if (!expand)
         throw new ProbeFailure(
           'expect_mismatch',
-          `the message ${probe.log.quote(message)} does not match ${step.expect}`,
+          `the message ${probe.redactor.quote(message)} does not match ${step.expect}`,
           'validate',
         );
       captures.add(step, message, expand);
@@ -86,7 +85,7 @@ export const websocket = defineProber({
       client,
     );
     const ip = await chooseAddress(probe, url.host, settings);
-    const { connection } = await openFor(probe, url, client, handshake, {
+    const { connection } = await openFor(probe, url, client, {
       ip,
       serverName: hop.serverName,
       alwaysTunnel: true,

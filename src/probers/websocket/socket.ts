@@ -2,9 +2,9 @@ import type { Socket } from 'node:net';
 import type WebSocket from 'ws';
 import { lazy } from '../../lazy.ts';
 import type { Connection } from '../../net/connection.ts';
-import { explain } from '../../net/errors.ts';
+import { socketFailure } from '../../net/errors.ts';
 import { addValue, type Header } from '../../net/http/message.ts';
-import { messageOf, ProbeFailure } from '../../probe/failure.ts';
+import { messageOf, ProbeFailure } from '../../result/failure.ts';
 
 export const ws = lazy<typeof WebSocket>('ws');
 
@@ -72,7 +72,7 @@ export class Messages {
       })
       .on('close', (code) => this.fail(connection.closedBefore(`it sent the expected message (close code ${code})`)))
       .on('error', (error) => {
-        const explained = explain(error, peer);
+        const explained = socketFailure(error, peer);
         this.fail(
           explained === error
             ? new ProbeFailure('protocol_error', `the WebSocket with ${peer} failed: ${messageOf(error)}`)

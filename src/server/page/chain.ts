@@ -1,6 +1,6 @@
 import { type CertificateSummary, certificatesOf, daysLeft, labelValues, WARN_DAYS } from '../../output/summary.ts';
-import type { Labels } from '../../probe/metric.ts';
-import type { ProbeResult } from '../../probe/result.ts';
+import type { Labels } from '../../result/metric.ts';
+import type { ProbeResult } from '../../result/result.ts';
 import { type Content, type Html, html } from './html.ts';
 import { counted, short } from './parts.ts';
 

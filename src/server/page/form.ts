@@ -1,9 +1,9 @@
-import type { Module } from '../../engine/module.ts';
+import type { Module } from '../../runner/module.ts';
 import type { Schema } from '../../schema/field.ts';
+import type { FormValues } from './form-values.ts';
 import { type Html, html } from './html.ts';
 import { prose, short } from './parts.ts';
-import type { Trial } from './trial.ts';
-import type { Visit } from './view.ts';
+import type { PageRequest } from './view.ts';
 
 // With more, a name is typed and not chosen.
 const MAX_CHOICES = 200;
@@ -20,7 +20,7 @@ function takesList({ prober }: Module, param: string): boolean {
 }
 
 /** What the form shows for one module: the form of its target, and a field for each of its `allow_params`. */
-function moduleFields(module: Module, given: Trial['params'] = []): Html {
+function moduleFields(module: Module, given: FormValues['params'] = []): Html {
   const { prober, allowedParams } = module;
   const offered = allowedParams.filter(
     (name, index) => name && (index < MAX_PARAMS || given.some(([key]) => key === name)),
@@ -47,19 +47,19 @@ function moduleChoice(modules: readonly Module[], chosen: string): Html {
 ${[...kinds.values()].map(({ index, module }) => html`<template data-fields="${index}">${moduleFields(module)}</template>`)}`;
 }
 
-/** `trial` is free of secrets. */
-export function probeForm({ state, links }: Visit, trial: Trial, { takesFocus = false } = {}): Html {
+/** `values` is free of secrets. */
+export function probeForm({ state, links }: PageRequest, values: FormValues, { takesFocus = false } = {}): Html {
   const { modules } = state.store.current;
-  const module = modules.get(trial.module);
+  const module = modules.get(values.module);
   const choice =
     modules.size > MAX_CHOICES
-      ? field(html`Module <a href="${links.page({ view: 'modules' })}">find one</a>`, 'module', trial.module)
-      : moduleChoice([...modules.values()], trial.module);
+      ? field(html`Module <a href="${links.page({ view: 'modules' })}">find one</a>`, 'module', values.module)
+      : moduleChoice([...modules.values()], values.module);
   return html`<form class="card pad" aria-label="Try a probe" action="${links.page()}"><div class="try">
 ${choice}
-${field('Target', 'target', trial.target, html`inputmode="url" aria-describedby="target-form"${takesFocus && html` autofocus`}`)}
-${field(html`Hostname <span class="quiet">optional</span>`, 'hostname', trial.hostname, html`placeholder="Host header and TLS name"`)}
-<div id="module-fields">${module && moduleFields(module, trial.params)}</div>
+${field('Target', 'target', values.target, html`inputmode="url" aria-describedby="target-form"${takesFocus && html` autofocus`}`)}
+${field(html`Hostname <span class="quiet">optional</span>`, 'hostname', values.hostname, html`placeholder="Host header and TLS name"`)}
+<div id="module-fields">${module && moduleFields(module, values.params)}</div>
 <button class="primary" data-busy="Probing…">Probe</button>
 </div></form>`;
 }

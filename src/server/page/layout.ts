@@ -1,10 +1,10 @@
 import { assetQuery } from './assets.ts';
 import { html } from './html.ts';
 import { notice, number } from './parts.ts';
-import type { View, Visit } from './view.ts';
+import type { PageRequest, View } from './view.ts';
 
 /** The whole document around a view. */
-export function layout({ state: { store }, links }: Visit, { title, tab, body }: View): string {
+export function layout({ state: { store }, links }: PageRequest, { title, tab, body }: View): string {
   const { modules, suites } = store.current;
   const tabLink = (name: View['tab'], word: string, count?: number) =>
     html`<a href="${links.page({ view: name === 'probes' ? undefined : name })}"${name === tab && html` aria-current="page"`}>${word}${count !== undefined && html` <span class="quiet">${number(count)}</span>`}</a>`;

@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import type { Mount } from '../prefix.ts';
+import type { RoutePrefix } from '../route-prefix.ts';
 
 type Query = Record<string, string | number | undefined>;
 
@@ -26,7 +26,7 @@ export class Links {
   /** The absolute URL of the routes, for text that is used outside the browser. Its path ends with a slash. */
   readonly base: URL;
 
-  constructor({ path, protocol, host }: Context, { prefix, home }: Mount) {
+  constructor({ path, protocol, host }: Context, { prefix, home }: RoutePrefix) {
     const external = new URL(home, ANY_ORIGIN);
     const externalPath = `${external.pathname.replace(/\/+$/, '')}/`;
     // A proxy that strips its prefix may serve the page without a final slash, where relative links would miss.

@@ -1,17 +1,17 @@
-import type { Module } from '../../engine/module.ts';
 import { yamlText } from '../../output/debug.ts';
+import type { Module } from '../../runner/module.ts';
 import { didYouMean } from '../../schema/suggest.ts';
 import { describeDuration } from '../../schema/units.ts';
 import { probeForm } from './form.ts';
+import { readFormValues, redactedFormValues } from './form-values.ts';
 import { html } from './html.ts';
 import { codeBlock, counted, filterForm, matching, notice, paged, prose, short, table } from './parts.ts';
-import { readTrial, shownTrial } from './trial.ts';
-import type { View, Visit } from './view.ts';
+import type { PageRequest, View } from './view.ts';
 
-function traits({ timeoutMs, inspection, retries, allAddresses, expectFailure, allowedParams }: Module): string {
+function traits({ timeoutMs, checks, retries, allAddresses, expectFailure, allowedParams }: Module): string {
   return [
     timeoutMs > 0 && `timeout ${describeDuration(timeoutMs)}`,
-    inspection?.checks.length && counted(inspection.checks.length, 'check'),
+    checks?.checks.length && counted(checks.checks.length, 'check'),
     retries && `up to ${retries + 1} attempts`,
     allAddresses && 'all addresses',
     expectFailure && 'expects failure',
@@ -21,40 +21,42 @@ function traits({ timeoutMs, inspection, retries, allAddresses, expectFailure, a
     .join(' · ');
 }
 
-export function modulesView(visit: Visit): View {
-  const { state, links } = visit;
+export function modulesView(request: PageRequest): View {
+  const { state, links } = request;
   const kept = { view: 'modules' };
   const found = matching(
-    visit,
+    request,
     [...state.store.current.modules.values()],
     (each) => `${each.name} ${each.prober.name}`,
   );
-  const { shown, pager } = paged(visit, found, kept);
+  const { shown, pager } = paged(request, found, kept);
   const rows = shown.map(
     (
       module,
     ) => html`<tr><td class="target"><a href="${links.page({ module: module.name })}">${short(module.name)}</a></td>
 <td class="tight">${module.prober.name}</td><td class="wide quiet">${prose(module.prober.targetForm)}</td><td class="wide quiet">${traits(module)}</td></tr>`,
   );
-  const body = html`<section class="card"><div class="head"><h2>Modules</h2>${filterForm(visit, 'Name or prober', kept)}</div>
+  const body = html`<section class="card"><div class="head"><h2>Modules</h2>${filterForm(request, 'Name or prober', kept)}</div>
 ${rows.length ? table('modules', ['Module', 'Prober', 'Target', 'Settings'], rows) : html`<p class="pad quiet">No module matches.</p>`}${pager}</section>`;
   return { title: 'Modules', tab: 'modules', body };
 }
 
 /** One module, with the form set to it. A form that is sent without a target ends here too. */
-export function moduleView(visit: Visit): View {
-  const { state, query, links } = visit;
+export function moduleView(request: PageRequest): View {
+  const { state, query, links } = request;
   const { modules } = state.store.current;
   const name = query.get('module') ?? '';
   const module = modules.get(name);
-  const form = probeForm(visit, shownTrial(readTrial(query, name, module), module?.secrets), { takesFocus: true });
+  const form = probeForm(request, redactedFormValues(readFormValues(query, name, module), module?.redactor), {
+    takesFocus: true,
+  });
   if (!module) {
     const sentence = `Unknown module ${JSON.stringify(short(name))}${didYouMean(name, modules.keys())}`;
     return { title: 'Not found', tab: 'modules', status: 404, body: [form, notice('Not found.', sentence)] };
   }
-  const { prober, shown } = module;
+  const { prober, redacted } = module;
   const card = html`<article class="card"><div class="head"><h2>${short(name)}</h2><a href="${links.page({ q: short(name) })}">Recent probes</a></div>
 <dl class="pad pairs"><dt>Prober</dt><dd><strong>${prober.name}</strong>: ${prose(prober.summary)}</dd><dt>Target</dt><dd>${prose(prober.targetForm)}</dd></dl>
-<section class="pad"><h3>Config, without its secrets</h3>${codeBlock(yamlText(shown))}</section></article>`;
+<section class="pad"><h3>Config, without its secrets</h3>${codeBlock(yamlText(redacted))}</section></article>`;
   return { title: short(name), tab: 'modules', body: [form, card] };
 }

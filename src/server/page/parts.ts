@@ -1,6 +1,6 @@
-import { clip } from '../../probe/log.ts';
+import { clip } from '../../result/redactor.ts';
 import { type Content, type Html, html } from './html.ts';
-import type { Visit } from './view.ts';
+import type { PageRequest } from './view.ts';
 
 // The small pieces that several views use.
 
@@ -43,7 +43,11 @@ export const table = (kind: string, headings: readonly string[], rows: readonly 
   html`<table class="rows ${kind}"><thead><tr>${headings.map((heading) => html`<th scope="col">${heading}</th>`)}</tr></thead><tbody>${rows}</tbody></table>`;
 
 /** A search box for `q`. `kept` are the other parameters of the list. */
-export function filterForm({ query, links }: Visit, label: string, kept: Record<string, string | undefined>): Html {
+export function filterForm(
+  { query, links }: PageRequest,
+  label: string,
+  kept: Record<string, string | undefined>,
+): Html {
   return html`<form class="filter" role="search" action="${links.page()}">
 ${Object.entries(kept).map(([name, value]) => value && html`<input type="hidden" name="${name}" value="${value}">`)}
 <input type="search" name="q" value="${query.get('q') ?? ''}" aria-label="${label}" placeholder="${label}" autocapitalize="off" spellcheck="false">
@@ -51,7 +55,7 @@ ${Object.entries(kept).map(([name, value]) => value && html`<input type="hidden"
 }
 
 /** The items whose text has every word of `q`. */
-export function matching<Item>({ query }: Visit, items: readonly Item[], textOf: (item: Item) => string): Item[] {
+export function matching<Item>({ query }: PageRequest, items: readonly Item[], textOf: (item: Item) => string): Item[] {
   const words = [...new Set((query.get('q') ?? '').slice(0, MAX_CELL_LENGTH).toLowerCase().match(/\S+/g))];
   if (!words.length) return [...items];
   return items.filter((item) => {
@@ -61,7 +65,11 @@ export function matching<Item>({ query }: Visit, items: readonly Item[], textOf:
 }
 
 /** The items of the `page` that was asked for, and the links to its neighbours. */
-export function paged<Item>({ query, links }: Visit, items: readonly Item[], kept: Record<string, string | undefined>) {
+export function paged<Item>(
+  { query, links }: PageRequest,
+  items: readonly Item[],
+  kept: Record<string, string | undefined>,
+) {
   const last = Math.max(1, Math.ceil(items.length / ROWS_PER_PAGE));
   const page = Math.min(last, Math.max(1, Number.parseInt(query.get('page') ?? '', 10) || 1));
   const from = (page - 1) * ROWS_PER_PAGE;

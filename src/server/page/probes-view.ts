@@ -1,56 +1,56 @@
-import { DEFAULT_MODULE } from '../../engine/module.ts';
-import { Refusal } from '../../probe/failure.ts';
-import { SECRET } from '../../probe/log.ts';
+import { Refusal } from '../../result/failure.ts';
+import { SECRET } from '../../result/redactor.ts';
+import { DEFAULT_MODULE } from '../../runner/module.ts';
 import { probeQuery } from '../probe-route.ts';
 import { probeForm } from './form.ts';
+import { type FormValues, hasHiddenPart, queryOf, readFormValues, redactedFormValues } from './form-values.ts';
 import { html } from './html.ts';
 import { notice, number, short } from './parts.ts';
 import { entryFinder, recentProbes, resultTable } from './recent.ts';
 import { moduleFold, resultCard, startOf } from './result.ts';
 import { probeSnippets } from './snippets.ts';
-import { hasHiddenPart, queryOf, readTrial, shownTrial, type Trial } from './trial.ts';
-import { refused, type View, type Visit } from './view.ts';
+import { type PageRequest, refused, type View } from './view.ts';
 
 // With `all_addresses`. The rest get a row each.
 const MAX_CARDS = 3;
 
 const titleOf = (success: boolean, target: string): string => `${success ? 'Up' : 'Down'}: ${short(target)}`;
 
-function blankTrial({ state }: Visit): Trial {
+function emptyFormValues({ state }: PageRequest): FormValues {
   const { modules } = state.store.current;
   const [first = DEFAULT_MODULE] = modules.keys();
   return { module: modules.has(DEFAULT_MODULE) ? DEFAULT_MODULE : first, target: '', hostname: '', params: [] };
 }
 
-export function homeView(visit: Visit): View {
+export function homeView(request: PageRequest): View {
   const body = [
-    probeForm(visit, blankTrial(visit), { takesFocus: !visit.query.size }),
-    recentProbes(visit, visit.state.history.list()),
+    probeForm(request, emptyFormValues(request), { takesFocus: !request.query.size }),
+    recentProbes(request, request.state.history.list()),
   ];
   return { title: '', tab: 'probes', body };
 }
 
-function run({ context, state, query }: Visit, trial: Trial) {
+function run({ context, state, query }: PageRequest, values: FormValues) {
   if (query.getAll('target').length > 1)
     throw new Refusal('bad_request', 'The page tries one target at a time; /probe takes several');
   // Probing with the placeholder would blame the target for a wrong password.
-  if (hasHiddenPart(trial)) throw new Refusal('bad_request', `Type the real value in place of ${SECRET}`);
-  return probeQuery(context, state, queryOf(trial), 'seen');
+  if (hasHiddenPart(values)) throw new Refusal('bad_request', `Type the real value in place of ${SECRET}`);
+  return probeQuery(context, state, queryOf(values), 'seen');
 }
 
 /** Runs the form's probe. */
-export async function trialView(visit: Visit): Promise<View> {
-  const { state, query, links } = visit;
+export async function probeResultView(request: PageRequest): Promise<View> {
+  const { state, query, links } = request;
   const name = query.get('module') || DEFAULT_MODULE;
   const configured = state.store.current.modules.get(name);
-  const trial = readTrial(query, name, configured);
-  const shown = shownTrial(trial, configured?.secrets);
-  const form = probeForm(visit, shown);
+  const values = readFormValues(query, name, configured);
+  const shown = redactedFormValues(values, configured?.redactor);
+  const form = probeForm(request, shown);
   let outcome: Awaited<ReturnType<typeof probeQuery>>;
   try {
-    outcome = await run(visit, trial);
+    outcome = await run(request, values);
   } catch (error) {
-    const { status, message } = refused(visit, error);
+    const { status, message } = refused(request, error);
     return { title: 'Not run', tab: 'probes', status, body: [form, notice('The probe was not run.', message)] };
   }
   const entries = state.history.list();
@@ -59,20 +59,20 @@ export async function trialView(visit: Visit): Promise<View> {
     .toSorted((a, b) => Number(a.success) - Number(b.success))
     .map((result) => ({ result, id: entryOf(result.module, result.durationSeconds)?.id }));
   const { length: down } = outcome.results.filter(({ success }) => !success);
-  const more = [moduleFold(outcome.module.shown), probeSnippets(visit, shown)];
+  const more = [moduleFold(outcome.module.redacted), probeSnippets(request, shown)];
   const body = [
     form,
     failuresFirst.length > 1 &&
       html`<section class="card"><div class="head"><h2>${number(down)} of ${number(failuresFirst.length)} addresses down</h2></div>${resultTable(links, failuresFirst)}</section>`,
     failuresFirst.slice(0, MAX_CARDS).map(({ result, id }, index) => resultCard(links, result, id, !index && more)),
-    recentProbes(visit, entries),
+    recentProbes(request, entries),
   ];
   return { title: titleOf(!down, shown.target), tab: 'probes', body };
 }
 
 /** A probe from the history. */
-export function entryView(visit: Visit): View {
-  const { state, query, links } = visit;
+export function entryView(request: PageRequest): View {
+  const { state, query, links } = request;
   const entries = state.history.list();
   const entry = entries.find(
     ({ id, result }) =>
@@ -83,13 +83,13 @@ export function entryView(visit: Visit): View {
       'That probe is not in the history.',
       'Newer probes have pushed it out, Sonde has restarted, or another replica ran it.',
     );
-    const body = [probeForm(visit, blankTrial(visit)), gone, recentProbes(visit, entries)];
+    const body = [probeForm(request, emptyFormValues(request)), gone, recentProbes(request, entries)];
     return { title: 'Not found', tab: 'probes', status: 404, body };
   }
-  const { id, result, shownModule } = entry;
-  const trial = { module: result.module, target: result.target, hostname: '', params: [] };
+  const { id, result, redactedModule } = entry;
+  const values = { module: result.module, target: result.target, hostname: '', params: [] };
   const remark = 'The history keeps no hostname or parameters: add any that this probe had.';
-  const card = resultCard(links, result, id, [moduleFold(shownModule), probeSnippets(visit, trial, remark)]);
-  const body = [probeForm(visit, trial), card, recentProbes(visit, entries)];
+  const card = resultCard(links, result, id, [moduleFold(redactedModule), probeSnippets(request, values, remark)]);
+  const body = [probeForm(request, values), card, recentProbes(request, entries)];
   return { title: titleOf(result.success, result.target), tab: 'probes', body };
 }

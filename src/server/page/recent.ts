@@ -1,11 +1,11 @@
 import { milliseconds } from '../../output/summary.ts';
-import type { ProbeResult } from '../../probe/result.ts';
+import type { ProbeResult } from '../../result/result.ts';
 import type { Entry } from '../history.ts';
 import { type Html, html } from './html.ts';
 import type { Links } from './links.ts';
 import { ago, filterForm, matching, number, paged, short, table, utcText, verdictBadge } from './parts.ts';
 import { permalink, startOf } from './result.ts';
-import type { Visit } from './view.ts';
+import type { PageRequest } from './view.ts';
 
 const HEADINGS = ['Result', 'Target', 'Module', 'Why', 'Took', 'When', 'Debug'];
 
@@ -32,10 +32,10 @@ const searchText = ({ result: { module, target, address = '', failure } }: Entry
   `${module} ${target} ${address} ${failure ? `${failure.reason} ${failure.message}` : ''}`;
 
 /** `only` is `failed`, or a reason. */
-export function recentProbes(visit: Visit, entries: readonly Entry[]): Html {
-  const { query, links } = visit;
+export function recentProbes(request: PageRequest, entries: readonly Entry[]): Html {
+  const { query, links } = request;
   const only = query.get('only') || undefined;
-  const found = matching(visit, entries, searchText);
+  const found = matching(request, entries, searchText);
   const failed = found.filter(({ result }) => !result.success);
   const byReason = new Map<string, Entry[]>();
   for (const entry of failed) {
@@ -46,14 +46,14 @@ export function recentProbes(visit: Visit, entries: readonly Entry[]): Html {
     html`<a href="${links.page({ only: value, q: query.get('q') ?? '' })}"${value === only && html` aria-current="true"`}>${word} <strong class="${value && length ? 'bad' : 'quiet'}">${number(length)}</strong></a>`;
   const reasons = [...byReason].sort(([, a], [, b]) => b.length - a.length);
   const chosen = !only ? found : only === 'failed' ? failed : (byReason.get(only) ?? []);
-  const { shown, pager } = paged(visit, chosen, { only });
+  const { shown, pager } = paged(request, chosen, { only });
   const none = entries.length
     ? 'No recent probe matches.'
     : 'None yet. Try one above, or let Prometheus scrape /probe.';
   return html`<section class="card" aria-labelledby="recent">
 <div class="head"><h2 id="recent">Recent probes</h2>
 <nav class="chips" aria-label="By result">${chip(undefined, 'All', found)}${chip('failed', 'Failed', failed)}${reasons.map(([reason, group]) => chip(reason, reason, group))}</nav>
-${filterForm(visit, 'Target, module or error', { only })}</div>
+${filterForm(request, 'Target, module or error', { only })}</div>
 ${shown.length ? resultTable(links, shown) : html`<p class="pad quiet">${none}</p>`}${pager}</section>`;
 }
 

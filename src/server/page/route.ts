@@ -6,9 +6,9 @@ import { html } from './html.ts';
 import { layout } from './layout.ts';
 import { Links } from './links.ts';
 import { modulesView, moduleView } from './modules-view.ts';
-import { entryView, homeView, trialView } from './probes-view.ts';
+import { entryView, homeView, probeResultView } from './probes-view.ts';
 import { suitesView, suiteView } from './suites-view.ts';
-import type { View, Visit } from './view.ts';
+import type { PageRequest, View } from './view.ts';
 
 const POLICY =
   "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'";
@@ -25,17 +25,17 @@ function setHeaders(context: Context): void {
   context.set({ 'Referrer-Policy': 'no-referrer', 'Cache-Control': 'private, no-cache' });
 }
 
-function viewFor(visit: Visit): View | Promise<View> {
-  const { context, query, links } = visit;
+function viewFor(request: PageRequest): View | Promise<View> {
+  const { context, query, links } = request;
   // A liveness check needs neither the history nor the modules.
   if (context.path !== '/' && !context.get('Accept').includes('text/html'))
     return { title: '', body: html`<p>Sonde is running. <a href="${links.page()}">See the recent probes</a>.</p>` };
-  if (query.get('target')?.trim()) return trialView(visit);
-  if (query.get('module')) return moduleView(visit);
-  if (query.has('id')) return entryView(visit);
-  if (query.get('suite')) return suiteView(visit);
-  if (query.get('view') === 'modules') return modulesView(visit);
-  return query.get('view') === 'suites' ? suitesView(visit) : homeView(visit);
+  if (query.get('target')?.trim()) return probeResultView(request);
+  if (query.get('module')) return moduleView(request);
+  if (query.has('id')) return entryView(request);
+  if (query.get('suite')) return suiteView(request);
+  if (query.get('view') === 'modules') return modulesView(request);
+  return query.get('view') === 'suites' ? suitesView(request) : homeView(request);
 }
 
 /** The query chooses the view. Only `/` reads it, so a scrape of a misspelt path runs no probe. */
@@ -43,8 +43,8 @@ export async function pageRoute(context: Context, state: ServerState): Promise<v
   const query = new URLSearchParams(context.path === '/' ? context.querystring : '');
   setHeaders(context);
   if (query.has('asset')) return serveAsset(context, query);
-  const visit = { context, state, query, links: new Links(context, state.mount) };
-  const view = await viewFor(visit);
+  const request = { context, state, query, links: new Links(context, state.routePrefix) };
+  const view = await viewFor(request);
 
-  await compressed(context, layout(visit, view), 'text/html; charset=utf-8', view.status);
+  await compressed(context, layout(request, view), 'text/html; charset=utf-8', view.status);
 }

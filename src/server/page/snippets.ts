@@ -1,11 +1,11 @@
 import querystring from 'node:querystring';
 import { Document, isScalar, visit } from 'yaml';
-import { SECRET } from '../../probe/log.ts';
+import { SECRET } from '../../result/redactor.ts';
+import { type FormValues, hasHiddenPart, queryOf } from './form-values.ts';
 import { type Html, html } from './html.ts';
 import { queryText } from './links.ts';
 import { copyable, fold } from './parts.ts';
-import { hasHiddenPart, queryOf, type Trial } from './trial.ts';
-import type { Visit } from './view.ts';
+import type { PageRequest } from './view.ts';
 
 const DEFAULT_SCRAPE_TIMEOUT_SECONDS = 10;
 const DEFAULT_SCRAPE_INTERVAL_SECONDS = 60;
@@ -47,17 +47,17 @@ export function scrapeTimes(timeoutMs: number, offsetSeconds: number): object {
   return { scrape_interval: `${Math.max(seconds, DEFAULT_SCRAPE_INTERVAL_SECONDS)}s`, scrape_timeout: `${seconds}s` };
 }
 
-/** The curl line and the scrape job for a trial that is free of secrets. */
-export function probeSnippets({ links: { base }, state }: Visit, trial: Trial, remark = ''): Html {
-  const query = queryOf(trial);
+/** The curl line and the scrape job for form values that is free of secrets. */
+export function probeSnippets({ links: { base }, state }: PageRequest, values: FormValues, remark = ''): Html {
+  const query = queryOf(values);
   const params = [...new Set(query.keys())].filter((name) => name !== 'target');
-  const job = scrapeJob(base, trial.module, {
-    ...scrapeTimes(state.store.current.modules.get(trial.module)?.timeoutMs ?? 0, state.timeoutOffsetSeconds),
+  const job = scrapeJob(base, values.module, {
+    ...scrapeTimes(state.store.current.modules.get(values.module)?.timeoutMs ?? 0, state.timeoutOffsetSeconds),
     params: Object.fromEntries(params.map((name) => [name, query.getAll(name)])),
-    static_configs: [{ targets: [trial.target] }],
+    static_configs: [{ targets: [values.target] }],
   });
   const url = `${base.href}probe?${queryText(query).replaceAll(encodeURIComponent(SECRET), SECRET)}`;
-  const note = [remark, hasHiddenPart(trial) && `Put the real value in place of ${SECRET}.`].filter(Boolean).join(' ');
+  const note = [remark, hasHiddenPart(values) && `Put the real value in place of ${SECRET}.`].filter(Boolean).join(' ');
   const content = html`${note && html`<p class="quiet">${note}</p>`}${copyable('curl line', curlLine(url))}${copyable('scrape job', job)}`;
   return fold('Curl line and scrape job', 'to copy', content);
 }

@@ -1,13 +1,12 @@
-import { type Component, isGroup, type Leaf } from '../../engine/component.ts';
 import { milliseconds } from '../../output/summary.ts';
-import type { Health } from '../../probe/result.ts';
+import type { Health } from '../../result/result.ts';
+import { type Component, isGroup, type Leaf } from '../../runner/component.ts';
 import type { Entry } from '../history.ts';
 import { type Content, type Html, html } from './html.ts';
 import type { Links } from './links.ts';
 import { badge, counted, short, table, verdictBadge } from './parts.ts';
 import { entryFinder } from './recent.ts';
 import { permalink } from './result.ts';
-import { withoutSecrets } from './trial.ts';
 
 const MAX_ROWS = 500;
 
@@ -41,10 +40,10 @@ function* rowsFrom(row: Row): Generator<Row> {
 export const healthBadge = ({ success, skipped }: Health): Html =>
   skipped ? badge('warn', 'Skip') : verdictBadge(success);
 
-function targetOf({ target, hostname, module: { secrets } }: Leaf): Content {
+function targetOf({ target, hostname, module: { redactor } }: Leaf): Content {
   return [
-    short(withoutSecrets(target, secrets)),
-    hostname && html` <span class="quiet">as ${short(withoutSecrets(hostname, secrets))}</span>`,
+    short(redactor.redactTarget(target)),
+    hostname && html` <span class="quiet">as ${short(redactor.redactTarget(hostname))}</span>`,
   ];
 }
 

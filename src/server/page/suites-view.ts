@@ -1,15 +1,15 @@
-import { type Component, findComponent, isGroup, leavesOf } from '../../engine/component.ts';
-import { runSuite } from '../../engine/suite.ts';
-import { timeoutMsFor } from '../../engine/timeout.ts';
 import { milliseconds } from '../../output/summary.ts';
-import type { Health } from '../../probe/result.ts';
+import type { Health } from '../../result/result.ts';
+import { type Component, findComponent, isGroup, leavesOf } from '../../runner/component.ts';
+import { timeoutMsFor } from '../../runner/module.ts';
+import { runSuite } from '../../runner/suite.ts';
 import { RequestRuns } from '../runs.ts';
 import { type Html, html } from './html.ts';
 import { type Links, pathText } from './links.ts';
 import { copyable, counted, filterForm, fold, matching, notice, paged, short, table } from './parts.ts';
 import { curlLine, scrapeJob, scrapeTimes } from './snippets.ts';
 import { healthBadge, suiteTree } from './suite-tree.ts';
-import { refused, type View, type Visit } from './view.ts';
+import { type PageRequest, refused, type View } from './view.ts';
 
 const runButton = (links: Links, name: string, kind = ''): Html =>
   html`<form action="${links.page()}"><input type="hidden" name="suite" value="${name}"><input type="hidden" name="run" value="true">
@@ -19,12 +19,12 @@ const routeLinks = (links: Links, path: readonly string[]): Html =>
   html`<a rel="nofollow" href="${links.route(`health/${pathText(path)}`)}">/health</a>
 <a href="${links.route('sd', { suite: path[0] })}">/sd</a>`;
 
-export function suitesView(visit: Visit): View {
-  const { state, links } = visit;
+export function suitesView(request: PageRequest): View {
+  const { state, links } = request;
   const { suites } = state.store.current;
   const kept = { view: 'suites' };
-  const found = matching(visit, [...suites.values()], ({ name }) => name);
-  const { shown, pager } = paged(visit, found, kept);
+  const found = matching(request, [...suites.values()], ({ name }) => name);
+  const { shown, pager } = paged(request, found, kept);
   const rows = shown.map((suite) => {
     const { name, components } = suite;
     const members = components.slice(0, 20).map((each) => each.name);
@@ -36,12 +36,12 @@ export function suitesView(visit: Visit): View {
   const none = suites.size
     ? 'No suite matches.'
     : html`The config has no <code>suites</code>. A suite is a named tree of probes, for load balancers, deploy pipelines and Prometheus’ service discovery.`;
-  const body = html`<section class="card"><div class="head"><h2>Suites</h2>${suites.size > 0 && filterForm(visit, 'Name', kept)}</div>
+  const body = html`<section class="card"><div class="head"><h2>Suites</h2>${suites.size > 0 && filterForm(request, 'Name', kept)}</div>
 ${rows.length ? table('suites', ['Suite', 'Size', 'Components', 'Routes'], rows) : html`<p class="pad quiet">${none}</p>`}${pager}</section>`;
   return { title: 'Suites', tab: 'suites', body };
 }
 
-function snippets({ state, links: { base } }: Visit, path: readonly string[]): Html {
+function snippets({ state, links: { base } }: PageRequest, path: readonly string[]): Html {
   const [name = ''] = path;
   const suite = state.store.current.suites.get(name);
   const slowestMs = (suite ? leavesOf(suite) : []).reduce((most, { leaf }) => Math.max(most, leaf.module.timeoutMs), 0);
@@ -56,7 +56,7 @@ function snippets({ state, links: { base } }: Visit, path: readonly string[]): H
   return fold('Curl line and scrape job', 'to copy', content);
 }
 
-function run({ context, state }: Visit, component: Component): Promise<Health> {
+function run({ context, state }: PageRequest, component: Component): Promise<Health> {
   const runs = new RequestRuns(context, state);
   return runSuite(component, timeoutMsFor(0, 0, state.timeoutOffsetSeconds), (request) => runs.probe(request));
 }
@@ -78,21 +78,21 @@ function heading(links: Links, path: readonly string[], component: Component, he
 }
 
 /** A suite or a part of one, which is run if that was asked for. */
-export async function suiteView(visit: Visit): Promise<View> {
-  const { state, query, links } = visit;
+export async function suiteView(request: PageRequest): Promise<View> {
+  const { state, query, links } = request;
   const name = query.get('suite') ?? '';
   const path = name.split('/');
   const component = findComponent(state.store.current.suites, path);
   if (!component) {
     const missing = notice('Not found.', `There is no suite or component ${JSON.stringify(short(name))}`);
-    return { title: 'Not found', tab: 'suites', status: 404, body: [missing, suitesView(visit).body] };
+    return { title: 'Not found', tab: 'suites', status: 404, body: [missing, suitesView(request).body] };
   }
   let health: Health | undefined;
   let refusal: ReturnType<typeof refused> | undefined;
   try {
-    if (query.get('run') === 'true') health = await run(visit, component);
+    if (query.get('run') === 'true') health = await run(request, component);
   } catch (error) {
-    refusal = refused(visit, error);
+    refusal = refused(request, error);
   }
   const tree = suiteTree(links, path, component, health, health && state.history.list());
   return {
@@ -101,7 +101,7 @@ export async function suiteView(visit: Visit): Promise<View> {
     status: refusal?.status,
     body: [
       refusal && notice('The suite gave no verdict.', refusal.message),
-      html`<article class="card">${heading(links, path, component, health)}${tree}${snippets(visit, path)}</article>`,
+      html`<article class="card">${heading(links, path, component, health)}${tree}${snippets(request, path)}</article>`,
     ],
   };
 }

@@ -1,12 +1,12 @@
 import type { Context } from 'koa';
-import { Refusal } from '../../probe/failure.ts';
+import { Refusal } from '../../result/failure.ts';
 import { STATUS_OF_REFUSAL } from '../reply.ts';
 import type { ServerState } from '../state.ts';
 import type { Content } from './html.ts';
 import type { Links } from './links.ts';
 
 /** One request for the page. */
-export interface Visit {
+export interface PageRequest {
   readonly context: Context;
   readonly state: ServerState;
   readonly query: URLSearchParams;
@@ -21,7 +21,7 @@ export interface View {
 }
 
 /** The status and sentence for a Refusal. Any other error flies on. */
-export function refused({ state }: Visit, error: unknown): { status: number; message: string } {
+export function refused({ state }: PageRequest, error: unknown): { status: number; message: string } {
   if (!(error instanceof Refusal)) throw error;
   state.metrics.refusals.inc({ kind: error.kind });
   return { status: STATUS_OF_REFUSAL[error.kind], message: error.message };

@@ -1,11 +1,10 @@
 import { dirname, resolve } from 'node:path';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { readConfigFile, readDocument } from '../../config/document.ts';
-import { cipherOption, curveOption, VERSIONS } from '../../net/tls/client.ts';
-import { cipherName, VERSION_NAMES } from '../../net/tls/settings.ts';
-import { messageOf } from '../../probe/failure.ts';
+import { cipherName, cipherOption, curveOption, VERSION_NAMES, VERSIONS } from '../../net/tls/settings.ts';
+import { messageOf } from '../../result/failure.ts';
 import { block, type Infer, list, mapOf } from '../../schema/field.ts';
-import { readNamedFile, whileUnchanged } from '../../schema/files.ts';
+import { cachedUntilChanged, readNamedFile } from '../../schema/files.ts';
 import { duration, flag, integer, oneOf, secret, text } from '../../schema/scalars.ts';
 
 const CLIENT_AUTH = [
@@ -95,7 +94,7 @@ function tlsOptionsFor(tls: TlsServerSettings, folder: string): () => SecureCont
   const pathOf = (key: 'cert' | 'key' | 'client_ca') => tls[`${key}_file`] && resolve(folder, tls[`${key}_file`]);
   const content = (key: 'cert' | 'key' | 'client_ca') =>
     pathOf(key) ? readNamedFile(`${key}_file`, pathOf(key)) : tls[key] || undefined;
-  return whileUnchanged([pathOf('cert'), pathOf('key'), pathOf('client_ca')], () => {
+  return cachedUntilChanged([pathOf('cert'), pathOf('key'), pathOf('client_ca')], () => {
     const suites = cipherOption(tls.cipher_suites.filter((name) => name.includes('_WITH_')));
     const options: SecureContextOptions = {
       cert: content('cert'),

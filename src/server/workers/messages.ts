@@ -1,7 +1,7 @@
 import type { ConfigSource } from '../../config/files.ts';
-import type { ProbeRequest } from '../../engine/run.ts';
-import type { Refusal } from '../../probe/failure.ts';
-import type { ProbeResult } from '../../probe/result.ts';
+import type { Refusal } from '../../result/failure.ts';
+import type { ProbeResult } from '../../result/result.ts';
+import type { ProbeRequest } from '../../runner/run.ts';
 
 /** Messages arrive in order, so a probe always meets the config that was in force when it was asked for. */
 export type ToWorker =

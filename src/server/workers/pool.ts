@@ -1,9 +1,9 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import type { ConfigStore } from '../../config/store.ts';
-import { type ProbeRequest, Run, type Running } from '../../engine/run.ts';
 import type { Logger } from '../../output/logger.ts';
-import { Refusal } from '../../probe/failure.ts';
-import type { ProbeResult } from '../../probe/result.ts';
+import { Refusal } from '../../result/failure.ts';
+import type { ProbeResult } from '../../result/result.ts';
+import { type ProbeRequest, Run, type Running } from '../../runner/run.ts';
 import { PACKAGE_ROOT } from '../../version.ts';
 import type { FromWorker, ToWorker } from './messages.ts';
 
@@ -60,7 +60,7 @@ export class WorkerPool {
       type: 'probe',
       id,
       module: module.name,
-      secrets: module.secrets,
+      secrets: module.redactor.secrets,
       request: rest,
       sentAt: Date.now(),
     });

@@ -1,9 +1,10 @@
 // A process that only runs probes. The server keeps the history, the metrics and the config.
 import { type Config, readConfig } from '../../config/config.ts';
-import { Run } from '../../engine/run.ts';
-import { stalls } from '../../engine/stalls.ts';
-import { messageOf, Refusal } from '../../probe/failure.ts';
-import { tuneForProbes, tuneForStart } from '../../v8-tuning.ts';
+import { tuneForProbes, tuneForStart } from '../../heap.ts';
+import { messageOf, Refusal } from '../../result/failure.ts';
+import { Redactor } from '../../result/redactor.ts';
+import { Run } from '../../runner/run.ts';
+import { stalls } from '../../runner/stalls.ts';
 import type { FromWorker, ToWorker } from './messages.ts';
 
 const REPORT_EVERY_MS = 2000;
@@ -27,7 +28,7 @@ async function probe({
     if (!module) throw new Refusal('overloaded', `the module ${name} was removed while the request ran`);
     const run = new Run({
       ...request,
-      module: { ...module, secrets },
+      module: { ...module, redactor: new Redactor(secrets) },
       lateMs: (request.lateMs ?? 0) + Math.max(0, Date.now() - sentAt),
     });
     runs.set(id, run);

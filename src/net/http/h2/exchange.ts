@@ -1,4 +1,4 @@
-import type { Channel } from '../../channel.ts';
+import type { Connection } from '../../connection.ts';
 import {
   addValue,
   announcedLength,
@@ -59,7 +59,7 @@ async function readHead(stream: Http2Stream) {
 }
 
 /** Sends one request over HTTP/2, and resolves once the headers of the final response are in. */
-export async function exchangeHttp2(connection: Channel, request: WireRequest): Promise<Http2Response> {
+export async function exchangeHttp2(connection: Connection, request: WireRequest): Promise<Http2Response> {
   const stream = new Http2Stream(connection, requestHeaders(request), request.body);
   const { headers, status, isLast } = await readHead(stream);
   const isHead = request.method === 'HEAD';

@@ -1,6 +1,6 @@
-import { ProbeFailure } from '../../../probe/failure.ts';
-import type { Channel } from '../../channel.ts';
-import { hold } from '../../held-bytes.ts';
+import { ProbeFailure } from '../../../result/failure.ts';
+import type { Connection } from '../../connection.ts';
+import { reserveBytes } from '../../memory-budget.ts';
 import { type Header, MAX_HEADERS } from '../message.ts';
 import { encodeHeaders, HeaderDecoder, HpackError } from './hpack.ts';
 
@@ -62,11 +62,11 @@ export class Http2Stream {
   private unacknowledged = 0;
   private controlFrames = 0;
   private hasHeardServer = false;
-  private farewell = '';
+  private goAwayNote = '';
 
   /** Sends the request at once. */
   constructor(
-    private readonly connection: Channel,
+    private readonly connection: Connection,
     headers: readonly Header[],
     body: Buffer = Buffer.alloc(0),
   ) {
@@ -106,14 +106,12 @@ export class Http2Stream {
 
   private async readFrame(awaited: string) {
     const { connection } = this;
-    const head =
-      connection.take(FRAME_HEADER_BYTES) ??
-      (await connection.readExactly(FRAME_HEADER_BYTES, awaited + this.farewell));
+    const head = await connection.readExactly(FRAME_HEADER_BYTES, awaited + this.goAwayNote);
     const [length, type] = [head.readUIntBE(0, 3), head.readUInt8(3)];
     if (!this.hasHeardServer && type !== Frame.settings && type !== Frame.goAway) {
       throw new ProbeFailure(
         'protocol_error',
-        `${connection.peer} does not speak HTTP/2: it sent ${connection.probe.log.quote(head)}`,
+        `${connection.peer} does not speak HTTP/2: it sent ${connection.probe.redactor.quote(head)}`,
       );
     }
     this.hasHeardServer = true;
@@ -122,7 +120,7 @@ export class Http2Stream {
       type,
       flags: head.readUInt8(4),
       stream: head.readUInt32BE(5) & 0x7fffffff,
-      payload: connection.take(length) ?? (await connection.readExactly(length, awaited)),
+      payload: await connection.readExactly(length, awaited),
     };
   }
 
@@ -140,7 +138,7 @@ export class Http2Stream {
         throw this.malformed('another frame within the headers');
       size += more.payload.length + FRAME_HEADER_BYTES;
       if (size > MAX_HEADER_BLOCK_BYTES) throw this.malformed('over 1 MiB of headers');
-      await hold(this.connection.probe.scope, more.payload.length);
+      await reserveBytes(this.connection.probe.scope, more.payload.length);
       parts.push(more.payload);
       ({ flags } = more);
     }
@@ -184,8 +182,8 @@ export class Http2Stream {
         `${connection.peer} reset the HTTP/2 stream (${errorAt(0)}) before ${awaited}${hint}`,
       );
     } else if (type === Frame.goAway) {
-      this.farewell = ` (GOAWAY, ${errorAt(4)})`;
-      if ((word(0) & 0x7fffffff) < STREAM) throw connection.closedBefore(awaited + this.farewell);
+      this.goAwayNote = ` (GOAWAY, ${errorAt(4)})`;
+      if ((word(0) & 0x7fffffff) < STREAM) throw connection.closedBefore(awaited + this.goAwayNote);
     } else if ([Frame.data, Frame.headers, Frame.pushPromise, Frame.continuation].includes(type)) {
       throw this.malformed(`an unexpected frame of type ${type} on stream ${stream}`);
     }

@@ -1,16 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { isIP } from 'node:net';
-import {
-  bytes,
-  extension,
-  handshakeMessage,
-  Message,
-  RecordType,
-  serverNameExtension,
-  vector,
-  X25519,
-} from '../../../net/tls/wire.ts';
-import { words } from '../../../net/words.ts';
+import { uint16be, vector } from '../../../net/bytes.ts';
+import { bytes, extension, handshakeMessage, Message, RecordType, serverNameExtension, X25519 } from './wire.ts';
 
 export const VERSIONS = {
   'SSL 3.0': 0x0300,
@@ -61,9 +52,9 @@ function extensionsOf({ version, style, groups, withoutShare }: Offer, serverNam
   if (!isIP(serverName)) list.push(serverNameExtension(serverName));
   if (version === 'TLS 1.3') {
     // Any 32 bytes are an X25519 key, and no handshake gets as far as using it.
-    const share = withoutShare ? [] : [words([X25519]), vector(2, randomBytes(32))];
+    const share = withoutShare ? [] : [uint16be([X25519]), vector(2, randomBytes(32))];
     list.push(
-      extension('supported_versions', vector(1, words([VERSIONS[version]]))),
+      extension('supported_versions', vector(1, uint16be([VERSIONS[version]]))),
       extension('psk_key_exchange_modes', vector(1, bytes(1))),
       extension('key_share', vector(2, ...share)),
     );
@@ -76,9 +67,9 @@ function extensionsOf({ version, style, groups, withoutShare }: Offer, serverNam
   }
   if (VERSIONS[version] >= VERSIONS['TLS 1.2']) {
     const signatures = style === FULL ? [...COMMON_SIGNATURES, ...RARE_SIGNATURES] : COMMON_SIGNATURES;
-    list.push(extension('signature_algorithms', vector(2, words(signatures))));
+    list.push(extension('signature_algorithms', vector(2, uint16be(signatures))));
   }
-  return [...list, extension('supported_groups', vector(2, words(groups)))];
+  return [...list, extension('supported_groups', vector(2, uint16be(groups)))];
 }
 
 /** The record that holds a ClientHello. */
@@ -87,10 +78,10 @@ export function clientHello(offer: Offer, serverName: string): Buffer {
   const code = VERSIONS[offer.version];
   const isTls13 = offer.version === 'TLS 1.3';
   const parts = [
-    words([Math.min(code, VERSIONS['TLS 1.2'])]),
+    uint16be([Math.min(code, VERSIONS['TLS 1.2'])]),
     randomBytes(32),
     vector(1, randomBytes(isTls13 && offer.style === FULL ? 32 : 0)),
-    vector(2, words(isTls13 ? offer.suites : [...offer.suites, RENEGOTIATION_SIGNAL])),
+    vector(2, uint16be(isTls13 ? offer.suites : [...offer.suites, RENEGOTIATION_SIGNAL])),
     vector(1, isTls13 || offer.style !== FULL ? bytes(0) : bytes(DEFLATE, 0)),
   ];
   if (hasExtensions(offer)) {
@@ -100,7 +91,7 @@ export function clientHello(offer: Offer, serverName: string): Buffer {
     if (length >= 256 && length < 512) extensions.push(extension('padding', Buffer.alloc(Math.max(1, 508 - length))));
     parts.push(vector(2, ...extensions));
   }
-  const recordVersion = words([Math.min(code, VERSIONS['TLS 1.0'])]);
+  const recordVersion = uint16be([Math.min(code, VERSIONS['TLS 1.0'])]);
   return Buffer.concat([
     bytes(RecordType.handshake),
     recordVersion,

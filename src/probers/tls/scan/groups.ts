@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { X25519 } from '../../../net/tls/wire.ts';
 import type { Certificate } from '../../../pki/certificate.ts';
+import { X25519 } from './wire.ts';
 
 // From IANA's TLS Supported Groups registry. Each entry has a code, then the names of it and of those that follow.
 const REGISTERED: [number, string][] = [

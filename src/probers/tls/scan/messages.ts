@@ -1,8 +1,9 @@
 import { createHash } from 'node:crypto';
-import { Cursor, Extension } from '../../../net/tls/wire.ts';
+import { Cursor } from '../../../net/bytes.ts';
 import { VERSIONS } from './client-hello.ts';
 import { EXPLICIT_CHAR2_CURVE, EXPLICIT_PRIME_CURVE, groupOfPrime } from './groups.ts';
 import { usesEcdhe, usesPsk } from './suites.ts';
+import { Extension } from './wire.ts';
 
 export interface KeyExchange {
   readonly group?: number;

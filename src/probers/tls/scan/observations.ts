@@ -1,10 +1,10 @@
-import { Extension } from '../../../net/tls/wire.ts';
 import { Certificate, fingerprintOf } from '../../../pki/certificate.ts';
 import { DerError } from '../../../pki/der.ts';
 import { VERSION_NAMES, type Version } from './client-hello.ts';
 import { groupName } from './groups.ts';
 import type { Accepted } from './reply.ts';
 import { suiteName, usesDhe, usesEcdhe } from './suites.ts';
+import { Extension } from './wire.ts';
 
 const MAX_CERTIFICATES = 64;
 

@@ -1,18 +1,10 @@
+import { readCertificates } from '../../../net/bytes.ts';
 import type { Connection } from '../../../net/connection.ts';
-import {
-  Alert,
-  bodyOf,
-  Message,
-  MessageQueue,
-  RECORD_HEADER_BYTES,
-  RecordType,
-  readCertificates,
-  WARNING,
-} from '../../../net/tls/wire.ts';
-import { caught, ProbeFailure } from '../../../probe/failure.ts';
+import { asProbeFailure, ProbeFailure } from '../../../result/failure.ts';
 import { VERSIONS } from './client-hello.ts';
 import { readKeyExchange, readServerHello, type ServerHello } from './messages.ts';
 import { usesDhe, usesEcdhe } from './suites.ts';
+import { Alert, bodyOf, Message, MessageQueue, RECORD_HEADER_BYTES, RecordType, WARNING } from './wire.ts';
 
 export interface Accepted extends ServerHello {
   readonly kind: 'hello';
@@ -75,7 +67,7 @@ async function readRest(parts: AsyncIterable<Part>, hello: Accepted): Promise<Re
     }
   } catch (error) {
     // The choice of version and suite stands, whatever became of the rest.
-    caught(error);
+    asProbeFailure(error);
   }
   return accepted;
 }
@@ -86,7 +78,7 @@ async function peek(connection: Connection): Promise<Buffer | null> {
     if (first) connection.unread(first);
     return first;
   } catch (error) {
-    if (caught(error).reason === 'connection_closed') return null;
+    if (asProbeFailure(error).reason === 'connection_closed') return null;
     throw error;
   }
 }
@@ -96,7 +88,7 @@ export async function readReply(connection: Connection): Promise<Reply> {
   const first = await peek(connection);
   if (!first) return { kind: 'dropped', why: 'it closed the connection' };
   if (first[0] !== RecordType.alert && first[0] !== RecordType.handshake) {
-    return { kind: 'dropped', why: `it sent ${connection.probe.log.quote(first)}, which is not TLS` };
+    return { kind: 'dropped', why: `it sent ${connection.probe.redactor.quote(first)}, which is not TLS` };
   }
   const parts = partsOf(connection);
   const { value: part } = await parts.next();

@@ -1,5 +1,5 @@
-import type { Probe } from '../../../probe/context.ts';
-import { gauge } from '../../../probe/metric.ts';
+import type { Probe } from '../../../context/probe.ts';
+import { gauge } from '../../../result/metric.ts';
 import { VERSION_NAMES } from './client-hello.ts';
 import { breaches } from './compliance.ts';
 import type { Observations } from './observations.ts';

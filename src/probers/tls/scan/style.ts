@@ -1,8 +1,8 @@
-import { Alert } from '../../../net/tls/wire.ts';
-import type { Asker } from './asker.ts';
 import { BARE, FULL, type Offer, SHORT, type Style, type Version } from './client-hello.ts';
 import { CURVES, TLS13_GROUPS } from './groups.ts';
+import type { HelloSender } from './hello-sender.ts';
 import { OLDER_SUITES, TLS13_SUITES } from './suites.ts';
+import { Alert } from './wire.ts';
 
 const LIKELIEST_FIRST: Version[] = ['TLS 1.2', 'TLS 1.3', 'TLS 1.0', 'TLS 1.1'];
 
@@ -18,7 +18,7 @@ export function commonOffer(version: Version, style: Style): Offer {
  * The richest style of hello that the server takes, or why it does not seem to speak TLS at all.
  * `takesExtensions` is true if that is known already.
  */
-export async function chooseStyle(asker: Asker, takesExtensions: boolean): Promise<Style | string> {
+export async function chooseStyle(sender: HelloSender, takesExtensions: boolean): Promise<Style | string> {
   let mayGoBare = !takesExtensions;
   let speaksTls = false;
   let why = '';
@@ -26,10 +26,10 @@ export async function chooseStyle(asker: Asker, takesExtensions: boolean): Promi
     if (style === BARE && !mayGoBare) break;
     const versions: Version[] = style === BARE ? ['TLS 1.2', 'TLS 1.0', 'TLS 1.1', 'SSL 3.0'] : LIKELIEST_FIRST;
     for (const version of versions) {
-      const reply = await asker.try(commonOffer(version, style));
+      const reply = await sender.try(commonOffer(version, style));
       if (reply.kind === 'hello') {
         // What looked like choking may have been a bad moment.
-        const recovered = style !== FULL && (await asker.try(commonOffer(version, FULL))).kind === 'hello';
+        const recovered = style !== FULL && (await sender.try(commonOffer(version, FULL))).kind === 'hello';
         return recovered && version !== 'SSL 3.0' ? FULL : style;
       }
       if (reply.kind === 'refused') speaksTls = true;
@@ -40,5 +40,5 @@ export async function chooseStyle(asker: Asker, takesExtensions: boolean): Promi
       if (reply.alert === Alert.unrecognizedName) mayGoBare = false;
     }
   }
-  return speaksTls ? FULL : (asker.stoppedBy ?? `the server accepted no hello: ${why}`);
+  return speaksTls ? FULL : (sender.stoppedBy ?? `the server accepted no hello: ${why}`);
 }

@@ -1,0 +1,42 @@
+import { isUtf8 } from 'node:buffer';
+import { hideUrlPassword, isSensitiveName, SECRET } from '../result/redactor.ts';
+import type { ConfigPath } from '../schema/config-path.ts';
+import type { Schema } from '../schema/field.ts';
+
+/** A copy of plain config data to show, with every secret replaced and added to `secrets`. */
+export function redact(
+  value: unknown,
+  schema: Schema,
+  at: ConfigPath,
+  secrets: string[],
+  isSensitive = false,
+): unknown {
+  if (Array.isArray(value))
+    return value.map((item, index) => redact(item, schema.items ?? {}, at.child(index), secrets, isSensitive));
+  if (typeof value === 'object' && value !== null) {
+    const entries = Object.entries(value).map(([name, child]) => {
+      const childSchema = schema.properties?.[name] ?? (schema.additionalProperties || {});
+      // Plain `headers` carry credentials as often as the keys that are meant for them.
+      return [
+        name,
+        redact(
+          child,
+          childSchema,
+          at.child(name),
+          secrets,
+          isSensitive || (schema.format === 'headers' && isSensitiveName(name)),
+        ),
+      ];
+    });
+    return Object.fromEntries(entries);
+  }
+  if (value === undefined || value === '') return value;
+  const bytes = schema.format === 'bytes' ? Buffer.from(String(value), 'latin1') : undefined;
+  const text = String(bytes ?? value);
+  if (schema.writeOnly || at.isFromEnvironment || (isSensitive && schema.format !== 'file')) {
+    if (typeof value === 'string') secrets.push(text, ...(/^\w+ (\S+)$/.exec(text)?.slice(1) ?? []));
+    return SECRET;
+  }
+  if (bytes) return isUtf8(bytes) ? text : bytes;
+  return schema.format === 'url' ? hideUrlPassword(text) : value;
+}

@@ -1,0 +1,103 @@
+import type { Facts } from '../result/facts.ts';
+import { ProbeFailure } from '../result/failure.ts';
+import type { ProbeLog } from '../result/log.ts';
+import { Samples } from '../result/metric.ts';
+import type { Redactor } from '../result/redactor.ts';
+import { type Step, Timeline } from '../result/timeline.ts';
+import { Scope } from './scope.ts';
+
+/** Where a module's probes may connect, and how they resolve names. */
+export interface Network {
+  /** Equal for equal rules. What one probe has fetched is shared only with probes under the same rules. */
+  readonly id: string;
+  /** Whether a user has set a target policy. */
+  readonly hasPolicy: boolean;
+  /** Instead of the system's. */
+  readonly nameServer?: { readonly host: string; readonly port: number };
+  /** Throws `target_denied`. Without `ip`, the name is going to a proxy that will resolve it. */
+  admit(host: string, ip?: string): void;
+}
+
+export interface ProbeOptions {
+  readonly network: Network;
+  /** The request's `hostname` parameter. */
+  readonly hostname?: string;
+  /** With `all_addresses`: the address of the target that this probe is for, and how long finding it took. */
+  readonly pinned?: { readonly ip: string; readonly lookupMs: number };
+  /** Whether something other than the prober's own rules will read the body. */
+  readonly keepsBody?: boolean;
+  readonly traceparent?: string;
+}
+
+/** All that a prober is given for one probe, and where it puts what it sees. */
+export class Probe {
+  readonly scope = new Scope();
+  readonly timeline = new Timeline();
+  readonly samples = new Samples();
+  readonly network: Network;
+  readonly hostname: string;
+  /** The target's address, once it is chosen. */
+  address = '';
+  private readonly observers: [name: string, describe: () => object | undefined][] = [];
+  private readonly deadline: number;
+
+  constructor(
+    readonly log: ProbeLog,
+    timeoutMs: number,
+    readonly options: ProbeOptions,
+  ) {
+    this.network = options.network;
+    this.hostname = options.hostname ?? '';
+    this.deadline = performance.now() + timeoutMs;
+    const expire = () => this.interrupt(`timed out after ${Number((timeoutMs / 1000).toFixed(3))}s`);
+    // Timers run before input is read, so an answer that has already arrived gets its turn first.
+    const timer = setTimeout(setImmediate, timeoutMs, expire);
+    this.scope.onClose(() => clearTimeout(timer));
+  }
+
+  /** Knows the module's secrets, and those that this probe has come to know. */
+  get redactor(): Redactor {
+    return this.log.redactor;
+  }
+
+  get remainingMs(): number {
+    return Math.max(0, this.deadline - performance.now());
+  }
+
+  /** Ends the probe as a timeout. `why` starts the sentence. */
+  interrupt(why: string): void {
+    const { activity, phase } = this.timeline;
+    this.scope.close(new ProbeFailure('timeout', `${why} while ${activity}`, phase));
+  }
+
+  enter(step: Step, activity: string, at?: number): void {
+    this.timeline.enter(step, activity, at);
+  }
+
+  /** Adds to the facts under `name`, or with undefined takes them back. `describe` runs only if they are wanted. */
+  observe(name: string, describe: () => object | undefined): void {
+    this.observers.push([name, describe]);
+  }
+
+  facts(): Facts {
+    const facts: Facts = {};
+    for (const [name, describe] of this.observers) {
+      const seen = describe();
+      facts[name] = seen && !Array.isArray(seen) ? { ...(facts[name] as object), ...seen } : seen;
+    }
+    return facts;
+  }
+
+  /** Runs `work` in a child probe, which has a deadline and sockets of its own. It shares the log, but not timings or samples. */
+  async withChild<T>(timeoutMs: number | undefined, work: (child: Probe) => Promise<T>): Promise<T> {
+    // Without a timeout of its own it must not end a moment before the probe does.
+    const child = new Probe(this.log, timeoutMs ?? this.remainingMs + 1000, { network: this.network });
+    const forget = this.scope.onClose((reason) => child.scope.close(reason));
+    try {
+      return await work(child);
+    } finally {
+      forget();
+      child.scope.close();
+    }
+  }
+}

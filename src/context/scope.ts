@@ -1,0 +1,73 @@
+import { ProbeFailure } from '../result/failure.ts';
+import { NOTICEABLE_MS, Task } from './scheduler.ts';
+
+const COPY_SLICE_BYTES = 1024 * 1024;
+const ENDED = new ProbeFailure('internal', 'the probe has already ended');
+
+/** The lifetime of a probe. Closing it closes all that the probe opened and rejects all that it waits for. */
+export class Scope {
+  readonly task = new Task();
+  closedBy: ProbeFailure | undefined;
+  /** The sum of its noticeable waits behind other probes' long work. */
+  queuedMs = 0;
+  private readonly cleanups = new Set<(reason: ProbeFailure) => void>();
+
+  /** Runs `cleanup` on closing. The function returned takes that back. */
+  onClose(cleanup: (reason: ProbeFailure) => void): () => void {
+    if (this.closedBy) cleanup(this.closedBy);
+    else this.cleanups.add(cleanup);
+    return () => this.cleanups.delete(cleanup);
+  }
+
+  /** Like `new Promise`, but it cannot outlive the scope. */
+  wait<T>(start: (resolve: (value: T) => void, reject: (error: unknown) => void) => void): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (this.closedBy) return reject(this.closedBy);
+      const forget = this.onClose(reject);
+      start(
+        (value) => {
+          forget();
+          resolve(value);
+        },
+        (error) => {
+          forget();
+          reject(error);
+        },
+      );
+    });
+  }
+
+  race<T>(promise: Promise<T>): Promise<T> {
+    // If the scope closes first, nobody is left to hear the promise fail.
+    promise.catch(() => {});
+    return this.wait((resolve, reject) => promise.then(resolve, reject));
+  }
+
+  /** Lets other probes run between two slices of long work. */
+  async pause(): Promise<void> {
+    const askedAt = performance.now();
+    await this.race(this.task.pause());
+    const waitedMs = performance.now() - askedAt;
+    if (waitedMs > NOTICEABLE_MS) this.queuedMs += waitedMs;
+  }
+
+  /** A copy with memory of its own, made in slices. */
+  async copy(bytes: Uint8Array): Promise<Buffer> {
+    const copy = Buffer.allocUnsafeSlow(bytes.length);
+    for (let at = 0; at < copy.length; at += COPY_SLICE_BYTES) {
+      if (at) await this.pause();
+      copy.set(bytes.subarray(at, at + COPY_SLICE_BYTES), at);
+    }
+    return copy;
+  }
+
+  /**
+   * Cleans up in reverse order, so that a TLS socket is destroyed before the socket under it. The other way round,
+   * Node.js crashes if that happens just as a handshake ends.
+   */
+  close(reason = ENDED): void {
+    if (this.closedBy) return;
+    this.closedBy = reason;
+    for (const cleanup of [...this.cleanups].reverse()) if (this.cleanups.delete(cleanup)) cleanup(reason);
+  }
+}

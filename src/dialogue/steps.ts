@@ -1,0 +1,84 @@
+import type { Probe } from '../context/probe.ts';
+import { type Expand, regexp } from '../match/regexp.ts';
+import { fact, factGroup } from '../result/facts.ts';
+import { gauge } from '../result/metric.ts';
+import { atMostOne, block, type Infer, list } from '../schema/field.ts';
+import { bytes, flag, text } from '../schema/scalars.ts';
+
+export const failedDueToRegex = gauge('probe_failed_due_to_regex', '1 if a regular expression failed the probe');
+export const failedDueToBytes = gauge('probe_failed_due_to_bytes', '1 if expect_bytes failed the probe');
+export const expectInfo = gauge('probe_expect_info', 'What the `labels` of query_response steps captured', [
+  '(your own)',
+]);
+
+const labelName = text('The label’s name.')
+  .required()
+  .map((name) => {
+    if (!/^(?!__)[a-zA-Z_]\w*$/.test(name)) throw new Error(`"${name}" is not a label name: use letters, digits and _`);
+    return name;
+  });
+
+const step = block('', {
+  expect: regexp('Read lines until one matches.').optional(),
+  expect_bytes: bytes('Read exactly these bytes.'),
+  labels: list(
+    'Labels for `probe_expect_info`.',
+    block('', { name: labelName, value: bytes('Its value; `${1}` is what `expect` captured.') }),
+  ),
+  send: bytes('Send this and a line feed; `${1}` is what `expect` captured.'),
+  send_bytes: bytes('Send exactly these bytes.'),
+  starttls: flag('Then start TLS.'),
+}).check(({ expect, expect_bytes, send, send_bytes }, at) => {
+  atMostOne({ expect, expect_bytes: expect_bytes?.length }, at, 'expect', 'expect_bytes');
+  atMostOne({ send: send?.length, send_bytes: send_bytes?.length }, at, 'send', 'send_bytes');
+});
+export type DialogueStep = Infer<typeof step>;
+
+export const queryResponse = list(
+  'The dialogue. Each step first reads, then sends, and over a stream may then start TLS.',
+  step,
+).with({
+  title: 'query_response',
+});
+
+const MAX_LABEL_LENGTH = 4096;
+const LINE_FEED = Buffer.from('\n');
+
+/** What a step sends; empty if nothing. */
+export function outgoing({ send, send_bytes }: DialogueStep, expand?: Expand): Buffer {
+  const line = expand ? expand(send) : send;
+  return line.length ? Buffer.concat([line, LINE_FEED]) : send_bytes;
+}
+
+/** As text if they are text, else as hex. */
+export const showBytes = (probe: Probe, bytes: Buffer): string =>
+  /^[ -~\t\r\n]*$/.test(bytes.toString('latin1')) ? probe.redactor.quote(bytes) : `0x${bytes.toString('hex', 0, 100)}`;
+
+export const DIALOGUE_FACTS = {
+  dialogue: factGroup({
+    lines: fact('strings', 'The line or message that each `expect` matched'),
+    labels: fact('map', 'What the `labels` of the steps captured'),
+  }),
+};
+
+/** Gathers what the steps matched, and their labels in one series. */
+export class Captures {
+  private readonly lines: Buffer[] = [];
+  private labels: Record<string, string> = {};
+
+  constructor(private readonly probe: Probe) {
+    probe.observe('dialogue', () => ({ lines: this.lines.map(String), labels: this.labels }));
+  }
+
+  add({ labels }: DialogueStep, matched: Buffer, expand: Expand): void {
+    this.lines.push(matched);
+    if (!labels.length) return;
+    const captured = labels.map(({ name, value }) => [
+      name,
+      this.probe.redactor.redact(expand(value).toString()).slice(0, MAX_LABEL_LENGTH),
+    ]);
+    this.labels = { ...this.labels, ...Object.fromEntries(captured) };
+    this.probe.samples.clear(expectInfo);
+    this.probe.samples.set(expectInfo, 1, this.labels);
+  }
+}

@@ -1,0 +1,117 @@
+import type { Expand, Regexp } from '../match/regexp.ts';
+import type { Connection } from '../net/connection.ts';
+import { tlsConfig } from '../net/tls/context.ts';
+import type { TlsSession } from '../net/tls/session.ts';
+import { ProbeFailure } from '../result/failure.ts';
+import { prepareCaRequests } from '../revocation/ca-requests.ts';
+import { CHECK_REVOKED_METRICS, checkRevoked, checkRevokedKeys } from '../revocation/check-revoked.ts';
+import type { Values } from '../schema/field.ts';
+import { flag } from '../schema/scalars.ts';
+import { TLS_FACTS } from '../target/certificate-facts.ts';
+import { secure, TLS_METRICS } from '../target/tls.ts';
+import {
+  Captures,
+  DIALOGUE_FACTS,
+  type DialogueStep,
+  expectInfo,
+  failedDueToBytes,
+  failedDueToRegex,
+  outgoing,
+  queryResponse,
+  showBytes,
+} from './steps.ts';
+
+export const DIALOGUE_ZEROED = [failedDueToRegex, failedDueToBytes];
+export const DIALOGUE_METRICS = [...DIALOGUE_ZEROED, expectInfo, ...TLS_METRICS, ...CHECK_REVOKED_METRICS];
+
+export const STREAM_FACTS = { ...DIALOGUE_FACTS, ...TLS_FACTS };
+
+export const dialogueKeys = {
+  query_response: queryResponse,
+  tls: flag('Start TLS as soon as the connection is open.'),
+  tls_config: tlsConfig,
+  ...checkRevokedKeys,
+};
+type Dialogue = Values<typeof dialogueKeys>;
+
+export function prepareDialogue(settings: Dialogue): void {
+  if (settings.check_revoked) prepareCaRequests();
+  if (settings.tls || settings.query_response.some((step) => step.starttls)) settings.tls_config.context();
+}
+
+async function expectLine(connection: Connection, pattern: Regexp): Promise<[line: Buffer, expand: Expand]> {
+  const { probe, peer } = connection;
+  let seen = 'it sent nothing';
+  for (;;) {
+    probe.enter('request', `waiting for a line from ${peer} that matches ${pattern} (${seen})`);
+    const line = await connection.readLine();
+    if (!line) {
+      probe.samples.set(failedDueToRegex, 1);
+      throw new ProbeFailure(
+        'expect_mismatch',
+        `${peer} closed the connection without a line that matches ${pattern} (${seen})`,
+        'validate',
+      );
+    }
+    const excerpt = probe.redactor.excerpt(line);
+    const expand = pattern.match(line);
+    probe.log.debug(expand ? 'Read a line that matches' : 'Read a line', { line: excerpt, expect: pattern.source });
+    if (expand) return [line, expand];
+    seen = `its last line was ${JSON.stringify(excerpt)}`;
+  }
+}
+
+async function expectBytes(connection: Connection, expected: Buffer): Promise<void> {
+  const { probe, peer } = connection;
+  const show = (bytes: Buffer) => showBytes(probe, bytes);
+  probe.enter('request', `waiting for ${show(expected)} from ${peer}`);
+  let got: Buffer = Buffer.alloc(0);
+  // A wrong byte ends it at once, however few have come.
+  while (got.length < expected.length) {
+    const chunk = await connection.read();
+    const missing = expected.length - got.length;
+    if (chunk) {
+      connection.unread(chunk.subarray(missing));
+      got = Buffer.concat([got, chunk.subarray(0, missing)]);
+    }
+    if (chunk && got.equals(expected.subarray(0, got.length))) continue;
+    probe.samples.set(failedDueToBytes, 1);
+    throw new ProbeFailure(
+      'expect_mismatch',
+      `${peer} sent ${show(got)}${chunk ? '' : ' and closed'}; wanted ${show(expected)}`,
+      'validate',
+    );
+  }
+  probe.log.debug('Read the expected bytes', { count: got.length });
+}
+
+async function runStep(connection: Connection, step: DialogueStep, index: number, captures: Captures): Promise<void> {
+  const { probe } = connection;
+  const match = step.expect && (await expectLine(connection, step.expect));
+  if (match) captures.add(step, ...match);
+  if (step.expect_bytes.length) await expectBytes(connection, step.expect_bytes);
+  const bytes = outgoing(step, match?.[1]);
+  if (!bytes.length) return;
+  probe.enter('request', `sending to ${connection.peer}`);
+  // Dialogues log in, so what is sent stays out of the log.
+  probe.log.debug('Sending', { step: index, bytes: bytes.length });
+  await connection.send(bytes);
+}
+
+/** Runs `tls` and `query_response` on a new connection. `host` is the name to verify if no other is set. */
+export async function runDialogue(plain: Connection, settings: Dialogue, host: string): Promise<void> {
+  const { probe } = plain;
+  const captures = new Captures(probe);
+  let session: TlsSession | undefined;
+  try {
+    if (settings.tls) session = await secure(plain, settings.tls_config, host);
+    for (const [index, step] of settings.query_response.entries()) {
+      const connection = session?.connection ?? plain;
+      await runStep(connection, step, index, captures);
+      if (step.starttls) session = await secure(connection, settings.tls_config, host);
+    }
+    if (session) await session.connection.end();
+  } finally {
+    if (session && settings.check_revoked) await checkRevoked(probe, session);
+  }
+}

@@ -1,0 +1,53 @@
+import type { FinalResponse } from '../../net/http/request.ts';
+import { fromUtf8Bytes, urlText } from '../../net/http/url.ts';
+import { fact, factGroup } from '../../result/facts.ts';
+import { gauge } from '../../result/metric.ts';
+
+export const HTTP_FACTS = {
+  request: factGroup({
+    method: fact('string', 'Of the first request'),
+    url: fact('string', 'The same, without credentials'),
+    headers: fact('headers', 'The module’s `headers`'),
+  }),
+  response: factGroup({
+    status: fact('int', 'Of the last response'),
+    version: fact('string', 'As in `HTTP/1.1`'),
+    url: fact('string', 'Where it came from, after redirects'),
+    redirects: fact('int', 'How many there were'),
+    headers: fact('headers', 'By name in any case. Repeated ones are joined by commas'),
+    size: fact('int', 'The bytes of body, after decompression'),
+    body: fact('text', 'The body as text'),
+    json: fact('json', 'The body as JSON'),
+  }),
+};
+
+export function responseFacts({ response, url, redirects }: FinalResponse) {
+  const headers = [...response.headers].map(([name, values]) => [name, fromUtf8Bytes(values.join(', '))]);
+  return {
+    status: response.status,
+    version: response.version,
+    url: urlText(url),
+    redirects,
+    headers: Object.fromEntries(headers),
+  };
+}
+
+export const duration = gauge('probe_http_duration_seconds', 'Time by phase, summed over all redirects', ['phase']);
+export const statusCode = gauge('probe_http_status_code', 'The status of the last response');
+export const httpVersion = gauge('probe_http_version', 'The HTTP version of the last response');
+export const contentLength = gauge('probe_http_content_length', 'The announced length of the body, or -1');
+export const bodyLength = gauge(
+  'probe_http_uncompressed_body_length',
+  'The bytes of body that were read, after decompression',
+);
+export const redirects = gauge('probe_http_redirects', 'The number of redirects');
+export const usedTls = gauge('probe_http_ssl', '1 if the last response came over TLS');
+export const lastModified = gauge(
+  'probe_http_last_modified_timestamp_seconds',
+  'The Last-Modified header, in Unix time',
+);
+export const failedDueToCel = gauge('probe_failed_due_to_cel', '1 if a CEL body rule failed the probe');
+export const earliestExpiry = gauge(
+  'probe_http_earliest_cert_expiry_timestamp_seconds',
+  'When the first certificate of any hop expires, in Unix time',
+);

@@ -1,0 +1,38 @@
+import { fact, factGroup } from '../../result/facts.ts';
+import { gauge } from '../../result/metric.ts';
+import { CERTIFICATE_FIELDS } from '../../target/certificate-facts.ts';
+
+const RESOURCE_FIELDS = {
+  kind: fact('string', 'As in `Deployment`; `Helm` for a release'),
+  namespace: fact('string', 'Empty for a kind without namespaces'),
+  name: fact('string', 'Its name'),
+  labels: fact('map', 'Its labels'),
+  ready: fact('bool', 'Whether `status` is `Current`'),
+  status: fact('string', '`Current`, `InProgress`, `Failed` or `Terminating`'),
+  message: fact('string', 'Why it is not ready'),
+  restarts: fact('int', 'As `probe_kubernetes_restarts`'),
+  revision: fact('int', 'A Helm release’s highest'),
+  object: fact('json', 'As the API gives it, with `metadata`, `spec` and `status`; never a Secret’s data'),
+};
+
+export const KUBERNETES_FACTS = {
+  kubernetes: factGroup({
+    resource: factGroup(RESOURCE_FIELDS, 'The match, if there is exactly one'),
+    resources: fact('records', 'All matches, each like `kubernetes.resource`', RESOURCE_FIELDS),
+    certificates: fact('records', 'Those in the Secrets, each like `tls.certificate` and with its `source`', {
+      ...CERTIFICATE_FIELDS,
+      source: fact('string', 'As in `shop/site-tls/tls.crt`'),
+    }),
+  }),
+};
+
+const LABELS = ['kind', 'namespace', 'name'];
+
+export const ready = gauge('probe_kubernetes_ready', '1 if the resource is ready', LABELS);
+export const restarts = gauge(
+  'probe_kubernetes_restarts',
+  'The restarts of a pod’s containers; with max_restarts also for a workload, as the most of any of its pods',
+  LABELS,
+);
+export const matched = gauge('probe_kubernetes_resources', 'How many resources the target matches');
+export const durations = gauge('probe_kubernetes_duration_seconds', 'Time by phase, over all requests', ['phase']);

@@ -1,0 +1,35 @@
+import type { Probe } from '../context/probe.ts';
+import type { FamilyChoice } from '../net/settings.ts';
+import type { FactSchema } from '../result/facts.ts';
+import type { Metric } from '../result/metric.ts';
+import type { Step } from '../result/timeline.ts';
+import type { Field } from '../schema/field.ts';
+
+/** One kind of probe. Validation, the JSON Schema and the reference docs all come from this definition. */
+export interface Prober<Settings = unknown, Target = unknown> {
+  /** The value of `prober:`, and the key of its block in a module. */
+  readonly name: string;
+  readonly summary: string;
+  readonly targetForm: string;
+  readonly settings: Field<Settings>;
+  /** Every metric that it can return, apart from the runner's own and `durations`. */
+  readonly metrics: readonly Metric[];
+  /** Those that are 0, not absent, when the probe never got as far. */
+  readonly zeroed: readonly Metric[];
+  /** What its probes can observe for checks. */
+  readonly facts: FactSchema;
+  /** The steps that make up each `phase` of its duration metric. */
+  readonly durations?: { metric: Metric; phases: Readonly<Record<string, readonly Step[]>> };
+
+  /** Does at load what would slow the first probe. What it throws is a warning. */
+  prepare?(settings: Settings): void;
+  /** Throws `invalid_target`. */
+  parseTarget(text: string, settings: Settings): Target;
+  /** For `all_addresses`: the name in a target, and which of its addresses count. */
+  hostOf?(target: Target, settings: Settings): { host: string; family: FamilyChoice } | undefined;
+  /** Resolves if the target is up, and throws a ProbeFailure if not. */
+  run(probe: Probe, target: Target, settings: Settings): Promise<void>;
+}
+
+/** Infers the types of a prober's settings and target, and hides them from the runner. */
+export const defineProber = <Settings, Target>(prober: Prober<Settings, Target>): Prober => prober as Prober;

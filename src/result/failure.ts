@@ -1,0 +1,84 @@
+export const PHASES = ['setup', 'resolve', 'connect', 'tls', 'request', 'transfer', 'validate'] as const;
+export type Phase = (typeof PHASES)[number];
+
+/** The values of probe_failure_info's `reason` label. Users alert on them: add, but never rename. */
+export const REASONS = {
+  invalid_target: 'The target is not of the form that the prober takes.',
+  target_denied: 'The target policy forbids the address.',
+  config_error: 'The module cannot be used as it is: a file is missing, say, or a permission.',
+  resolve_failed: 'The name has no usable address, or no name server answered.',
+  connection_refused: 'Nothing listens on the port.',
+  unreachable: 'There is no route to the host, or a router or firewall rejected the packet.',
+  connection_closed: 'The peer closed or reset the connection before it had answered in full.',
+  timeout: 'The deadline passed; `phase` says during what.',
+  protocol_error: 'The peer answered, but not in the protocol that was spoken.',
+  proxy_error: 'The proxy could not be reached, or refused the connection.',
+  auth_failed: 'No OAuth 2 token could be had, or a server refused the credentials.',
+  packet_loss: 'No echo reply came.',
+  tls_handshake: 'The TLS handshake failed: no common version or cipher, or a client certificate was refused.',
+  tls_policy: '`fail_if_ssl` or `fail_if_not_ssl` was violated.',
+  cert_expired: 'A certificate of the chain has expired.',
+  cert_expiring: 'Less than `min_validity` is left.',
+  cert_not_yet_valid: 'A certificate of the chain is not valid yet.',
+  cert_untrusted: 'The chain does not lead to a trusted root.',
+  cert_name_mismatch: 'The certificate is for other names.',
+  cert_revoked: 'A certificate of the chain is revoked.',
+  revocation_unknown: 'With `revocation: hard`: no source gave a trustworthy answer.',
+  cert_unexpected: 'The certificate is not in the state of `expect`, or not under the expected root.',
+  http_status: 'The HTTP status is not an accepted one.',
+  http_version: 'The HTTP version is not an accepted one.',
+  too_many_redirects: 'There were more than 10 redirects.',
+  header_mismatch: 'A header rule failed.',
+  body_mismatch: 'A body rule failed.',
+  body_too_large: 'The body is over the size limit.',
+  expect_mismatch: 'A `query_response` step did not get what it expects.',
+  dns_rcode: 'The response code is not an accepted one.',
+  dns_records: 'A record rule failed.',
+  crl_invalid: 'The download is no CRL, is dated in the future, or is another partition.',
+  crl_stale: 'The CRL is past its nextUpdate, or older than `max_age`.',
+  crl_signature: 'The CRL is not signed by `issuer_file`.',
+  unhealthy: 'The service says that it is not healthy, or a Kubernetes resource is missing or not ready.',
+  check_failed: 'A check is false or cannot be evaluated, or a key or a contract is not as the module pins it.',
+  unexpected_success: 'The probe passed, and `expect_failure` is on.',
+  internal: 'A bug in Sonde. Please report it with the log line.',
+} as const;
+export type Reason = keyof typeof REASONS;
+
+export interface Failure {
+  reason: Reason;
+  phase: Phase;
+  message: string;
+}
+
+/**
+ * Thrown to end a probe with a verdict. It is no Error: a failing target is routine, and a stack trace
+ * would cost CPU and say nothing.
+ */
+export class ProbeFailure {
+  /** Without a `phase`, it is the one that the probe is in. */
+  constructor(
+    readonly reason: Reason,
+    readonly message: string,
+    readonly phase?: Phase,
+  ) {}
+}
+
+/** Thrown when Sonde cannot give a verdict. It becomes an HTTP status, never `probe_success 0`. */
+export class Refusal extends Error {
+  constructor(
+    readonly kind: 'bad_request' | 'bad_header' | 'not_implemented' | 'overloaded',
+    message: string,
+  ) {
+    super(message);
+  }
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error || error instanceof ProbeFailure ? error.message : String(error);
+}
+
+/** For a step whose failure is not the end of the probe: gives the failure as a value, and lets all else fly. */
+export function asProbeFailure(error: unknown): ProbeFailure {
+  if (error instanceof ProbeFailure) return error;
+  throw error;
+}

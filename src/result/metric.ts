@@ -1,0 +1,50 @@
+export type Labels = Readonly<Record<string, string>>;
+
+/** A gauge that a probe can return. */
+export interface Metric {
+  readonly name: string;
+  readonly help: string;
+  readonly labels: readonly string[];
+}
+
+export interface Sample {
+  readonly name: string;
+  readonly labels?: Labels;
+  readonly value: number;
+}
+
+const helpByName = new Map<string, string>();
+
+export function gauge(name: string, help: string, labels: readonly string[] = []): Metric {
+  if (helpByName.has(name)) throw new Error(`the metric ${name} is defined twice`);
+  // The text format gets a plain apostrophe.
+  helpByName.set(name, help.replaceAll('’', "'"));
+  return { name, help, labels };
+}
+
+export const helpFor = (name: string): string => helpByName.get(name) ?? '';
+
+function seriesKey({ name }: Metric, labels: Labels | undefined): string {
+  return labels ? `${name}\0${Object.values(labels).join('\0')}` : name;
+}
+
+/** The samples of one probe. Setting a series again replaces its value. */
+export class Samples {
+  private readonly bySeries = new Map<string, Sample>();
+
+  set(metric: Metric, value: number | boolean, labels?: Labels): void {
+    this.bySeries.set(seriesKey(metric, labels), { name: metric.name, labels, value: Number(value) });
+  }
+
+  has(metric: Metric, labels?: Labels): boolean {
+    return this.bySeries.has(seriesKey(metric, labels));
+  }
+
+  clear({ name }: Metric): void {
+    for (const [key, sample] of this.bySeries) if (sample.name === name) this.bySeries.delete(key);
+  }
+
+  list(): Sample[] {
+    return [...this.bySeries.values()];
+  }
+}

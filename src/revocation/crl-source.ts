@@ -1,0 +1,101 @@
+import { LRUCache } from 'lru-cache';
+import type { Probe } from '../context/probe.ts';
+import type { Transport } from '../net/http/open.ts';
+import { callService } from '../net/http/service.ts';
+import { parseUrl } from '../net/http/url.ts';
+import { SingleFlight } from '../net/single-flight.ts';
+import type { Certificate } from '../pki/certificate.ts';
+import { type Crl, readCrl, revokedAt } from '../pki/crl.ts';
+import { DerError } from '../pki/der.ts';
+import { allowsUsage, KeyUsage } from '../pki/extensions.ts';
+import { nameKey } from '../pki/name.ts';
+import { isSignedByInSlices } from '../pki/signature.ts';
+import { ProbeFailure } from '../result/failure.ts';
+import { describeTime } from '../schema/units.ts';
+import { CLOCK_SKEW_SECONDS, MAX_CACHE_MS } from './ca-requests.ts';
+
+export const MAX_CRL_BYTES = 256 * 1024 * 1024;
+
+export async function parseCrl(probe: Probe, bytes: Buffer, url: string): Promise<Crl> {
+  const start =
+    bytes[0] === 0x30 || bytes.includes('-----BEGIN X509 CRL', 0, 'latin1')
+      ? ''
+      : `; it starts with ${probe.redactor.quote(bytes.subarray(0, 60))}`;
+  try {
+    return await readCrl(bytes, () => probe.scope.pause());
+  } catch (error) {
+    if (!(error instanceof DerError)) throw error;
+    throw new ProbeFailure(
+      'crl_invalid',
+      `the ${bytes.length} bytes from ${url} are not a CRL: ${error.message}${start}`,
+    );
+  }
+}
+
+/** Why `issuer` cannot have published `crl`, if so. */
+export async function signatureProblem(probe: Probe, crl: Crl, issuer: Certificate): Promise<string | undefined> {
+  if (nameKey(crl.issuer) !== nameKey(issuer.subject))
+    return `the CRL is from "${crl.issuer.text}", not from ${issuer.label}`;
+  if (!allowsUsage(issuer.extensions, KeyUsage.crlSigning))
+    return `the key usage of ${issuer.label} does not allow signing CRLs`;
+  const isGood = await isSignedByInSlices(crl.signed, issuer.publicKey, () => probe.scope.pause());
+  return isGood ? undefined : `the CRL’s signature was not made with the key of ${issuer.label}`;
+}
+
+export function requireIssued({ thisUpdate }: Crl): void {
+  if (thisUpdate > Date.now() / 1000 + CLOCK_SKEW_SECONDS) {
+    throw new ProbeFailure('crl_invalid', `the CRL is dated in the future: thisUpdate is ${describeTime(thisUpdate)}`);
+  }
+}
+
+export const isStale = ({ nextUpdate }: Crl): boolean => nextUpdate !== undefined && nextUpdate < Date.now() / 1000;
+
+const fresh = new LRUCache<string, Crl>({ max: 10_000, maxSize: MAX_CRL_BYTES });
+const downloads = new SingleFlight<Crl>();
+
+async function download(worker: Probe, url: string, issuer: Certificate, transport: Transport): Promise<Crl> {
+  const { status, body } = await callService(worker, { url: parseUrl(url), maxBytes: MAX_CRL_BYTES }, transport);
+  if (status !== 200) throw new ProbeFailure('http_status', `${url} answered with status ${status}`);
+  const crl = await parseCrl(worker, body, url);
+  const problem = await signatureProblem(worker, crl, issuer);
+  if (problem) throw new ProbeFailure('crl_signature', problem);
+  requireIssued(crl);
+  return crl;
+}
+
+/** The CRL at `url`, signed by `issuer`. Probes share one download, and keep it while it is fresh. */
+export async function crlOf(probe: Probe, url: string, issuer: Certificate, transport: Transport): Promise<Crl> {
+  const key = `${probe.network.id} ${issuer.fingerprint} ${url}`;
+  const cached = fresh.get(key);
+  if (cached) return cached;
+  probe.enter('request', `downloading the CRL ${url}`);
+  return downloads.join(probe, `${key} ${transport.proxy_url}`, async (worker) => {
+    const crl = await download(worker, url, issuer, transport);
+    const ttl = Math.floor(Math.min((crl.nextUpdate ?? 0) * 1000 - Date.now(), MAX_CACHE_MS));
+    if (ttl > 0) fresh.set(key, crl, { ttl, size: crl.signed.data.buffer.byteLength });
+    return crl;
+  });
+}
+
+const MAX_REMEMBERED_SERIALS = 10_000;
+const lookups = new WeakMap<Crl, Map<string, number | undefined>>();
+
+/** When `crl` says that the certificate was revoked. Each list is searched once for each serial number. */
+export async function lookUpSerial(
+  probe: Probe,
+  crl: Crl,
+  { serial, serialNumber }: Certificate,
+): Promise<number | undefined> {
+  const known = lookups.get(crl) ?? new Map<string, number | undefined>();
+  lookups.set(crl, known);
+  if (known.has(serialNumber)) return known.get(serialNumber);
+  try {
+    const time = await revokedAt(crl, serial, () => probe.scope.pause());
+    if (known.size < MAX_REMEMBERED_SERIALS) known.set(serialNumber, time);
+    return time;
+  } catch (error) {
+    throw error instanceof DerError
+      ? new ProbeFailure('crl_invalid', `the CRL’s entry is malformed: ${error.message}`)
+      : error;
+  }
+}

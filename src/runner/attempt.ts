@@ -1,0 +1,88 @@
+import type { Probe } from '../context/probe.ts';
+import type { Facts } from '../result/facts.ts';
+import { type Failure, messageOf, ProbeFailure, Refusal } from '../result/failure.ts';
+import { clip } from '../result/redactor.ts';
+import type { CheckResult } from '../result/result.ts';
+import { factSchemaOf, runChecks } from './checks.ts';
+import type { Module } from './module.ts';
+import { redactedFacts } from './redacted-facts.ts';
+
+const MAX_MESSAGE_LENGTH = 2000;
+
+/** One run of a prober on a target. */
+export interface Attempt {
+  readonly probe: Probe;
+  readonly failure?: Failure;
+  /** Fit to show. Only if the caller wants them. */
+  readonly facts?: Facts;
+  readonly checks?: CheckResult[];
+}
+
+/** A Refusal is thrown on, because it is no verdict. */
+function toFailure(probe: Probe, error: unknown): Failure {
+  if (error instanceof Refusal) throw error;
+  const { phase } = probe.timeline;
+  const sentence = (text: string) => clip(probe.redactor.redact(text), MAX_MESSAGE_LENGTH);
+  if (error instanceof ProbeFailure)
+    return { reason: error.reason, phase: error.phase ?? phase, message: sentence(error.message) };
+  probe.log.debug('Unexpected error', { stack: (error as Error)?.stack });
+  return { reason: 'internal', phase, message: sentence(`Sonde itself failed: ${messageOf(error)}`) };
+}
+
+/** Settles as `work` does. Once the scope is closed, the prober gets one turn to record what it saw. */
+function withinScope(probe: Probe, work: Promise<void>): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const forget = probe.scope.onClose((reason) => setImmediate(reject, reason));
+    work.then(resolve, reject).finally(forget);
+  });
+}
+
+function recordDurations({ samples, timeline }: Probe, { prober: { durations } }: Module): void {
+  if (!durations) return;
+  for (const [phase, steps] of Object.entries(durations.phases)) {
+    const labels = { phase };
+    // A phase without steps is the prober's own to set.
+    if (!steps.length && samples.has(durations.metric, labels)) continue;
+    const seconds = steps.reduce((sum, step) => sum + timeline.seconds(step), 0);
+    samples.set(durations.metric, seconds, labels);
+  }
+}
+
+/** Runs `work` in `probe`, then the module's checks, and closes the probe. `target` is for the facts. */
+export async function attempt(
+  probe: Probe,
+  module: Module,
+  target: string,
+  wantsFacts: boolean,
+  work: () => Promise<void>,
+): Promise<Attempt> {
+  const started = performance.now();
+  for (const metric of module.prober.zeroed) probe.samples.set(metric, 0);
+  let failure: Failure | undefined;
+  let facts: Facts | undefined;
+  let checks: CheckResult[] | undefined;
+  try {
+    try {
+      await withinScope(probe, work());
+    } catch (error) {
+      failure = toFailure(probe, error);
+    }
+    recordDurations(probe, module);
+    if (module.checks || wantsFacts) {
+      facts = {
+        probe: { duration: (performance.now() - started) / 1000, target, address: probe.address || undefined },
+        ...probe.facts(),
+      };
+    }
+    checks = module.checks && (await runChecks(probe, module.checks, facts as Facts));
+    const failedCheck = checks?.find(({ problem, severity }) => problem && severity === 'fail')?.problem;
+    if (failedCheck) throw new ProbeFailure('check_failed', failedCheck, 'validate');
+  } catch (error) {
+    failure ??= toFailure(probe, error);
+  } finally {
+    // Before closing, which frees a large body.
+    facts = wantsFacts && facts ? redactedFacts(facts, factSchemaOf(module.prober), probe.redactor) : undefined;
+    probe.scope.close();
+  }
+  return { probe, failure, facts, checks };
+}

@@ -1,0 +1,72 @@
+import type { Probe } from '../context/probe.ts';
+import type { Outcome } from '../match/expressions.ts';
+import type { Prober } from '../probers/prober.ts';
+import { type FactSchema, type Facts, fact, factGroup } from '../result/facts.ts';
+import { asProbeFailure } from '../result/failure.ts';
+import { gauge } from '../result/metric.ts';
+import type { CheckResult } from '../result/result.ts';
+import type { Checks } from './module.ts';
+
+const checkSuccess = gauge('probe_check_success', 'With checks: 1 if the check is true', ['check']);
+const extractedValue = gauge('probe_extracted_value', 'With extract: the value, unless it is no number', ['name']);
+
+export const CHECK_METRICS = [checkSuccess, extractedValue];
+
+export const PROBE_FACTS = {
+  probe: factGroup({
+    duration: fact('double', 'Seconds from the start of the probe to its checks'),
+    target: fact('string', 'The target, without its password'),
+    address: fact('string', 'The IP address that was probed'),
+  }),
+};
+
+const schemas = new WeakMap<Prober, FactSchema>();
+
+/** All that a check can read with this prober. */
+export function factSchemaOf(prober: Prober): FactSchema {
+  const schema = schemas.get(prober) ?? { ...PROBE_FACTS, ...prober.facts };
+  schemas.set(prober, schema);
+  return schema;
+}
+
+/** Why an expression is not true, with the values that it saw. */
+function explain(probe: Probe, source: string, { value, error, saw }: Outcome): string {
+  const verdict = error ? `cannot be evaluated (${error})` : value === false ? 'is false' : 'is not true or false';
+  const values = saw.map(([name, text]) => `${name} is ${probe.redactor.excerpt(text)}`).join(', ');
+  return `\`${source}\` ${verdict}${values && `: ${values}`}`;
+}
+
+const asNumber = ({ value }: Outcome): number =>
+  value === undefined || (typeof value === 'string' && !value.trim()) ? Number.NaN : Number(value);
+
+/** Records every check and extraction, and gives how each check went. */
+export async function runChecks(
+  probe: Probe,
+  { checks, extracted, expressions }: Checks,
+  facts: Facts,
+): Promise<CheckResult[]> {
+  probe.enter('validate', 'evaluating the checks');
+  const outcomes = await expressions.evaluate(probe.scope, facts).catch((error) => {
+    const unfinished: Outcome = { error: asProbeFailure(error).message, saw: [] };
+    return expressions.programs.map(() => unfinished);
+  });
+  const results = checks.map(({ name, message, severity }, index): CheckResult => {
+    const outcome = outcomes[index] as Outcome;
+    const source = probe.redactor.redact(expressions.programs[index]?.source as string);
+    probe.samples.set(checkSuccess, outcome.value === true, { check: name });
+    if (outcome.value === true) return { name, source, severity };
+    const problem = probe.redactor.redact(
+      `${message || `the check ${name} failed`}: ${explain(probe, source, outcome)}`,
+    );
+    probe.log.debug('A check failed', { check: name, severity, error: problem });
+    return { name, source, severity, problem };
+  });
+  for (const [index, name] of extracted.entries()) {
+    const outcome = outcomes[checks.length + index] as Outcome;
+    const value = asNumber(outcome);
+    if (Number.isNaN(value))
+      probe.log.add('warn', 'Nothing to extract', { name, error: outcome.error ?? 'the value is not a number' });
+    else probe.samples.set(extractedValue, value, { name });
+  }
+  return results;
+}

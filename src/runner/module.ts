@@ -1,0 +1,54 @@
+import type { Network } from '../context/probe.ts';
+import type { Expressions } from '../match/expressions.ts';
+import type { Prober } from '../probers/prober.ts';
+import type { Redactor } from '../result/redactor.ts';
+
+export const DEFAULT_MODULE = 'http_2xx';
+
+export interface Check {
+  /** The `check` label. */
+  readonly name: string;
+  readonly message: string;
+  readonly severity: 'fail' | 'warn';
+}
+
+/** A module's checks and extractions. `expressions` has one for each check, then one for each extracted name. */
+export interface Checks {
+  readonly checks: readonly Check[];
+  readonly extracted: readonly string[];
+  readonly expressions: Expressions;
+  readonly readsBody: boolean;
+}
+
+/** A module of the config, ready to run. */
+export interface Module {
+  readonly name: string;
+  readonly prober: Prober;
+  /** What `prober.settings` read. */
+  readonly settings: unknown;
+  /** 0 if it sets none. */
+  readonly timeoutMs: number;
+  readonly network: Network;
+  readonly checks?: Checks;
+  readonly allAddresses: boolean;
+  readonly retries: number;
+  readonly expectFailure: boolean;
+  readonly allowedParams: readonly string[];
+  /** With `allow_params`: the settings with a query's parameters applied. Throws a Refusal if one is not valid. */
+  readonly settingsFor?: (query: URLSearchParams) => unknown;
+  /** The module as it was written, without its secrets. */
+  readonly redacted: unknown;
+  readonly redactor: Redactor;
+}
+
+const DEFAULT_SECONDS = 120;
+export const MAX_TIMEOUT_MS = 3_600_000;
+
+/** The module's timeout, cut to what the scraper will wait less `offsetSeconds`. A 0 is "not set". */
+export function timeoutMsFor(moduleMs: number, scrapeSeconds: number, offsetSeconds: number): number {
+  const scrapeMs = (scrapeSeconds > 0 ? scrapeSeconds : DEFAULT_SECONDS) * 1000;
+  const availableMs = scrapeMs - offsetSeconds * 1000;
+  // An offset that leaves no time must not fail every probe.
+  if (availableMs <= 0) return Math.min(moduleMs > 0 ? moduleMs : scrapeMs, MAX_TIMEOUT_MS);
+  return Math.min(moduleMs > 0 ? moduleMs : availableMs, availableMs, MAX_TIMEOUT_MS);
+}

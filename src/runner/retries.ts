@@ -1,0 +1,56 @@
+import type { Reason } from '../result/failure.ts';
+import type { Attempt } from './attempt.ts';
+
+const PAUSE_MS = 100;
+// Trying again would change nothing.
+const FINAL: ReadonlySet<Reason> = new Set(['invalid_target', 'target_denied', 'config_error', 'internal']);
+
+/**
+ * Makes attempts until one succeeds, `retries` are used up, or `timeoutMs` is over.
+ * Each gets an equal share of the time before the next starts beside it. It is not ended then, so a lost packet is
+ * made up for, and yet a slow target that would have passed still does.
+ */
+export function withRetries(
+  retries: number,
+  timeoutMs: number,
+  start: () => Promise<Attempt> | undefined,
+): Promise<{ last: Attempt; count: number }> {
+  const deadline = performance.now() + timeoutMs;
+  return new Promise((resolve, reject) => {
+    let [count, running] = [0, 0];
+    let best: Attempt | undefined;
+    let timer: NodeJS.Timeout | undefined;
+    let isDone = false;
+    const finish = (settle: () => void) => {
+      isDone = true;
+      clearTimeout(timer);
+      settle();
+    };
+    const mayGoOn = () => count <= retries && deadline - performance.now() > 2 * PAUSE_MS;
+
+    function onResult(result: Attempt): void {
+      running--;
+      if (isDone) return;
+      // A timeout says less than an answer that came before it.
+      if (!best || result.failure?.reason !== 'timeout') best = result;
+      if (!result.failure || FINAL.has(result.failure.reason) || (!running && !mayGoOn()))
+        finish(() => resolve({ last: best as Attempt, count }));
+      else if (mayGoOn()) schedule(PAUSE_MS);
+    }
+
+    function schedule(milliseconds: number): void {
+      clearTimeout(timer);
+      timer = setTimeout(next, milliseconds);
+    }
+
+    function next(): void {
+      const started = start();
+      if (!started) return void (running || finish(() => resolve({ last: best as Attempt, count })));
+      count++;
+      running++;
+      started.then(onResult, (error) => finish(() => reject(error)));
+      if (mayGoOn()) schedule((deadline - performance.now()) / (retries + 2 - count));
+    }
+    next();
+  });
+}

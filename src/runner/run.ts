@@ -1,0 +1,226 @@
+import { Probe, type ProbeOptions } from '../context/probe.ts';
+import { resolveEvery } from '../net/resolve.ts';
+import { type Failure, ProbeFailure, type Reason, Refusal } from '../result/failure.ts';
+import { ProbeLog } from '../result/log.ts';
+import { gauge } from '../result/metric.ts';
+import type { ProbeResult } from '../result/result.ts';
+import { type Attempt, attempt } from './attempt.ts';
+import { CHECK_METRICS } from './checks.ts';
+import type { Module } from './module.ts';
+import { withRetries } from './retries.ts';
+import { stalls } from './stalls.ts';
+
+const success = gauge('probe_success', '1 if the probe succeeded');
+const duration = gauge('probe_duration_seconds', 'How long the probe took');
+const timeout = gauge('probe_timeout_seconds', 'How long the probe was allowed to take');
+const failureInfo = gauge('probe_failure_info', 'Why the probe failed; absent if it did not', ['reason', 'phase']);
+const attempts = gauge('probe_attempts', 'With retries: how many attempts were started');
+
+export const COMMON_METRICS = [success, duration, timeout, failureInfo, attempts, ...CHECK_METRICS];
+
+/** Starting a probe takes a moment, so a thousand that are asked for at once start over several slices. */
+export const STARTS_PER_SLICE = 10;
+const MAX_ADDRESSES = 256;
+// If Sonde stood still for more of the timeout than this, a timeout says nothing about the target.
+const MAX_STALLED_SHARE = 0.2;
+const NOT_THE_TARGETS_FAULT: ReadonlySet<Reason> = new Set([
+  'invalid_target',
+  'target_denied',
+  'config_error',
+  'proxy_error',
+  'internal',
+]);
+
+export interface ProbeRequest {
+  readonly module: Module;
+  readonly target: string;
+  readonly hostname?: string;
+  /** The values of the module's `allow_params`, as a query string. */
+  readonly query?: string;
+  readonly timeoutMs: number;
+  /** How much of the timeout has already passed. */
+  readonly lateMs?: number;
+  /** Puts the facts in the result. With 'all' the body is kept for them even if no rule reads it. */
+  readonly facts?: 'seen' | 'all';
+  /** The W3C header that names the span which the probe runs in. */
+  readonly traceparent?: string;
+}
+
+/** A run as its caller sees it, whichever process it is in. */
+export type Running = Pick<Run, 'results' | 'cancel'>;
+
+/** Some scrape configs encode the target twice, so one that is not valid gets a second decoding. */
+function parseTarget({ prober, settings }: Module, text: string): { target?: unknown; text: string; error?: unknown } {
+  try {
+    return { target: prober.parseTarget(text, settings), text };
+  } catch (error) {
+    try {
+      const decoded = decodeURIComponent(text);
+      return { target: prober.parseTarget(decoded, settings), text: decoded };
+    } catch {
+      return { text, error };
+    }
+  }
+}
+
+/** For `expect_failure`. A failure before the target was even tried proves nothing about it, and stays one. */
+function inverted(failure: Failure | undefined, log: ProbeLog): Failure | undefined {
+  if (!failure)
+    return {
+      reason: 'unexpected_success',
+      phase: 'validate',
+      message: 'the probe succeeded, and expect_failure is on',
+    };
+  if (NOT_THE_TARGETS_FAULT.has(failure.reason) || failure.phase === 'setup' || failure.phase === 'resolve')
+    return failure;
+  log.debug('The probe failed as expected', { reason: failure.reason, error: failure.message });
+  return undefined;
+}
+
+/** The probing of one target: with `all_addresses` several probes, and with `retries` several attempts each. */
+export class Run {
+  /** One result, or one for each address. Rejects only with a Refusal. */
+  readonly results: Promise<ProbeResult[]>;
+  private readonly started = performance.now();
+  private readonly stalledBefore = stalls.totalMs;
+  private readonly request: ProbeRequest;
+  private readonly open: Probe[] = [];
+  private readonly parsed: ReturnType<typeof parseTarget>;
+  private readonly redactedTarget: string;
+  private cancelledFor: string | undefined;
+
+  constructor(request: ProbeRequest) {
+    const { module, query } = request;
+    this.request =
+      module.settingsFor && query
+        ? { ...request, module: { ...module, settings: module.settingsFor(new URLSearchParams(query)) } }
+        : request;
+    this.parsed = parseTarget(this.request.module, request.target);
+    this.redactedTarget = request.module.redactor.redactTarget(this.parsed.text);
+    this.results = request.module.allAddresses ? this.probeEveryAddress() : this.probe().then((result) => [result]);
+  }
+
+  /** Ends it now, and closes its sockets. */
+  cancel(why: string): void {
+    this.cancelledFor = why;
+    for (const probe of this.open) probe.interrupt(why);
+  }
+
+  private get remainingMs(): number {
+    const { timeoutMs, lateMs = 0 } = this.request;
+    return timeoutMs - lateMs - (this.open.length ? performance.now() - this.started : 0);
+  }
+
+  private newProbe(log: ProbeLog, pinned?: ProbeOptions['pinned']): Probe {
+    const { module, hostname, facts, traceparent } = this.request;
+    const keepsBody = facts === 'all' || module.checks?.readsBody;
+    const probe = new Probe(log, this.remainingMs, {
+      network: module.network,
+      hostname,
+      pinned,
+      keepsBody,
+      traceparent,
+    });
+    this.open.push(probe);
+    return probe;
+  }
+
+  private async probeEveryAddress(): Promise<ProbeResult[]> {
+    const { prober, settings, redactor } = this.request.module;
+    const named = this.parsed.error ? undefined : prober.hostOf?.(this.parsed.target, settings);
+    if (!named) return [await this.probe()];
+    const lookup = this.newProbe(new ProbeLog(redactor.copy()));
+    let addresses: string[];
+    try {
+      addresses = await resolveEvery(lookup, named.host, named.family);
+      if (addresses.length > MAX_ADDRESSES)
+        throw new ProbeFailure(
+          'resolve_failed',
+          `${named.host} has ${addresses.length} addresses; the limit is ${MAX_ADDRESSES}`,
+        );
+    } catch (error) {
+      return [this.resultOf(await this.attempt(lookup, () => Promise.reject(error)), 1)];
+    } finally {
+      lookup.scope.close();
+    }
+    const lookupMs = performance.now() - this.started;
+    return Promise.all(addresses.map(async (ip) => ({ ...(await this.probe({ ip, lookupMs })), address: ip })));
+  }
+
+  private attempt(probe: Probe, work: () => Promise<void>): Promise<Attempt> {
+    return attempt(probe, this.request.module, this.redactedTarget, this.request.facts !== undefined, work);
+  }
+
+  private async probe(pinned?: ProbeOptions['pinned']): Promise<ProbeResult> {
+    const { module, timeoutMs } = this.request;
+    const { prober, settings, retries } = module;
+    const { target, error } = this.parsed;
+    const log = new ProbeLog(module.redactor.copy());
+    const probes: Probe[] = [];
+    const start = () => {
+      const probe = this.newProbe(log, pinned);
+      log.debug(probes.push(probe) > 1 ? 'Trying again' : 'Beginning probe', {
+        prober: prober.name,
+        timeout_seconds: timeoutMs / 1000,
+      });
+      return this.attempt(probe, () => (error ? Promise.reject(error) : prober.run(probe, target, settings)));
+    };
+    if (!retries) return this.resultOf(await start(), 1);
+    try {
+      const { last, count } = await withRetries(retries, this.remainingMs, () =>
+        this.cancelledFor && probes.length ? undefined : start(),
+      );
+      return this.resultOf(last, count);
+    } finally {
+      for (const probe of probes) probe.scope.close();
+    }
+  }
+
+  private refuseIfStalled({ reason }: Failure, queuedMs: number): void {
+    const { timeoutMs, lateMs = 0 } = this.request;
+    const lostMs = Math.max(stalls.totalMs - this.stalledBefore, queuedMs) + lateMs;
+    if (
+      (reason !== 'timeout' && reason !== 'packet_loss') ||
+      this.cancelledFor ||
+      lostMs <= timeoutMs * MAX_STALLED_SHARE
+    )
+      return;
+    throw new Refusal(
+      'overloaded',
+      `Sonde was busy for ${Math.round(lostMs)} ms of the probe’s ${Math.round(timeoutMs)} ms, so its timeout is no verdict`,
+    );
+  }
+
+  private resultOf(
+    { probe: { samples, log, timeline, scope }, failure: found, facts, checks }: Attempt,
+    count: number,
+  ): ProbeResult {
+    const { module, timeoutMs } = this.request;
+    if (found) this.refuseIfStalled(found, scope.queuedMs);
+    const failure = module.expectFailure && !this.cancelledFor ? inverted(found, log) : found;
+    const durationSeconds = (performance.now() - this.started) / 1000;
+    samples.set(success, !failure);
+    samples.set(duration, durationSeconds);
+    samples.set(timeout, timeoutMs / 1000);
+    if (module.retries) samples.set(attempts, count);
+    if (failure) {
+      const { reason, phase, message } = failure;
+      samples.set(failureInfo, 1, { phase, reason });
+      log.add('error', 'Probe failed', { reason, phase, error: message, duration_seconds: durationSeconds });
+    } else {
+      log.debug('Probe succeeded', { duration_seconds: durationSeconds });
+    }
+    return {
+      module: module.name,
+      target: this.redactedTarget,
+      success: !failure,
+      durationSeconds,
+      failure,
+      samples: samples.list(),
+      spans: timeline.spans(),
+      checks,
+      facts,
+      log: log.lines.slice(),
+    };
+  }
+}

@@ -1,0 +1,39 @@
+import { NOTICEABLE_MS } from '../context/scheduler.ts';
+
+const TICK_MS = 25;
+const WINDOW_MS = 30_000;
+
+/** Notices when the event loop stands still, be it for our own work or because the process got no CPU. */
+class StallMonitor {
+  private lastTick = 0;
+  private total = 0;
+  private windowStart = 0;
+  private longest: [now: number, before: number] = [0, 0];
+
+  start(): void {
+    if (this.lastTick) return;
+    this.lastTick = this.windowStart = performance.now();
+    setInterval(() => this.tick(), TICK_MS).unref();
+  }
+
+  /** The sum of all noticeable stalls, with one that is just ending. */
+  get totalMs(): number {
+    const lateness = this.lastTick ? performance.now() - this.lastTick - TICK_MS : 0;
+    return this.total + (lateness > NOTICEABLE_MS ? lateness : 0);
+  }
+
+  /** Of the last 30 to 60 seconds. */
+  get longestMs(): number {
+    return Math.max(...this.longest);
+  }
+
+  private tick(): void {
+    this.total = this.totalMs;
+    const now = performance.now();
+    if (now - this.windowStart > WINDOW_MS) [this.longest, this.windowStart] = [[0, this.longest[0]], now];
+    this.longest[0] = Math.max(this.longest[0], now - this.lastTick - TICK_MS);
+    this.lastTick = now;
+  }
+}
+
+export const stalls = new StallMonitor();

@@ -1,0 +1,56 @@
+export type Path = readonly (string | number)[];
+
+export interface Problem {
+  severity: 'error' | 'warning';
+  path: Path;
+  message: string;
+}
+
+export const pathKey = (path: Path): string => path.join('\0');
+
+/** Collects the errors and warnings of one config. */
+export class Problems {
+  readonly all: Problem[] = [];
+  /** The values that `!env` gave, by path. They count as secrets. */
+  readonly fromEnvironment = new Map<string, string>();
+  private readonly broken = new Set<string>();
+
+  add(problem: Problem): void {
+    this.all.push(problem);
+    if (problem.severity !== 'error') return;
+    for (let depth = 0; depth <= problem.path.length; depth++) this.broken.add(pathKey(problem.path.slice(0, depth)));
+  }
+
+  hasErrorsUnder(path: Path): boolean {
+    return this.broken.size > 0 && this.broken.has(pathKey(path));
+  }
+}
+
+/** A key in a config, to which a field reports what is wrong with it. */
+export class ConfigPath {
+  constructor(
+    private readonly problems: Problems,
+    readonly path: Path = [],
+  ) {}
+
+  child(key: string | number): ConfigPath {
+    return new ConfigPath(this.problems, [...this.path, key]);
+  }
+
+  get hasErrors(): boolean {
+    return this.problems.hasErrorsUnder(this.path);
+  }
+
+  get isFromEnvironment(): boolean {
+    const { fromEnvironment } = this.problems;
+    return fromEnvironment.size > 0 && fromEnvironment.has(pathKey(this.path));
+  }
+
+  error(message: string): void {
+    this.problems.add({ severity: 'error', path: this.path, message });
+  }
+
+  warn(message: string): void {
+    this.problems.add({ severity: 'warning', path: this.path, message });
+  }
+}

@@ -1,0 +1,44 @@
+import type { Probe } from '../context/probe.ts';
+import { familyOf, ipBytes } from '../net/address.ts';
+import { resolveTarget } from '../net/resolve.ts';
+import type { FamilyChoice } from '../net/settings.ts';
+import { gauge } from '../result/metric.ts';
+
+const lookupTime = gauge('probe_dns_lookup_time_seconds', 'How long it took to resolve the target');
+const ipProtocol = gauge('probe_ip_protocol', 'The IP version of the address that was probed: 4 or 6');
+const ipHash = gauge('probe_ip_addr_hash', 'A hash of the address that was probed; it changes when the address does');
+
+export const ADDRESS_METRICS = [lookupTime, ipProtocol, ipHash];
+
+/** 32-bit FNV-1a, as in blackbox_exporter, so that a swap shows no change of address. */
+function hashOf(ip: string): number {
+  return ipBytes(ip).reduce((hash, byte) => Math.imul(hash ^ byte, 0x01000193), 0x811c9dc5) >>> 0;
+}
+
+/** Chooses the address to probe and records it. With `wantAll`, the name's other addresses follow it. */
+export async function chooseAddresses(
+  probe: Probe,
+  host: string,
+  choice: FamilyChoice,
+  wantAll = true,
+): Promise<string[]> {
+  let ip: string | undefined;
+  try {
+    const addresses = await resolveTarget(probe, host, choice, wantAll);
+    ip = addresses[0] as string;
+    probe.address = ip;
+    return addresses;
+  } finally {
+    probe.samples.set(lookupTime, probe.timeline.seconds('resolve'));
+    probe.samples.set(ipProtocol, ip ? familyOf(ip) : 0);
+    probe.samples.set(ipHash, ip ? hashOf(ip) : 0);
+  }
+}
+
+export async function chooseAddress(probe: Probe, host: string, choice: FamilyChoice): Promise<string> {
+  const [ip] = await chooseAddresses(probe, host, choice, false);
+  return ip as string;
+}
+
+/** `hostOf` for a prober whose target has a host, and whose block has `familyKeys`. */
+export const targetHost = ({ host }: { host: string }, family: FamilyChoice) => ({ host, family });

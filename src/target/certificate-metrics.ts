@@ -1,0 +1,48 @@
+import type { Probe } from '../context/probe.ts';
+import type { Certificate } from '../pki/certificate.ts';
+import { ProbeFailure } from '../result/failure.ts';
+import { gauge, type Labels } from '../result/metric.ts';
+import { describeDuration, describeTime } from '../schema/units.ts';
+
+const LABELS = ['chain_pos', 'subject', 'issuer', 'serialnumber', 'fingerprint_sha256'];
+const notAfter = gauge(
+  'probe_tls_cert_not_after_timestamp_seconds',
+  'When the certificate expires, in Unix time',
+  LABELS,
+);
+const notBefore = gauge(
+  'probe_tls_cert_not_before_timestamp_seconds',
+  'When the certificate became valid, in Unix time',
+  LABELS,
+);
+const keyBits = gauge('probe_tls_cert_key_bits', 'The size of the certificate’s key', LABELS);
+
+export const findingInfo = gauge(
+  'probe_tls_finding_info',
+  'Something about a certificate that deserves a look; it fails no probe',
+  ['finding'],
+);
+
+export const CERTIFICATE_METRICS = [notAfter, notBefore, keyBits];
+
+export function recordCertificate({ samples }: Probe, certificate: Certificate, position: number, more?: Labels): void {
+  const labels = {
+    chain_pos: String(position),
+    fingerprint_sha256: certificate.fingerprint,
+    issuer: certificate.issuer.text,
+    serialnumber: certificate.serialNumber,
+    subject: certificate.subject.text,
+    ...more,
+  };
+  samples.set(notAfter, certificate.notAfter, labels);
+  samples.set(notBefore, certificate.notBefore, labels);
+  samples.set(keyBits, certificate.keyBits, labels);
+}
+
+/** The failure for the first of `certificates` to expire, if that is within `minValidityMs`. */
+export function expiringSoon(certificates: readonly Certificate[], minValidityMs: number): ProbeFailure | undefined {
+  const [first] = certificates.toSorted((a, b) => a.notAfter - b.notAfter);
+  if (!first || minValidityMs <= 0 || first.notAfter * 1000 - Date.now() >= minValidityMs) return undefined;
+  const message = `the certificate ${first.label} expires at ${describeTime(first.notAfter)}, and min_validity is ${describeDuration(minValidityMs)}`;
+  return new ProbeFailure('cert_expiring', message, 'validate');
+}
