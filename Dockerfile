@@ -2,6 +2,7 @@
 FROM node:24-bookworm-slim AS build
 WORKDIR /opt/sonde
 COPY package.json package-lock.json .npmrc ./
+COPY scripts/node/package.json scripts/node/
 # No install script is needed: koffi comes prebuilt, and ssh2 works without its native parts.
 RUN npm ci --ignore-scripts
 COPY . ./

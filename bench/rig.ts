@@ -92,7 +92,14 @@ export async function load(exporter, probes, { seconds, connections = 16, rate =
     end
     ${rate ? `function delay() return -math.log(1 - math.random()) * ${(1000 * connections) / rate} end` : ''}
     function done(summary) print("counted", summary.requests, thread:get("up"), thread:get("packed")) end`;
-  const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout=20s', '-s', site.write('load.lua', script)];
+  const flags = [
+    '-t1',
+    `-c${connections}`,
+    `-d${seconds}s`,
+    '--timeout=20s',
+    '-s',
+    site.write(`load-${exporter.port}.lua`, script),
+  ];
   const [total, up, packed] = /counted\t(\d+)\t(\d+)\t(\d+)/
     .exec(await mustRun(['wrk', ...flags, exporter.url]))
     .slice(1)

@@ -1,9 +1,8 @@
 #!/usr/bin/env node
 import { runProgram } from './cli/program.ts';
+import { keepHeapSmall } from './heap.ts';
 
-import { tuneForStart } from './heap.ts';
-
-tuneForStart();
+keepHeapSmall();
 // A reader that has gone away, such as `head`, is no reason to fail.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 

@@ -1,7 +1,6 @@
 import { once } from 'node:events';
 import { defaultConfigFile } from '../config/files.ts';
 import { ConfigStore } from '../config/store.ts';
-import { tuneForProbes } from '../heap.ts';
 import { Logger } from '../output/logger.ts';
 import { messageOf } from '../result/failure.ts';
 import { LEVELS } from '../result/log.ts';
@@ -69,7 +68,6 @@ async function run(flags: ServerFlags, logger: Logger, probeLogger: Logger, tele
   const server = await startServer(state, targets, web);
 
   stalls.start();
-  tuneForProbes();
   await firstSignal;
   logger.log('info', 'Stopping once the running probes have finished');
   await Promise.race([server.stop(), stopSignal()]);

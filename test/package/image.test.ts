@@ -1,6 +1,6 @@
 // Needs no Docker engine: the Dockerfile's steps run on this system, with a folder as each stage's root.
 import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { basename, delimiter, join } from 'node:path';
 import { beforeAll, expect, it } from 'vitest';
 import { scratch } from '../support/cleanup.ts';
 import { parseExposition } from '../support/exposition.ts';
@@ -40,7 +40,7 @@ async function replay(context) {
       cpSync(join(from, words[1]), join(stage.root, words[2]), { recursive: true, verbatimSymlinks: true });
     } else if (instruction === 'COPY') {
       for (const name of words.slice(0, -1))
-        cpSync(join(context, name), join(stage.cwd, words.at(-1), name), { recursive: true });
+        cpSync(join(context, name), join(stage.cwd, words.at(-1), basename(name)), { recursive: true });
     } else if (instruction === 'RUN' && words[0] !== 'apt-get') {
       const script = words.map((word) => (word.startsWith('/') ? stage.root + word : word)).join(' ');
       await mustRun(['sh', '-c', script], { cwd: stage.cwd ?? stage.root, env: USER_ENV });
@@ -70,7 +70,7 @@ const asUser = () => {
 worksWhenInstalled(entryPoint);
 
 it('holds no sources or build tools', () => {
-  for (const name of ['src', 'node_modules/typescript', 'node_modules/vitest'])
+  for (const name of ['src', 'node_modules/typescript', 'node_modules/vitest', 'node_modules/.bin/node'])
     expect(existsSync(join(image.root, 'opt/sonde', name)), name).toBe(false);
 });
 

@@ -7,7 +7,9 @@ import { ROOT } from '../support/process.ts';
 const packages = Object.entries(JSON.parse(readFileSync(`${ROOT}package-lock.json`, 'utf8')).packages);
 
 it('names no registry, and has a checksum for every package', () => {
-  const wrong = packages.filter(([path, { resolved, integrity }]) => path && (resolved || !integrity));
+  const wrong = packages.filter(
+    ([path, { resolved, integrity, link }]) => path.startsWith('node_modules/') && !link && (resolved || !integrity),
+  );
   expect(wrong.map(([path]) => path)).toEqual([]);
 });
 
@@ -25,7 +27,8 @@ it.each([
   { os: 'linux', cpu: 'x64', libc: 'musl', koffi: 'musl_x64', rolldown: '-musl', biome: '-musl' },
 ])('gives `npm ci` the prebuilt packages for $koffi', async ({ os, cpu, libc, koffi, rolldown, biome }) => {
   const { path, at } = scratch();
-  for (const name of ['package.json', 'package-lock.json', '.npmrc']) cpSync(ROOT + name, at(name));
+  for (const name of ['package.json', 'package-lock.json', '.npmrc', 'scripts/node/package.json'])
+    cpSync(ROOT + name, at(name));
   await npm(path, 'ci', '--ignore-scripts', `--os=${os}`, `--cpu=${cpu}`, ...(libc ? [`--libc=${libc}`] : []));
   const prebuilt = [
     `@koromix/koffi-${os}-${cpu}/${koffi}/koffi.node`,
@@ -34,4 +37,6 @@ it.each([
     `@biomejs/cli-${os}-${cpu}${biome}`,
   ];
   expect(prebuilt.filter((name) => !existsSync(at(`node_modules/${name}`)))).toEqual([]);
+  // The pinned Node.js needs glibc. Its packages do not say so, so the lock file must, or no npm script runs on Alpine.
+  expect(existsSync(at('node_modules/.bin/node'))).toBe(libc !== 'musl');
 });

@@ -1,6 +1,6 @@
 // A process that only runs probes. The server keeps the history, the metrics and the config.
 import { type Config, readConfig } from '../../config/config.ts';
-import { tuneForProbes, tuneForStart } from '../../heap.ts';
+import { keepHeapSmall } from '../../heap.ts';
 import { messageOf, Refusal } from '../../result/failure.ts';
 import { Redactor } from '../../result/redactor.ts';
 import { Run } from '../../runner/run.ts';
@@ -46,8 +46,7 @@ async function probe({
   }
 }
 
-tuneForStart();
-tuneForProbes();
+keepHeapSmall();
 process.on('message', (message: ToWorker) => {
   if (message.type === 'probe') void probe(message);
   if (message.type === 'cancel') runs.get(message.id)?.cancel(message.why);
