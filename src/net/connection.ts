@@ -15,6 +15,8 @@ export const MAX_LINE_BYTES = 64 * 1024;
 export class Connection {
   /** What has arrived and is not read yet. */
   private readonly chunks: Buffer[] = [];
+  /** Set once a handshake of TLS 1.2 or older is complete, after which the server can ask for another. */
+  mayRenegotiate = false;
   private ended = false;
   private error: unknown;
   private wake: (() => void) | undefined;
@@ -28,7 +30,7 @@ export class Connection {
     probe.scope.onClose(() => socket.destroy());
     socket.on('data', this.onData).on('end', this.onEnd).on('close', this.onEnd).resume();
     socket.on('error', (error) => {
-      if (!this.ended) this.error ??= socketFailure(error, peer);
+      if (!this.ended) this.error ??= socketFailure(error, peer, this.mayRenegotiate);
       this.wake?.();
     });
   }

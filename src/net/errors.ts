@@ -27,6 +27,7 @@ const CLOSED = new Set([
   'ERR_STREAM_WRITE_AFTER_END',
 ]);
 
+const RENEGOTIATION_HINT = 'it asked to renegotiate, which needs legacy_renegotiation';
 const TLS_HINTS: [RegExp, string][] = [
   [/wrong version number|packet length too long|record layer failure/, 'the port does not seem to speak TLS'],
   [
@@ -36,15 +37,27 @@ const TLS_HINTS: [RegExp, string][] = [
   [/certificate required/, 'it wants a client certificate: set cert_file and key_file'],
   [/unknown ca|bad certificate|certificate (expired|unknown|revoked)/, 'it refused the client certificate'],
   [/unrecognized name/, 'it does not know the server name that was sent'],
-  [/handshake failure/, 'there is no common cipher or curve, or it wants a client certificate'],
+  [
+    /wrong signature type|legacy sigalg|no shared signature/,
+    'it signs with SHA-1: set legacy_signatures to accept that',
+  ],
+  [/renegotiation/, RENEGOTIATION_HINT],
+  [
+    /handshake failure/,
+    'there is no common cipher or curve, it wants a client certificate, or it can sign only with SHA-1 (legacy_signatures)',
+  ],
 ];
 
 const causeOf = (error: Error & { reason?: string }): string =>
   error.reason ?? /SSL routines:[^:]*:([^:]+)/.exec(error.message)?.[1] ?? error.message;
 
 /** `cause` is in OpenSSL's words. */
-export function tlsFailure(cause: string, peer: string): ProbeFailure {
-  const hint = TLS_HINTS.find(([pattern]) => pattern.test(cause))?.[1];
+function tlsFailure(cause: string, peer: string, mayRenegotiate: boolean): ProbeFailure {
+  // OpenSSL declines a renegotiation in silence. All that shows is the alert with which the server gives up.
+  const hint =
+    mayRenegotiate && /alert (handshake failure|unexpected message)/.test(cause)
+      ? RENEGOTIATION_HINT
+      : TLS_HINTS.find(([pattern]) => pattern.test(cause))?.[1];
   return new ProbeFailure('tls_handshake', `TLS with ${peer} failed (${cause})${hint ? `: ${hint}` : ''}`, 'tls');
 }
 
@@ -57,12 +70,12 @@ function hasIpv6For(peer: string): boolean {
 }
 
 /** What a socket's error means for the probe. Errors that say nothing about the target pass through or become refusals. */
-export function socketFailure(error: unknown, peer: string): unknown {
+export function socketFailure(error: unknown, peer: string, mayRenegotiate = false): unknown {
   if (!(error instanceof Error)) return error;
   const { code = '', syscall } = error as NodeJS.ErrnoException;
   const cause = describeSystemError(error);
   if (OUR_LIMITS.has(code)) return new Refusal('overloaded', `Sonde cannot open a socket: ${cause}`);
-  if (code.startsWith('ERR_SSL_') || code === 'EPROTO') return tlsFailure(causeOf(error), peer);
+  if (code.startsWith('ERR_SSL_') || code === 'EPROTO') return tlsFailure(causeOf(error), peer, mayRenegotiate);
   if (code === 'ECONNREFUSED')
     return new ProbeFailure('connection_refused', `${peer} refused the connection: nothing listens there`);
   if (code === 'ETIMEDOUT') return new ProbeFailure('timeout', `${peer} did not answer, and the system gave up`);

@@ -3,7 +3,12 @@ import { ProbeFailure } from '../result/failure.ts';
 import { type Connection, MAX_LINE_BYTES } from './connection.ts';
 
 const MAX_REPLY_PARTS = 1000;
-const CLIENT_NAME = 'sonde.invalid';
+
+/** What the two sides are called. */
+interface Names {
+  readonly server: string;
+  readonly client: string;
+}
 
 function refused(connection: Connection, what: string, answer: string | Buffer): ProbeFailure {
   return new ProbeFailure(
@@ -32,10 +37,10 @@ async function converse(connection: Connection, command: string, last: RegExp, g
 
 const ANY_LINE = /^/;
 
-async function smtp(connection: Connection): Promise<void> {
+async function smtp(connection: Connection, { client }: Names): Promise<void> {
   const last = /^(?!\d{3}-)/;
   await converse(connection, '', last, /^220/);
-  await converse(connection, `EHLO ${CLIENT_NAME}`, last, /^250/);
+  await converse(connection, `EHLO ${client}`, last, /^250/);
   await converse(connection, 'STARTTLS', last, /^220/);
 }
 
@@ -116,7 +121,7 @@ async function readTags(connection: Connection, last: RegExp, what: string): Pro
   throw refused(connection, 'does not speak XMPP', text);
 }
 
-async function xmpp(connection: Connection, domain: string): Promise<void> {
+async function xmpp(connection: Connection, { server: domain }: Names): Promise<void> {
   const streams = 'xmlns="jabber:client" xmlns:stream="http://etherx.jabber.org/streams"';
   connection.write(`<?xml version="1.0"?><stream:stream to="${domain}" version="1.0" ${streams}>`);
   const features = await readTags(connection, /<\/(\w+:)?(features|error)\s*>|<(\w+:)?features\s*\/>/, 'its features');
@@ -130,7 +135,7 @@ async function xmpp(connection: Connection, domain: string): Promise<void> {
 
 interface Protocol {
   port: number;
-  negotiate(connection: Connection, domain: string): Promise<void>;
+  negotiate(connection: Connection, names: Names): Promise<void>;
   /** Sent over TLS before closing, so that the server logs no lost connection. */
   quit?: string;
 }
@@ -148,9 +153,9 @@ export const STARTTLS = {
 export type StartTlsProtocol = keyof typeof STARTTLS;
 
 /** Speaks `protocol` up to the point where the TLS handshake starts. */
-export async function startTls(connection: Connection, protocol: StartTlsProtocol, domain: string): Promise<void> {
+export async function startTls(connection: Connection, protocol: StartTlsProtocol, names: Names): Promise<void> {
   connection.probe.enter('starttls', `asking ${connection.peer} to start TLS (${protocol})`);
-  await STARTTLS[protocol].negotiate(connection, domain);
+  await STARTTLS[protocol].negotiate(connection, names);
 }
 
 export function sendQuit(connection: Connection, protocol: StartTlsProtocol): void {

@@ -1,7 +1,7 @@
 import { createPublicKey, hash, type KeyObject } from 'node:crypto';
 import { context, Der, Tag } from './der.ts';
 import { type Extensions, readExtensions } from './extensions.ts';
-import { type Name, nameKey, readName } from './name.ts';
+import { type Name, readName } from './name.ts';
 import { isSignedBy, readEnvelope, type Signed } from './signature.ts';
 
 const CURVE_BITS: Record<string, number> = {
@@ -17,16 +17,10 @@ export const fingerprintOf = (der: Buffer): string => hash('sha256', der);
 
 const RSA = '1.2.840.113549.1.1.1';
 
-/** OpenSSL 3.0 tries every decoder that it has on a whole SubjectPublicKeyInfo, which a bare RSA key spares it. */
-function importKey(info: Der): KeyObject {
-  const fields = info.fields();
-  return fields.next().fields().next().oid() === RSA
-    ? createPublicKey({ key: fields.next().bits(), format: 'der', type: 'pkcs1' })
-    : createPublicKey({ key: info.raw, format: 'der', type: 'spki' });
-}
-
 /** An X.509 certificate. The constructor throws a DerError on anything else. */
 export class Certificate {
+  /** 1 or 3. */
+  readonly version: number;
   readonly serial: Buffer;
   readonly issuer: Name;
   readonly subject: Name;
@@ -34,29 +28,40 @@ export class Certificate {
   readonly notBefore: number;
   readonly notAfter: number;
   readonly publicKeyInfo: Der;
+  /** The key itself, without its algorithm. */
+  readonly keyBytes: Buffer;
   readonly extensions: Extensions;
   readonly signed: Signed;
+  private readonly keyAlgorithm: string;
   private key: KeyObject | null | undefined;
-  private signsItself: boolean | undefined;
+  /** What is wrong with its form, although it can be read. */
+  readonly malformation?: string;
+  // A signature that is right stays right, so it is checked once for as long as both certificates are kept.
+  private readonly checkedIssuers = new WeakMap<Certificate, boolean>();
 
   constructor(
     readonly der: Buffer,
     readonly fingerprint = fingerprintOf(der),
   ) {
-    const { body, signed } = readEnvelope(new Der(der));
+    const { body, identifier, signed } = readEnvelope(new Der(der));
     const fields = body.fields();
-    fields.optional(context(0));
+    this.version = (fields.optional(context(0))?.inner().number() ?? 0) + 1;
     this.serial = fields.next().expect(Tag.integer).content;
-    fields.next();
+    if (!fields.next().raw.equals(identifier.raw)) this.malformation = 'names two different signature algorithms';
     this.issuer = readName(fields.next());
     const validity = fields.next().fields();
     this.notBefore = validity.next().time();
     this.notAfter = validity.next().time();
     this.subject = readName(fields.next());
-    this.publicKeyInfo = fields.next().expect(Tag.sequence);
+    this.publicKeyInfo = fields.next();
+    const keyFields = this.publicKeyInfo.fields();
+    this.keyAlgorithm = keyFields.next().fields().next().oid();
+    this.keyBytes = keyFields.next().bits();
     fields.optional(0x81);
     fields.optional(0x82);
     this.extensions = readExtensions(fields.optional(context(3))?.inner());
+    const oids = this.extensions.all.map(({ oid }) => oid);
+    if (new Set(oids).size < oids.length) this.malformation = 'has an extension twice';
     this.signed = signed;
   }
 
@@ -69,7 +74,10 @@ export class Certificate {
   get publicKey(): KeyObject | undefined {
     if (this.key === undefined) {
       try {
-        this.key = importKey(this.publicKeyInfo);
+        // OpenSSL tries every decoder that it has on a whole SubjectPublicKeyInfo, which a bare RSA key spares it.
+        this.key = this.hasRsaKey
+          ? createPublicKey({ key: this.keyBytes, format: 'der', type: 'pkcs1' })
+          : createPublicKey({ key: this.publicKeyInfo.raw, format: 'der', type: 'spki' });
       } catch {
         this.key = null;
       }
@@ -84,9 +92,18 @@ export class Certificate {
     return modulusLength ?? EDWARDS_BITS[this.publicKey?.asymmetricKeyType ?? ''] ?? 0;
   }
 
+  /** Whether its key is RSA, which is told without the cost of importing it. */
+  get hasRsaKey(): boolean {
+    return this.keyAlgorithm === RSA;
+  }
+
+  /** Whether it has its issuer's name. It may still be signed with another key. */
+  get isSelfIssued(): boolean {
+    return this.subject.key === this.issuer.key;
+  }
+
   get isSelfSigned(): boolean {
-    this.signsItself ??= this.isIssuedBy(this);
-    return this.signsItself;
+    return this.isIssuedBy(this);
   }
 
   /** For a sentence. */
@@ -99,7 +116,10 @@ export class Certificate {
   }
 
   isIssuedBy(issuer: Certificate): boolean {
-    return nameKey(this.issuer) === nameKey(issuer.subject) && isSignedBy(this.signed, issuer.publicKey);
+    if (this.issuer.key !== issuer.subject.key) return false;
+    const isIssued = this.checkedIssuers.get(issuer) ?? isSignedBy(this.signed, issuer.publicKey);
+    this.checkedIssuers.set(issuer, isIssued);
+    return isIssued;
   }
 }
 

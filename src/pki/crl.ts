@@ -1,31 +1,33 @@
-import type { Extension, IssuingDistributionPoint } from 'pkijs';
-import { lazy } from '../lazy.ts';
-import { messageOf } from '../result/failure.ts';
 import { context, Der, DerError, encodeDer, Tag } from './der.ts';
+import { type PointNames, readPointNames } from './distribution-points.ts';
+import { type Extension, findExtension, listExtensions, Oid } from './extensions.ts';
 import { type Name, readName } from './name.ts';
+import { parse, pkijs } from './pkijs.ts';
 import { type Pause, readEnvelope, type Signed } from './signature.ts';
 
-export const pkijs = lazy<typeof import('pkijs')>('pkijs');
-
 const ENTRIES_PER_SLICE = 20_000;
-const BASE64_A_SLICE = 64 * 1024;
-const MAX_HEADER_BYTES = 256 * 1024;
+const BASE64_PER_SLICE = 64 * 1024;
+const MAX_EXTENSION_BYTES = 256 * 1024;
 const PEM_BEGIN = '-----BEGIN X509 CRL-----';
-const URI = 6;
-const Oid = {
-  number: '2.5.29.20',
-  delta: '2.5.29.27',
-  distributionPoint: '2.5.29.28',
-  authorityKey: '2.5.29.35',
-  issuerName: '2.5.29.18',
-};
+const UNDERSTOOD: readonly string[] = [
+  Oid.crlNumber,
+  Oid.deltaCrlIndicator,
+  Oid.issuingDistributionPoint,
+  Oid.authorityKeyId,
+  Oid.issuerAltName,
+  Oid.freshestCrl,
+];
+
+/** Two reasons of an entry: a hold may be lifted, which a delta CRL says with `removeFromCrl`. */
+export const ReasonCode = { certificateHold: 6, removeFromCrl: 8 } as const;
 
 /** Which of its issuer's certificates a CRL speaks for. */
 export interface CrlScope {
-  readonly isPartition: boolean;
+  /** Set if it is only for the certificates that name this distribution point. */
+  readonly partition?: PointNames;
   readonly only?: 'ca' | 'end-entity' | 'attribute';
   readonly hasSomeReasonsOnly: boolean;
-  /** Why it cannot be used by itself, if so. */
+  /** Why it cannot be used, if so. */
   readonly unusable?: string;
 }
 
@@ -34,13 +36,21 @@ export interface Crl {
   /** In Unix seconds. */
   readonly thisUpdate: number;
   readonly nextUpdate?: number;
-  readonly number?: number;
-  /** The URLs that its issuing distribution point names. */
-  readonly partitionUrls: readonly string[];
+  readonly number?: bigint;
+  /** Set in a delta CRL, which lists only what has changed since the CRL with this number. */
+  readonly baseNumber?: bigint;
+  /** Set if it has delta CRLs: where they are. */
+  readonly deltaUrls?: readonly string[];
   readonly scope: CrlScope;
   readonly entryCount: number;
   readonly entries?: Der;
   readonly signed: Signed;
+}
+
+export interface CrlEntry {
+  /** In Unix seconds. */
+  readonly revokedAt: number;
+  readonly reason?: number;
 }
 
 /** Decodes PEM into the front of the same buffer, so that a large CRL is never held twice. */
@@ -51,8 +61,8 @@ async function decodePemInPlace(bytes: Buffer, pause: Pause): Promise<Buffer> {
   if (end < 0) throw new DerError('the PEM block is cut short');
   let written = 0;
   let carried = '';
-  for (let at = begin + PEM_BEGIN.length, slices = 1; at < end; at += BASE64_A_SLICE, slices++) {
-    const stop = Math.min(at + BASE64_A_SLICE, end);
+  for (let at = begin + PEM_BEGIN.length, slices = 1; at < end; at += BASE64_PER_SLICE, slices++) {
+    const stop = Math.min(at + BASE64_PER_SLICE, end);
     const digits = carried + bytes.toString('latin1', at, stop).replace(/\s+/g, '');
     const whole = stop === end ? digits.length : digits.length & ~3;
     written += bytes.write(digits.slice(0, whole), written, 'base64');
@@ -74,50 +84,52 @@ async function walk(list: Der | undefined, pause: Pause, visit: (serial: Der) =>
   return undefined;
 }
 
-function scopeOf(extensions: readonly Extension[], point: IssuingDistributionPoint | undefined): CrlScope {
-  const strange = extensions.find(({ critical, extnID }) => critical && !Object.values(Oid).includes(extnID));
-  const obstacles = [
-    extensions.some(({ extnID }) => extnID === Oid.delta) && 'it is a delta CRL',
-    point?.indirectCRL && 'it is an indirect CRL',
-    strange && `it has an unknown critical extension (${strange.extnID})`,
-  ];
+function scopeOf(extensions: readonly Extension[], issuer: Name): CrlScope {
+  const unknown = extensions.find(({ isCritical, oid }) => isCritical && !UNDERSTOOD.includes(oid));
+  const point = findExtension(extensions, Oid.issuingDistributionPoint)?.value.inner();
+  const hasName = point?.children()[0]?.tag === context(0);
+  // pkijs refuses a relative name, so it gets the fields after the name.
+  const rest =
+    point
+      ?.children()
+      .slice(Number(hasName))
+      .map(({ raw }) => raw) ?? [];
+  const flags = rest.length ? parse(pkijs().IssuingDistributionPoint, encodeDer(Tag.sequence, ...rest)) : undefined;
   const kinds = [
-    point?.onlyContainsCACerts && 'ca',
-    point?.onlyContainsUserCerts && 'end-entity',
-    point?.onlyContainsAttributeCerts && 'attribute',
+    flags?.onlyContainsCACerts && 'ca',
+    flags?.onlyContainsUserCerts && 'end-entity',
+    flags?.onlyContainsAttributeCerts && 'attribute',
   ] as const;
   return {
-    isPartition: point?.distributionPoint !== undefined,
+    partition: hasName ? readPointNames([point], issuer) : undefined,
     only: kinds.find(Boolean) || undefined,
-    hasSomeReasonsOnly: point?.onlySomeReasons !== undefined,
-    unusable: obstacles.find(Boolean) || undefined,
+    hasSomeReasonsOnly: flags?.onlySomeReasons !== undefined,
+    unusable: flags?.indirectCRL
+      ? 'it is an indirect CRL'
+      : unknown && `it has an unknown critical extension (${unknown.oid})`,
   };
 }
 
-function readHeader(withoutEntries: Buffer): Pick<Crl, 'number' | 'partitionUrls' | 'scope'> {
-  if (withoutEntries.length > MAX_HEADER_BYTES) throw new DerError('its header is over 256 KiB');
-  try {
-    const extensions =
-      pkijs().CertificateRevocationList.fromBER(new Uint8Array(withoutEntries)).crlExtensions?.extensions ?? [];
-    const [number, pointBytes] = [Oid.number, Oid.distributionPoint].map(
-      (oid) => extensions.find(({ extnID }) => extnID === oid)?.extnValue.valueBlock.valueHexView,
-    );
-    const point = pointBytes && pkijs().IssuingDistributionPoint.fromBER(new Uint8Array(pointBytes));
-    const names = Array.isArray(point?.distributionPoint) ? point.distributionPoint : [];
-    return {
-      number: number && new Der(Buffer.from(number)).number(),
-      partitionUrls: names.filter(({ type }) => type === URI).map(({ value }) => String(value)),
-      scope: scopeOf(extensions, point),
-    };
-  } catch (error) {
-    throw new DerError(messageOf(error));
-  }
+function readCrlExtensions(
+  list: Der | undefined,
+  issuer: Name,
+): Pick<Crl, 'number' | 'baseNumber' | 'deltaUrls' | 'scope'> {
+  if (list && list.raw.length > MAX_EXTENSION_BYTES) throw new DerError('its header is over 256 KiB');
+  const extensions = listExtensions(list);
+  const [number, baseNumber, deltas] = [Oid.crlNumber, Oid.deltaCrlIndicator, Oid.freshestCrl].map((oid) =>
+    findExtension(extensions, oid)?.value.inner(),
+  );
+  // They may be 20 bytes long.
+  const big = (integer: Der | undefined) => integer && BigInt(`0x0${integer.unsigned().toString('hex')}`);
+  return {
+    number: big(number),
+    baseNumber: big(baseNumber),
+    deltaUrls: deltas && readPointNames(deltas.children(), issuer).urls,
+    scope: scopeOf(extensions, issuer),
+  };
 }
 
-/**
- * Reads a DER or PEM CRL, overwriting `bytes` if it is PEM. Throws a DerError.
- * pkijs refuses a list of 10,000 entries, so the entries are walked here and it is given the rest.
- */
+/** Reads a DER or PEM CRL, overwriting `bytes` if it is PEM. Throws a DerError. */
 export async function readCrl(bytes: Buffer, pause: Pause): Promise<Crl> {
   const der = bytes[0] === Tag.sequence ? bytes : await decodePemInPlace(bytes, pause);
   const outer = new Der(der);
@@ -125,26 +137,24 @@ export async function readCrl(bytes: Buffer, pause: Pause): Promise<Crl> {
   const fields = body.fields();
   fields.optional(Tag.integer);
   fields.next().expect(Tag.sequence);
-  const issuer = fields.next();
+  const issuer = readName(fields.next());
   const thisUpdate = fields.next().time();
   const nextUpdate = fields.optional(Tag.utcTime, Tag.generalizedTime)?.time();
   const entries = fields.optional(Tag.sequence);
-  fields.optional(context(0));
+  const extensions = readCrlExtensions(fields.optional(context(0))?.inner(), issuer);
   fields.finish();
-
-  const before = der.subarray(body.start, entries?.offset ?? body.end);
-  const after = der.subarray(entries?.end ?? body.end, body.end);
-  const header = readHeader(encodeDer(Tag.sequence, encodeDer(Tag.sequence, before, after), der.subarray(body.end)));
   let entryCount = 0;
   await walk(entries, pause, () => ++entryCount < 0);
-  return { ...header, issuer: readName(issuer), thisUpdate, nextUpdate, entryCount, entries, signed };
+  return { ...extensions, issuer, thisUpdate, nextUpdate, entryCount, entries, signed };
 }
 
-/** When the certificate with that serial number was revoked, if it is listed. */
-export async function revokedAt(crl: Crl, serial: Buffer, pause: Pause): Promise<number | undefined> {
+/** The entry for that serial number, if it is listed. */
+export async function findEntry(crl: Crl, serial: Buffer, pause: Pause): Promise<CrlEntry | undefined> {
   const last = serial.at(-1);
   const isIt = ({ bytes, start, end }: Der) => bytes[end - 1] === last && serial.compare(bytes, start, end) === 0;
   const fields = (await walk(crl.entries, pause, isIt))?.fields();
-  fields?.next();
-  return fields?.next().time();
+  if (!fields) return undefined;
+  fields.next();
+  const revokedAt = fields.next().time();
+  return { revokedAt, reason: findExtension(listExtensions(fields.rest()), Oid.reasonCode)?.value.inner().content[0] };
 }

@@ -1,4 +1,5 @@
-import { context, type Der, Tag } from './der.ts';
+// The extensions that every TLS probe needs. pkijs reads the others, if and when they are needed.
+import { type Der, Tag } from './der.ts';
 
 export const KeyUsage = { certificateSigning: 0x04, crlSigning: 0x02 } as const;
 export const Purpose = {
@@ -7,77 +8,95 @@ export const Purpose = {
   ocspSigning: '1.3.6.1.5.5.7.3.9',
 } as const;
 
-const GeneralName = { dns: 0x82, uri: 0x86, ip: 0x87 } as const;
+export const Oid = {
+  subjectKeyId: '2.5.29.14',
+  keyUsage: '2.5.29.15',
+  subjectAltName: '2.5.29.17',
+  issuerAltName: '2.5.29.18',
+  basicConstraints: '2.5.29.19',
+  crlNumber: '2.5.29.20',
+  reasonCode: '2.5.29.21',
+  deltaCrlIndicator: '2.5.29.27',
+  issuingDistributionPoint: '2.5.29.28',
+  nameConstraints: '2.5.29.30',
+  crlDistributionPoints: '2.5.29.31',
+  certificatePolicies: '2.5.29.32',
+  policyMappings: '2.5.29.33',
+  authorityKeyId: '2.5.29.35',
+  policyConstraints: '2.5.29.36',
+  extendedKeyUsage: '2.5.29.37',
+  freshestCrl: '2.5.29.46',
+  inhibitAnyPolicy: '2.5.29.54',
+  authorityInfoAccess: '1.3.6.1.5.5.7.1.1',
+} as const;
 
-/** The extensions of a certificate that Sonde acts on. */
+/** The kinds of GeneralName, by their number in RFC 5280. */
+export const NameType = { email: 1, dns: 2, directory: 4, uri: 6, ip: 7 } as const;
+
+export interface Extension {
+  readonly oid: string;
+  readonly isCritical: boolean;
+  /** Its OCTET STRING. */
+  readonly value: Der;
+}
+
 export interface Extensions {
-  dnsNames: string[];
-  ipAddresses: Buffer[];
-  isCa: boolean;
-  maxPathLength?: number;
+  readonly all: readonly Extension[];
+  /** Every subject alternative name, of whatever type. */
+  readonly alternativeNames: readonly Der[];
+  readonly dnsNames: string[];
+  readonly ipAddresses: Buffer[];
+  readonly isCa: boolean;
+  readonly maxPathLength?: number;
   /** The first eight bits. Undefined, like `purposes`, when the certificate sets no limit. */
-  keyUsage?: number;
-  purposes?: string[];
-  crlUrls: string[];
-  ocspUrls: string[];
+  readonly keyUsage?: number;
+  readonly purposes?: string[];
+  readonly subjectKeyId?: Buffer;
+  readonly authorityKeyId?: Buffer;
 }
 
-const withTag = (names: Der[], tag: number): Buffer[] =>
-  names.filter((name) => name.tag === tag).map((name) => name.content);
-const asText = (bytes: Buffer): string => bytes.toString('latin1');
+export const typeOfName = ({ tag }: Der): number => tag & 0x1f;
 
-function distributionPointUrls(point: Der): string[] {
-  const name = point.fields().optional(context(0))?.inner();
-  return name?.tag === context(0) ? withTag(name.children(), GeneralName.uri).map(asText) : [];
-}
+export const findExtension = (all: readonly Extension[], oid: string): Extension | undefined =>
+  all.find((extension) => extension.oid === oid);
 
-function responderUrls(accessDescription: Der): string[] {
-  const fields = accessDescription.fields();
-  return fields.next().oid() === '1.3.6.1.5.5.7.48.1' ? withTag([fields.next()], GeneralName.uri).map(asText) : [];
+export function listExtensions(list: Der | undefined): Extension[] {
+  return (list?.children() ?? []).map((extension) => {
+    const fields = extension.fields();
+    return {
+      oid: fields.next().oid(),
+      isCritical: Boolean(fields.optional(Tag.boolean)?.content[0]),
+      value: fields.next().expect(Tag.octetString),
+    };
+  });
 }
 
 export function readExtensions(list: Der | undefined): Extensions {
-  const found: Extensions = { dnsNames: [], ipAddresses: [], isCa: false, crlUrls: [], ocspUrls: [] };
-  for (const extension of list?.children() ?? []) {
-    const fields = extension.fields();
-    const oid = fields.next().oid();
-    fields.optional(Tag.boolean);
-    const wrapped = fields.next().expect(Tag.octetString);
-    switch (oid) {
-      case '2.5.29.17': {
-        const names = wrapped.inner().children();
-        found.dnsNames = withTag(names, GeneralName.dns).map(asText);
-        found.ipAddresses = withTag(names, GeneralName.ip);
-        break;
-      }
-      case '2.5.29.19': {
-        const constraints = wrapped.inner().fields();
-        found.isCa = Boolean(constraints.optional(Tag.boolean)?.content[0]);
-        found.maxPathLength = constraints.optional(Tag.integer)?.number();
-        break;
-      }
-      case '2.5.29.15':
-        found.keyUsage = wrapped.inner().bits()[0] ?? 0;
-        break;
-      case '2.5.29.37':
-        found.purposes = wrapped
-          .inner()
-          .children()
-          .map((purpose) => purpose.oid());
-        break;
-      case '1.3.6.1.5.5.7.1.1':
-        found.ocspUrls = wrapped.inner().children().flatMap(responderUrls);
-        break;
-      case '2.5.29.31':
-        found.crlUrls = wrapped.inner().children().flatMap(distributionPointUrls);
-        break;
-    }
-  }
-  return found;
+  const all = listExtensions(list);
+  const inside = (oid: string) => findExtension(all, oid)?.value.inner();
+  const alternativeNames = inside(Oid.subjectAltName)?.children() ?? [];
+  const namesOf = (type: number) =>
+    alternativeNames.filter(({ tag }) => tag === 0x80 + type).map(({ content }) => content);
+  const constraints = inside(Oid.basicConstraints)?.fields();
+  const keyUsage = inside(Oid.keyUsage)?.bits();
+  return {
+    all,
+    alternativeNames,
+    dnsNames: namesOf(NameType.dns).map((name) => name.toString('latin1')),
+    ipAddresses: namesOf(NameType.ip),
+    isCa: Boolean(constraints?.optional(Tag.boolean)?.content[0]),
+    maxPathLength: constraints?.optional(Tag.integer)?.number(),
+    keyUsage: keyUsage && (keyUsage[0] ?? 0),
+    purposes: inside(Oid.extendedKeyUsage)
+      ?.children()
+      .map((purpose) => purpose.oid()),
+    subjectKeyId: inside(Oid.subjectKeyId)?.content,
+    authorityKeyId: inside(Oid.authorityKeyId)?.fields().optional(0x80)?.content,
+  };
 }
 
-export const allowsUsage = ({ keyUsage }: Extensions, usage: number): boolean =>
-  keyUsage === undefined || (keyUsage & usage) !== 0;
+/** To Go, a key usage without any bit sets no limit. */
+export const allowsUsage = ({ keyUsage }: Extensions, usage: number): boolean => !keyUsage || (keyUsage & usage) !== 0;
 
 export const allowsServers = ({ purposes }: Extensions): boolean =>
-  !purposes || purposes.includes(Purpose.serverAuth) || purposes.includes(Purpose.any);
+  !purposes?.length || purposes.includes(Purpose.serverAuth) || purposes.includes(Purpose.any);

@@ -1,4 +1,5 @@
 import type { Certificate } from './certificate.ts';
+import { locationsOf } from './distribution-points.ts';
 import { Purpose } from './extensions.ts';
 import { hasWeakHash } from './signature.ts';
 
@@ -38,7 +39,8 @@ export function issuerFindings(certificate: Certificate): Finding[] {
 
 /** Of a server's own certificate. `hasIssuer` says if its issuer came with it or is trusted. */
 export function leafFindings(leaf: Certificate, hasIssuer: boolean): Finding[] {
-  const { dnsNames, purposes = [], keyUsage, crlUrls, ocspUrls } = leaf.extensions;
+  const { dnsNames, purposes = [], keyUsage } = leaf.extensions;
+  const { crls, ocspUrls } = locationsOf(leaf);
   return findingsWhere({
     self_signed: leaf.isSelfSigned,
     incomplete_chain: !hasIssuer && !leaf.isSelfSigned,
@@ -48,6 +50,6 @@ export function leafFindings(leaf: Certificate, hasIssuer: boolean): Finding[] {
     any_purpose: purposes.includes(Purpose.any),
     missing_key_usage: keyUsage === undefined,
     missing_server_auth: !purposes.includes(Purpose.serverAuth),
-    no_revocation_source: !crlUrls.length && !ocspUrls.length,
+    no_revocation_source: !crls.urls.length && !ocspUrls.length,
   });
 }

@@ -7,6 +7,8 @@ export interface Name {
   readonly commonName: string;
   readonly organizations: readonly string[];
   readonly der: Buffer;
+  /** Equal for names that RFC 5280 counts as the same. That of a name below this one starts with it. */
+  readonly key: string;
 }
 
 // In the order that Go prints them, whatever their order in the certificate.
@@ -23,10 +25,15 @@ const KNOWN = new Map([
 ]);
 const UTF8_STRING = 0x0c;
 const PRINTABLE_STRING = 0x13;
+const UNIVERSAL_STRING = 0x1c;
 const BMP_STRING = 0x1e;
 
 function decodeString({ tag, content }: Der): string {
   if (tag === BMP_STRING) return new TextDecoder('utf-16be').decode(content);
+  if (tag === UNIVERSAL_STRING) {
+    const codeAt = (index: number) => Math.min(content.readUInt32BE(4 * index), 0x10ffff);
+    return Array.from({ length: content.length >> 2 }, (_, index) => String.fromCodePoint(codeAt(index))).join('');
+  }
   return content.toString(tag === UTF8_STRING ? 'utf8' : 'latin1');
 }
 
@@ -38,16 +45,31 @@ function printUnknown(oid: string, value: string): string {
   return `${oid}=#${encodeDer(tag, Buffer.from(value)).toString('hex')}`;
 }
 
+function attributesOf(relativeName: Der): [oid: string, value: string][] {
+  return relativeName.children().map((attribute) => {
+    const fields = attribute.fields();
+    return [fields.next().oid(), decodeString(fields.next())];
+  });
+}
+
+/** RFC 5280, 7.1: case, the type of string, runs of spaces and the order within one relative name do not count. */
+export function relativeNameKey(relativeName: Der): string {
+  const normalized = (value: string) => value.normalize('NFKC').toLowerCase().replace(/\s+/g, ' ').trim();
+  return JSON.stringify(
+    attributesOf(relativeName)
+      .map(([oid, value]) => `${oid}=${normalized(value)}`)
+      .sort(),
+  );
+}
+
 export function readName(der: Der): Name {
-  const known = new Map<string, string[]>();
-  const unknown: string[] = [];
-  for (const attribute of der
+  const relativeNames = der
     .expect(Tag.sequence)
     .children()
-    .flatMap((set) => set.expect(Tag.set).children())) {
-    const fields = attribute.fields();
-    const oid = fields.next().oid();
-    const value = decodeString(fields.next());
+    .map((set) => set.expect(Tag.set));
+  const known = new Map<string, string[]>();
+  const unknown: string[] = [];
+  for (const [oid, value] of relativeNames.flatMap(attributesOf)) {
     const key = KNOWN.get(oid);
     if (!key) unknown.push(printUnknown(oid, value));
     else if (key === 'CN' || key === 'SERIALNUMBER') known.set(key, value ? [value] : []);
@@ -62,8 +84,6 @@ export function readName(der: Der): Name {
     commonName: known.get('CN')?.[0] ?? '',
     organizations: known.get('O') ?? [],
     der: der.raw,
+    key: relativeNames.map(relativeNameKey).join(''),
   };
 }
-
-/** Equal for names that RFC 5280 counts as the same, whichever string type they are written in. */
-export const nameKey = (name: Name): string => name.text.toLowerCase();

@@ -1,14 +1,14 @@
 import { createHash } from 'node:crypto';
+import type { BasicOCSPResponse, CertID, SingleResponse } from 'pkijs';
 import { Certificate } from './certificate.ts';
-import { context, Der, DerError, encodeDer, Tag } from './der.ts';
+import { Der, DerError } from './der.ts';
 import { Purpose } from './extensions.ts';
-import { HASHES, isSignedBy, readSigned, type Signed } from './signature.ts';
+import { asn1js, encode, parse, pkijs } from './pkijs.ts';
+import { HASHES, isSignedBy, readSigned } from './signature.ts';
 
-const SHA1_ALGORITHM = Buffer.from('300906052b0e03021a0500', 'hex');
-const BASIC_RESPONSE = '1.3.6.1.5.5.7.48.1.1';
-const ENUMERATED = 0x0a;
+const SHA1 = '1.3.14.3.2.26';
 const ERRORS = [undefined, 'malformedRequest', 'internalError', 'tryLater', undefined, 'sigRequired', 'unauthorized'];
-const STATUS_OF_TAG: Record<number, OcspAnswer['status']> = { 128: 'good', 161: 'revoked', 130: 'unknown' };
+const STATUSES = ['good', 'revoked', 'unknown'] as const;
 const MAX_SIGNERS_TRIED = 5;
 
 export interface OcspAnswer {
@@ -19,56 +19,60 @@ export interface OcspAnswer {
   readonly revokedAt?: number;
 }
 
-function issuerHashes(certificate: Certificate, issuer: Certificate, hash: string): Buffer[] {
-  const keyFields = issuer.publicKeyInfo.fields();
-  keyFields.next();
-  return [certificate.issuer.der, keyFields.next().bits()].map((bytes) => createHash(hash).update(bytes).digest());
+/** How OCSP names a certificate. */
+function idOf(certificate: Certificate, issuer: Certificate, hashOid: string): CertID {
+  const { Integer, Null, OctetString } = asn1js();
+  const hashed = (bytes: Buffer) =>
+    new OctetString({
+      valueHex: createHash(HASHES[hashOid] as string)
+        .update(bytes)
+        .digest(),
+    });
+  return new (pkijs().CertID)({
+    hashAlgorithm: new (pkijs().AlgorithmIdentifier)({ algorithmId: hashOid, algorithmParams: new Null() }),
+    issuerNameHash: hashed(certificate.issuer.der),
+    issuerKeyHash: hashed(issuer.keyBytes),
+    serialNumber: new Integer({ valueHex: new Uint8Array(certificate.serial) }),
+  });
 }
 
 /** With SHA-1 and without a nonce, which is all that every responder takes (RFC 5019). */
 export function encodeOcspRequest(certificate: Certificate, issuer: Certificate): Buffer {
-  const sequence = (...parts: Buffer[]) => encodeDer(Tag.sequence, ...parts);
-  const hashes = issuerHashes(certificate, issuer, 'sha1').map((hash) => encodeDer(Tag.octetString, hash));
-  return sequence(
-    sequence(sequence(sequence(sequence(SHA1_ALGORITHM, ...hashes, encodeDer(Tag.integer, certificate.serial))))),
-  );
+  const request = new (pkijs().OCSPRequest)();
+  request.tbsRequest.requestList = [new (pkijs().Request)({ reqCert: idOf(certificate, issuer, SHA1) })];
+  return Buffer.from(request.toSchema(true).toBER());
 }
 
-function isAbout(id: Der, certificate: Certificate, issuer: Certificate): boolean {
-  const fields = id.fields();
-  const hash = HASHES[fields.next().fields().next().oid()];
-  if (!hash) return false;
-  return [...issuerHashes(certificate, issuer, hash), certificate.serial].every((wanted) =>
-    wanted.equals(fields.next().content),
-  );
-}
-
-function readSingle(single: Der): OcspAnswer {
-  const fields = single.fields();
-  fields.next();
-  const choice = fields.next();
-  const status = STATUS_OF_TAG[choice.tag];
+function readSingle({ certStatus, thisUpdate, nextUpdate }: SingleResponse): OcspAnswer {
+  const status = STATUSES[certStatus.idBlock.tagNumber];
   if (!status) throw new DerError('it has no valid status');
-  const revokedAt = status === 'revoked' ? choice.inner().time() : undefined;
   return {
     status,
-    revokedAt,
-    thisUpdate: fields.next().time(),
-    nextUpdate: fields.optional(context(0))?.inner().time(),
+    revokedAt: status === 'revoked' ? certStatus.valueBlock.value[0].toDate().getTime() / 1000 : undefined,
+    thisUpdate: thisUpdate.getTime() / 1000,
+    nextUpdate: nextUpdate && nextUpdate.getTime() / 1000,
   };
 }
 
-function isAuthorized(signed: Signed, offered: Der[], issuer: Certificate): boolean {
+/** OpenSSL checks the signatures, because pkijs knows fewer algorithms. */
+function isAuthorized(response: BasicOCSPResponse, issuer: Certificate): boolean {
+  const { tbsResponseData, signatureAlgorithm, signature, certs = [] } = response;
+  const signed = readSigned(
+    Buffer.from(tbsResponseData.tbsView),
+    new Der(encode(signatureAlgorithm)),
+    Buffer.from(signature.valueBlock.valueHexView),
+  );
   const isDelegate = (signer: Certificate) =>
-    Boolean(signer.extensions.purposes?.includes(Purpose.ocspSigning)) &&
+    signer.extensions.purposes?.includes(Purpose.ocspSigning) &&
     signer.isValidAt(Date.now() / 1000) &&
     signer.isIssuedBy(issuer);
-  const delegates = () =>
-    offered
+  return (
+    isSignedBy(signed, issuer.publicKey) ||
+    certs
       .slice(0, MAX_SIGNERS_TRIED)
-      .map(({ raw }) => new Certificate(raw))
-      .filter(isDelegate);
-  return isSignedBy(signed, issuer.publicKey) || delegates().some(({ publicKey }) => isSignedBy(signed, publicKey));
+      .map((signer) => new Certificate(encode(signer)))
+      .some((signer) => isDelegate(signer) && isSignedBy(signed, signer.publicKey))
+  );
 }
 
 /**
@@ -76,25 +80,17 @@ function isAuthorized(signed: Signed, offered: Der[], issuer: Certificate): bool
  * that the issuer delegated to, and is about this very certificate. Its dates are for the caller to judge.
  */
 export function readOcspResponse(bytes: Buffer, certificate: Certificate, issuer: Certificate): OcspAnswer {
-  const outer = new Der(bytes).fields();
-  const code = outer.next().expect(ENUMERATED).content[0] ?? -1;
+  const { responseStatus, responseBytes } = parse(pkijs().OCSPResponse, bytes);
+  const code = responseStatus.valueBlock.valueDec;
   if (code !== 0) throw new DerError(`the responder says ${ERRORS[code] ?? `error ${code}`}`);
-  const typed = outer.next().expect(context(0)).inner().fields();
-  if (typed.next().oid() !== BASIC_RESPONSE) throw new DerError('it is of an unknown type');
-  const basic = typed.next().expect(Tag.octetString).inner().fields();
-  const data = basic.next();
-  const signed = readSigned(data, basic.next(), basic.next());
-  if (!isAuthorized(signed, basic.optional(context(0))?.inner().children() ?? [], issuer)) {
+  if (responseBytes?.responseType !== pkijs().id_PKIX_OCSP_Basic) throw new DerError('it is of an unknown type');
+  const response = parse(pkijs().BasicOCSPResponse, responseBytes.response.valueBlock.valueHexView);
+  if (!isAuthorized(response, issuer))
     throw new DerError(`it is signed neither by ${issuer.label} nor by a responder of theirs`);
-  }
-  const fields = data.fields();
-  fields.optional(context(0));
-  fields.next();
-  fields.next().time();
-  const single = fields
-    .next()
-    .children()
-    .find((each) => isAbout(each.inner(), certificate, issuer));
+  const single = response.tbsResponseData.responses.find(({ certID }) => {
+    const hashOid = certID.hashAlgorithm.algorithmId;
+    return hashOid in HASHES && certID.isEqual(idOf(certificate, issuer, hashOid));
+  });
   if (!single) throw new DerError('it is about another certificate');
   return readSingle(single);
 }

@@ -10,22 +10,38 @@ export const HASHES: Record<string, string> = {
   '2.16.840.1.101.3.4.2.3': 'sha512',
 };
 
-const HASH_OF_SIGNATURE: Record<string, string> = {
-  '1.2.840.113549.1.1.2': 'md2',
-  '1.2.840.113549.1.1.4': 'md5',
-  '1.2.840.113549.1.1.5': 'sha1',
-  '1.3.14.3.2.29': 'sha1',
-  '1.2.840.113549.1.1.14': 'sha224',
-  '1.2.840.113549.1.1.11': 'sha256',
-  '1.2.840.113549.1.1.12': 'sha384',
-  '1.2.840.113549.1.1.13': 'sha512',
-  '1.2.840.10045.4.1': 'sha1',
-  '1.2.840.10045.4.3.1': 'sha224',
-  '1.2.840.10045.4.3.2': 'sha256',
-  '1.2.840.10045.4.3.3': 'sha384',
-  '1.2.840.10045.4.3.4': 'sha512',
-  '1.2.840.10040.4.3': 'sha1',
-  '2.16.840.1.101.3.4.3.2': 'sha256',
+/** `hash` is undefined where the type of key implies it. */
+type Algorithm = readonly [name: string, keyType: string, hash?: string];
+
+// The names are Go's, where it has one.
+const ALGORITHMS: Record<string, Algorithm> = {
+  '1.2.840.113549.1.1.2': ['MD2-RSA', 'rsa', 'md2'],
+  '1.2.840.113549.1.1.4': ['MD5-RSA', 'rsa', 'md5'],
+  '1.2.840.113549.1.1.5': ['SHA1-RSA', 'rsa', 'sha1'],
+  '1.3.14.3.2.29': ['SHA1-RSA', 'rsa', 'sha1'],
+  '1.2.840.113549.1.1.14': ['SHA224-RSA', 'rsa', 'sha224'],
+  '1.2.840.113549.1.1.11': ['SHA256-RSA', 'rsa', 'sha256'],
+  '1.2.840.113549.1.1.12': ['SHA384-RSA', 'rsa', 'sha384'],
+  '1.2.840.113549.1.1.13': ['SHA512-RSA', 'rsa', 'sha512'],
+  '2.16.840.1.101.3.4.3.14': ['SHA3-256-RSA', 'rsa', 'sha3-256'],
+  '2.16.840.1.101.3.4.3.15': ['SHA3-384-RSA', 'rsa', 'sha3-384'],
+  '2.16.840.1.101.3.4.3.16': ['SHA3-512-RSA', 'rsa', 'sha3-512'],
+  '1.2.840.10045.4.1': ['ECDSA-SHA1', 'ec', 'sha1'],
+  '1.2.840.10045.4.3.1': ['ECDSA-SHA224', 'ec', 'sha224'],
+  '1.2.840.10045.4.3.2': ['ECDSA-SHA256', 'ec', 'sha256'],
+  '1.2.840.10045.4.3.3': ['ECDSA-SHA384', 'ec', 'sha384'],
+  '1.2.840.10045.4.3.4': ['ECDSA-SHA512', 'ec', 'sha512'],
+  '2.16.840.1.101.3.4.3.10': ['ECDSA-SHA3-256', 'ec', 'sha3-256'],
+  '2.16.840.1.101.3.4.3.11': ['ECDSA-SHA3-384', 'ec', 'sha3-384'],
+  '2.16.840.1.101.3.4.3.12': ['ECDSA-SHA3-512', 'ec', 'sha3-512'],
+  '1.2.840.10040.4.3': ['DSA-SHA1', 'dsa', 'sha1'],
+  '2.16.840.1.101.3.4.3.1': ['DSA-SHA224', 'dsa', 'sha224'],
+  '2.16.840.1.101.3.4.3.2': ['DSA-SHA256', 'dsa', 'sha256'],
+  '1.3.101.112': ['Ed25519', 'ed25519'],
+  '1.3.101.113': ['Ed448', 'ed448'],
+  '2.16.840.1.101.3.4.3.17': ['ML-DSA-44', 'ml-dsa-44'],
+  '2.16.840.1.101.3.4.3.18': ['ML-DSA-65', 'ml-dsa-65'],
+  '2.16.840.1.101.3.4.3.19': ['ML-DSA-87', 'ml-dsa-87'],
 };
 const RSA_PSS = '1.2.840.113549.1.1.10';
 const SLICE_BYTES = 1024 * 1024;
@@ -37,45 +53,63 @@ export type Pause = () => Promise<void>;
 export interface Signed {
   readonly data: Buffer;
   readonly signature: Buffer;
-  /** Undefined where the key's type implies it, as for Ed25519. */
-  readonly hash: string | undefined;
-  readonly pss: boolean;
+  /** As in `SHA256-RSA`, or the OID of one that is not known. */
+  readonly algorithm: string;
+  /** The type of key that makes such signatures, as Node names it. Undefined if the algorithm is not known. */
+  readonly keyType?: string;
+  readonly hash?: string;
 }
 
-export function readSigned(data: Der, algorithm: Der, signature: Der): Signed {
-  const fields = algorithm.fields();
+function readAlgorithm(identifier: Der): Partial<Algorithm> {
+  const fields = identifier.fields();
   const oid = fields.next().oid();
-  const pss = oid === RSA_PSS;
-  const pssHash =
-    pss && (fields.next().fields().optional(context(0))?.inner().fields().next().oid() ?? '1.3.14.3.2.26');
-  return { data: data.raw, signature: signature.bits(), hash: pssHash ? HASHES[pssHash] : HASH_OF_SIGNATURE[oid], pss };
+  if (oid !== RSA_PSS) return ALGORITHMS[oid] ?? [oid];
+  const hashOid = fields.next().fields().optional(context(0))?.inner().fields().next().oid();
+  const hash = hashOid ? HASHES[hashOid] : 'sha1';
+  return hash ? [`${hash.toUpperCase()}-RSAPSS`, 'rsa-pss', hash] : [oid];
+}
+
+export function readSigned(data: Buffer, identifier: Der, signature: Buffer): Signed {
+  const [algorithm = '', keyType, hash] = readAlgorithm(identifier);
+  return { data, signature, algorithm, keyType, hash };
 }
 
 /** Splits the outer SEQUENCE that certificates and CRLs share. */
-export function readEnvelope(outer: Der): { body: Der; signed: Signed } {
+export function readEnvelope(outer: Der): { body: Der; identifier: Der; signed: Signed } {
   if (outer.end < outer.bytes.length) throw new DerError(`${outer.bytes.length - outer.end} bytes follow its end`);
   const fields = outer.fields();
   const body = fields.next();
-  return { body, signed: readSigned(body, fields.next(), fields.next()) };
+  const [identifier, bits] = [fields.next(), fields.next()];
+  // A signature is whole bytes. One that claims otherwise is left empty, and so verifies under no key.
+  const signature = bits.content[0] === 0 ? bits.bits() : Buffer.alloc(0);
+  return { body, identifier, signed: readSigned(body.raw, identifier, signature) };
 }
 
 export const hasWeakHash = ({ hash }: Signed): boolean => hash === 'sha1' || hash === 'md5' || hash === 'md2';
 
-const keyOptions = ({ pss }: Signed, key: KeyObject) =>
-  pss ? { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: constants.RSA_PSS_SALTLEN_AUTO } : { key };
+const keyOptions = ({ keyType }: Signed, key: KeyObject) =>
+  keyType === 'rsa-pss'
+    ? { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: constants.RSA_PSS_SALTLEN_AUTO }
+    : { key };
+
+/** Node would go by the key alone, whatever algorithm the data names. */
+const fitsKey = ({ keyType }: Signed, { asymmetricKeyType: type }: KeyObject): boolean =>
+  keyType !== undefined && (type === keyType || (type === 'rsa' && keyType === 'rsa-pss'));
 
 export function isSignedBy(signed: Signed, key: KeyObject | undefined): boolean {
+  if (!key || !fitsKey(signed, key)) return false;
   try {
-    return key !== undefined && verify(signed.hash, signed.data, keyOptions(signed, key), signed.signature);
+    return verify(signed.hash, signed.data, keyOptions(signed, key), signed.signature);
   } catch {
-    // The key is of another type than the signature.
+    // This OpenSSL lacks the hash, or the key rules it out.
     return false;
   }
 }
 
 /** The same for large data, with a `pause` between slices. */
 export async function isSignedByInSlices(signed: Signed, key: KeyObject | undefined, pause: Pause): Promise<boolean> {
-  if (!key || signed.hash === 'md2' || signed.data.length <= SLICE_BYTES) return isSignedBy(signed, key);
+  if (!key || !fitsKey(signed, key)) return false;
+  if (signed.hash === 'md2' || signed.data.length <= SLICE_BYTES) return isSignedBy(signed, key);
   // Ed25519 cannot take its data in slices, so it runs on the thread pool.
   if (!signed.hash) return promisify(verify)(undefined, signed.data, key, signed.signature).catch(() => false);
   const verifier = createVerify(signed.hash);

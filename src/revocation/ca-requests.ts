@@ -3,7 +3,7 @@ import type { Transport } from '../net/http/open.ts';
 import { undici } from '../net/http/service.ts';
 import { type ProxySettings, proxyKeys } from '../net/proxy/settings.ts';
 import { tlsConfig } from '../net/tls/context.ts';
-import { pkijs } from '../pki/crl.ts';
+import { pkijs } from '../pki/pkijs.ts';
 import { defaultsOf } from '../schema/field.ts';
 
 export const MAX_CHECKED_CERTIFICATES = 10;
@@ -14,6 +14,10 @@ export const SHARE_OF_TIME_LEFT = 0.9;
 export const CLOCK_SKEW_SECONDS = 300;
 // A CA may publish a revocation long before the nextUpdate of the list that lacks it.
 export const MAX_CACHE_MS = 3_600_000;
+
+/** Those that are worth trying. CAs also list `ldap://` and `file://` URLs. */
+export const httpUrls = (urls: readonly string[]): string[] =>
+  urls.filter((url) => /^https?:/i.test(url)).slice(0, MAX_URLS);
 
 const DEFAULTS = defaultsOf({ ...proxyKeys, tls_config: tlsConfig });
 

@@ -4,12 +4,15 @@ import type { ProxySettings } from '../net/proxy/settings.ts';
 import type { TlsSession } from '../net/tls/session.ts';
 import type { Certificate } from '../pki/certificate.ts';
 import type { Crl } from '../pki/crl.ts';
+import { locationsOf } from '../pki/distribution-points.ts';
+import { withIssuers } from '../pki/paths.ts';
 import { asProbeFailure } from '../result/failure.ts';
 import { gauge } from '../result/metric.ts';
 import { flag } from '../schema/scalars.ts';
 import { IDENTITY_LABELS, identityOf } from '../target/tls.ts';
 import { caTransport, MAX_CHECKED_CERTIFICATES, MAX_URLS, SHARE_OF_TIME_LEFT } from './ca-requests.ts';
 import { crlOf, isStale, lookUpSerial } from './crl-source.ts';
+import { entryWithDelta } from './crl-status.ts';
 
 const LABELS = [...IDENTITY_LABELS, 'chain_pos', 'crl_url'];
 const available = gauge(
@@ -38,12 +41,17 @@ async function consult(
   issuer: Certificate,
   transport: Transport,
 ): Promise<{ url: string; crl?: Crl; isRevoked?: boolean }> {
-  const urls = certificate.extensions.crlUrls.slice(0, MAX_URLS);
+  const urls = locationsOf(certificate).crls.urls.slice(0, MAX_URLS);
   for (const [index, url] of urls.entries()) {
     try {
       return await probe.withChild((probe.remainingMs * SHARE_OF_TIME_LEFT) / (urls.length - index), async (child) => {
         const crl = await crlOf(child, url, issuer, transport);
-        return { url, crl, isRevoked: (await lookUpSerial(child, crl, certificate)) !== undefined };
+        // blackbox_exporter reads no deltas, so a CRL is available without its delta.
+        const entry = await entryWithDelta(child, { certificate, issuer, url, transport }, crl).catch((error) => {
+          child.log.add('warn', 'Cannot use a delta CRL', { url, error: asProbeFailure(error).message });
+          return lookUpSerial(child, crl, certificate);
+        });
+        return { url, crl, isRevoked: entry !== undefined };
       });
     } catch (error) {
       probe.log.add('warn', 'Cannot use a CRL', {
@@ -62,9 +70,10 @@ export async function checkRevoked(probe: Probe, session: TlsSession, proxy?: Pr
   probe.enter('validate', 'getting CRLs');
   const started = performance.now();
   const chain = ((!session.skipsVerify && session.paths[0]) || session.chain).slice(0, MAX_CHECKED_CERTIFICATES);
+  const issuers = withIssuers(chain, session.chain, session.trust).slice(1);
   const transport = caTransport(proxy);
   const answers = await Promise.all(
-    chain.map((certificate, index) => consult(probe, certificate, chain[index + 1] ?? certificate, transport)),
+    chain.map((certificate, index) => consult(probe, certificate, issuers[index] ?? certificate, transport)),
   );
   for (const [index, { url, crl, isRevoked = false }] of answers.entries()) {
     const labels = { ...identityOf(chain[index] as Certificate), chain_pos: String(index), crl_url: url };

@@ -5,10 +5,9 @@ import { callService } from '../net/http/service.ts';
 import { parseUrl } from '../net/http/url.ts';
 import { SingleFlight } from '../net/single-flight.ts';
 import type { Certificate } from '../pki/certificate.ts';
-import { type Crl, readCrl, revokedAt } from '../pki/crl.ts';
+import { type Crl, type CrlEntry, findEntry, readCrl } from '../pki/crl.ts';
 import { DerError } from '../pki/der.ts';
 import { allowsUsage, KeyUsage } from '../pki/extensions.ts';
-import { nameKey } from '../pki/name.ts';
 import { isSignedByInSlices } from '../pki/signature.ts';
 import { ProbeFailure } from '../result/failure.ts';
 import { describeTime } from '../schema/units.ts';
@@ -34,8 +33,7 @@ export async function parseCrl(probe: Probe, bytes: Buffer, url: string): Promis
 
 /** Why `issuer` cannot have published `crl`, if so. */
 export async function signatureProblem(probe: Probe, crl: Crl, issuer: Certificate): Promise<string | undefined> {
-  if (nameKey(crl.issuer) !== nameKey(issuer.subject))
-    return `the CRL is from "${crl.issuer.text}", not from ${issuer.label}`;
+  if (crl.issuer.key !== issuer.subject.key) return `the CRL is from "${crl.issuer.text}", not from ${issuer.label}`;
   if (!allowsUsage(issuer.extensions, KeyUsage.crlSigning))
     return `the key usage of ${issuer.label} does not allow signing CRLs`;
   const isGood = await isSignedByInSlices(crl.signed, issuer.publicKey, () => probe.scope.pause());
@@ -63,11 +61,17 @@ async function download(worker: Probe, url: string, issuer: Certificate, transpo
   return crl;
 }
 
-/** The CRL at `url`, signed by `issuer`. Probes share one download, and keep it while it is fresh. */
-export async function crlOf(probe: Probe, url: string, issuer: Certificate, transport: Transport): Promise<Crl> {
+/** The CRL at `url`, signed by `issuer`. Probes share one download, and keep it while it is fresh and not `outdated`. */
+export async function crlOf(
+  probe: Probe,
+  url: string,
+  issuer: Certificate,
+  transport: Transport,
+  outdated?: Crl,
+): Promise<Crl> {
   const key = `${probe.network.id} ${issuer.fingerprint} ${url}`;
   const cached = fresh.get(key);
-  if (cached) return cached;
+  if (cached && cached !== outdated) return cached;
   probe.enter('request', `downloading the CRL ${url}`);
   return downloads.join(probe, `${key} ${transport.proxy_url}`, async (worker) => {
     const crl = await download(worker, url, issuer, transport);
@@ -78,21 +82,19 @@ export async function crlOf(probe: Probe, url: string, issuer: Certificate, tran
 }
 
 const MAX_REMEMBERED_SERIALS = 10_000;
-const lookups = new WeakMap<Crl, Map<string, number | undefined>>();
+const lookups = new WeakMap<Crl, Map<string, CrlEntry | undefined>>();
 
-/** When `crl` says that the certificate was revoked. Each list is searched once for each serial number. */
-export async function lookUpSerial(
-  probe: Probe,
-  crl: Crl,
-  { serial, serialNumber }: Certificate,
-): Promise<number | undefined> {
-  const known = lookups.get(crl) ?? new Map<string, number | undefined>();
+/** The certificate's entry in `crl`, if it has one. Each list is searched once for each serial number. */
+export async function lookUpSerial(probe: Probe, crl: Crl, { serial }: Certificate): Promise<CrlEntry | undefined> {
+  const known = lookups.get(crl) ?? new Map<string, CrlEntry | undefined>();
   lookups.set(crl, known);
+  // With its sign: 255 is 00ff, and -1 is ff.
+  const serialNumber = serial.toString('hex');
   if (known.has(serialNumber)) return known.get(serialNumber);
   try {
-    const time = await revokedAt(crl, serial, () => probe.scope.pause());
-    if (known.size < MAX_REMEMBERED_SERIALS) known.set(serialNumber, time);
-    return time;
+    const entry = await findEntry(crl, serial, () => probe.scope.pause());
+    if (known.size < MAX_REMEMBERED_SERIALS) known.set(serialNumber, entry);
+    return entry;
   } catch (error) {
     throw error instanceof DerError
       ? new ProbeFailure('crl_invalid', `the CRL’s entry is malformed: ${error.message}`)

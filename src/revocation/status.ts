@@ -1,12 +1,11 @@
 import type { Probe } from '../context/probe.ts';
-import { isSameUrl } from '../net/http/url.ts';
 import type { TlsSession } from '../net/tls/session.ts';
 import type { Certificate } from '../pki/certificate.ts';
-import type { Crl } from '../pki/crl.ts';
-import { asProbeFailure, ProbeFailure } from '../result/failure.ts';
-import { describeTime } from '../schema/units.ts';
-import { caTransport, MAX_CHECKED_CERTIFICATES, MAX_URLS } from './ca-requests.ts';
-import { crlOf, isStale, lookUpSerial } from './crl-source.ts';
+import { locationsOf } from '../pki/distribution-points.ts';
+import { type Path, withIssuers } from '../pki/paths.ts';
+import { asProbeFailure } from '../result/failure.ts';
+import { caTransport, httpUrls, MAX_CHECKED_CERTIFICATES } from './ca-requests.ts';
+import { askCrl } from './crl-status.ts';
 import { askResponder, trustedAnswer } from './ocsp-source.ts';
 
 export type Source = 'stapled' | 'ocsp' | 'crl';
@@ -26,35 +25,8 @@ type Ask = (child: Probe) => Promise<number | undefined>;
 const MAX_OCSP_WAIT_MS = 10_000;
 const transport = caTransport();
 
-/** A list may be for a part of its issuer's certificates only, and then says nothing about the others (RFC 5280, 6.3.3). */
-function whyNotCovered({ scope, partitionUrls }: Crl, { extensions }: Certificate): string | undefined {
-  if (scope.unusable) return scope.unusable;
-  if (scope.only && scope.only !== (extensions.isCa ? 'ca' : 'end-entity'))
-    return `it lists only ${scope.only} certificates`;
-  const isNamed = partitionUrls.some((partition) => extensions.crlUrls.some((url) => isSameUrl(url, partition)));
-  return scope.isPartition && !isNamed ? `it is another partition (${partitionUrls[0] ?? 'without a URL'})` : undefined;
-}
-
-async function askCrl(
-  child: Probe,
-  url: string,
-  certificate: Certificate,
-  issuer: Certificate,
-): Promise<number | undefined> {
-  const unusable = (why: string) => new ProbeFailure('revocation_unknown', `the CRL does not count: ${why}`);
-  const crl = await crlOf(child, url, issuer, transport);
-  const problem = isStale(crl)
-    ? `it went stale at ${describeTime(crl.nextUpdate as number)}`
-    : whyNotCovered(crl, certificate);
-  if (problem) throw unusable(problem);
-  const revokedAt = await lookUpSerial(child, crl, certificate);
-  if (revokedAt === undefined && crl.scope.hasSomeReasonsOnly)
-    throw unusable('it lists only some reasons for revocation');
-  return revokedAt;
-}
-
 function sourcesFor(certificate: Certificate, issuer: Certificate, staple: Buffer | undefined) {
-  const usable = (urls: string[]) => urls.filter((url) => /^https?:/i.test(url)).slice(0, MAX_URLS);
+  const { ocspUrls, crls } = locationsOf(certificate);
   const sources: { source: Source; name: string; ask: Ask }[] = [];
   if (staple)
     sources.push({
@@ -62,15 +34,15 @@ function sourcesFor(certificate: Certificate, issuer: Certificate, staple: Buffe
       name: 'the stapled OCSP answer',
       ask: async () => trustedAnswer(staple, certificate, issuer).revokedAt,
     });
-  for (const url of usable(certificate.extensions.ocspUrls)) {
+  for (const url of httpUrls(ocspUrls)) {
     sources.push({
       source: 'ocsp',
       name: url,
       ask: async (child) => (await askResponder(child, url, certificate, issuer, transport)).revokedAt,
     });
   }
-  for (const url of usable(certificate.extensions.crlUrls))
-    sources.push({ source: 'crl', name: url, ask: (child) => askCrl(child, url, certificate, issuer) });
+  for (const url of httpUrls(crls.urls))
+    sources.push({ source: 'crl', name: url, ask: (child) => askCrl(child, { certificate, issuer, url, transport }) });
   return sources;
 }
 
@@ -102,30 +74,40 @@ async function checkOne(
   return { certificate, status: 'unknown', source: 'none', errors };
 }
 
-/** The leaf and its issuers in order. Without a path to an anchor, as far as the certificates that were sent lead. */
-function issuerChain({ paths, chain, skipsVerify }: TlsSession): readonly Certificate[] {
-  if (paths[0]) return paths[0];
-  const line = [chain[0]];
-  // A chain that fails the probe anyway does not get to choose what Sonde downloads.
-  while (skipsVerify && line.length < MAX_CHECKED_CERTIFICATES) {
-    const issuer = chain
-      .slice(0, MAX_CHECKED_CERTIFICATES)
-      .find((each) => !line.includes(each) && line.at(-1)?.isIssuedBy(each));
-    if (!issuer) break;
-    line.push(issuer);
-  }
-  return line;
-}
-
-/** The state of the leaf, then of each intermediate. It takes at most `budgetMs`. */
-export function checkRevocation(probe: Probe, session: TlsSession, budgetMs: number): Promise<Revocation[]> {
+/**
+ * For each path, the state of the leaf and then of each intermediate in it or above it. `undefined` stands for a chain
+ * without a path. It takes at most `budgetMs`.
+ */
+export async function checkRevocation(
+  probe: Probe,
+  { chain, trust, skipsVerify, staple }: TlsSession,
+  paths: readonly (Path | undefined)[],
+  budgetMs: number,
+): Promise<Revocation[][]> {
   probe.enter('revocation', 'checking for revocation');
   const until = performance.now() + budgetMs;
-  const line = issuerChain(session);
-  const checked = line.slice(0, Math.min(Math.max(1, line.length - 1), MAX_CHECKED_CERTIFICATES));
-  return Promise.all(
-    checked.map((certificate, index) =>
-      checkOne(probe, certificate, line[index + 1], index ? undefined : session.staple, until),
+  // Paths share most of their certificates, and each is asked about once.
+  const asked = new Map<string, Promise<Revocation>>();
+  function check(certificate: Certificate, issuer: Certificate | undefined): Promise<Revocation> {
+    const key = `${certificate.fingerprint} ${issuer?.fingerprint}`;
+    const state =
+      asked.get(key) ?? checkOne(probe, certificate, issuer, certificate === chain[0] ? staple : undefined, until);
+    asked.set(key, state);
+    return state;
+  }
+  const byPath = await Promise.all(
+    paths.map((path) => {
+      // A chain that fails the probe anyway does not get to choose what Sonde downloads.
+      const line = path || skipsVerify ? withIssuers(path ?? [chain[0]], chain, trust) : [chain[0]];
+      const checked = line.slice(0, Math.min(Math.max(1, line.length - 1), MAX_CHECKED_CERTIFICATES));
+      return Promise.all(checked.map((certificate, index) => check(certificate, line[index + 1])));
+    }),
+  );
+  // A certificate that one path shows to be revoked is revoked in all.
+  const revoked = byPath.flat().filter(({ status }) => status === 'revoked');
+  return byPath.map((states) =>
+    states.map(
+      (state) => revoked.find(({ certificate }) => certificate.fingerprint === state.certificate.fingerprint) ?? state,
     ),
   );
 }

@@ -17,11 +17,19 @@ const chainExpiry = gauge(
   'probe_ssl_last_chain_expiry_timestamp_seconds',
   'When the longest-lived verified chain expires, in Unix time',
 );
+const notBefore = gauge(
+  'probe_ssl_cert_not_before_timestamp_seconds',
+  'When the server’s own certificate became valid, in Unix time',
+);
+const notAfter = gauge(
+  'probe_ssl_cert_not_after_timestamp_seconds',
+  'When the server’s own certificate expires, in Unix time',
+);
 const leafInfo = gauge('probe_ssl_last_chain_info', 'The server’s own certificate', IDENTITY_LABELS);
 const versionInfo = gauge('probe_tls_version_info', 'The TLS version that was agreed', ['version']);
 const cipherInfo = gauge('probe_tls_cipher_info', 'The cipher suite that was agreed', ['cipher']);
 
-export const TLS_METRICS = [earliest, chainExpiry, leafInfo, versionInfo, cipherInfo];
+export const TLS_METRICS = [earliest, chainExpiry, notBefore, notAfter, leafInfo, versionInfo, cipherInfo];
 
 export const identityOf = (certificate: Certificate) => ({
   fingerprint_sha256: certificate.fingerprint,
@@ -47,6 +55,8 @@ export function recordTls(probe: Probe, session: TlsSession | undefined): void {
   } = session;
   samples.set(earliest, earliestExpiry(chain));
   if (path && !problems.length && !skipsVerify) samples.set(chainExpiry, earliestExpiry(path));
+  samples.set(notBefore, chain[0].notBefore);
+  samples.set(notAfter, chain[0].notAfter);
   samples.set(leafInfo, 1, identityOf(chain[0]));
   samples.set(versionInfo, 1, { version });
   samples.set(cipherInfo, 1, { cipher });

@@ -1,8 +1,9 @@
 // Old releases of Node.js read the chain from the handshake's bytes, so these hold every release to the same result.
-import { generateKeyPairSync, randomBytes } from 'node:crypto';
+import { generateKeyPairSync, hash, randomBytes } from 'node:crypto';
 import net from 'node:net';
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, it } from 'vitest';
+import { extension, oid, seq, uri } from '../support/der.ts';
 import { certificate, createPki } from '../support/pki.ts';
 import { eventually, startExporter } from '../support/process.ts';
 import { serveProxy } from '../support/proxies.ts';
@@ -170,4 +171,88 @@ it('survives a probe that ends just as its handshake does', async () => {
     const results = await Promise.all(Array.from({ length: 10 }, () => sonde.probe(module, target)));
     expect(new Set(results.map(({ verdict }) => verdict)), module).toEqual(new Set(['cert_untrusted']));
   }
+});
+
+describe('what was seen is reported', () => {
+  const tcp = (tls_config = {}) => moduleOf('tcp')({ tls: true, tls_config: { ...pki.trust, ...tls_config } });
+
+  it.each([
+    ['tls', tls()],
+    ['tcp', tcp()],
+    ['http', http()],
+    ['tls that skips verification', tls({ insecure_skip_verify: true })],
+  ])('by %s, of a TLS 1.2 server that demands a client certificate', async (name, module) => {
+    const server = await serveHttps(identity, answer(200), {
+      maxVersion: 'TLSv1.2',
+      requestCert: true,
+      rejectUnauthorized: true,
+    });
+    const { verdict, phase, value } = await probe(module, name === 'tcp' ? server.address : server.url);
+    expect([verdict, phase, server.requests]).toEqual(['tls_handshake', 'tls', []]);
+    expect([
+      value('probe_ssl_cert_not_before_timestamp_seconds'),
+      value('probe_ssl_cert_not_after_timestamp_seconds'),
+    ]).toEqual([identity.notBefore, identity.notAfter]);
+  });
+
+  it('in the facts', async () => {
+    const access = (method, url) => seq(oid(`1.3.6.1.5.5.7.48.${method}`), uri(url));
+    const urls = extension('1.3.6.1.5.5.7.1.1', seq(access(1, 'http://ocsp.test'), access(2, 'http://ca.test/a.der')));
+    const leaf = pki.issue({ crl: 'http://ca.test/a.crl', extensions: [urls] });
+    const pin = hash('sha256', leaf.keys.publicKey.export({ type: 'spki', format: 'der' }), 'base64');
+    const checks = [
+      'tls.alpn == "h2"',
+      'tls.certificate.signature_algorithm == "ECDSA-SHA256"',
+      'tls.certificate.ip_addresses == ["127.0.0.1"]',
+      'tls.certificate.ocsp_urls == ["http://ocsp.test"]',
+      'tls.certificate.crl_urls == ["http://ca.test/a.crl"]',
+      'tls.certificate.issuer_urls == ["http://ca.test/a.der"]',
+      `tls.certificate.spki_sha256 == "${pin}"`,
+    ];
+    const { message, all } = await probe({ ...http(), checks }, (await serveHttps(leaf)).url);
+    expect([message, all('probe_check_success').length]).toEqual([undefined, checks.length]);
+  });
+});
+
+describe('an old device', () => {
+  it('that signs with SHA-1 needs legacy_signatures', async () => {
+    const { address } = await serveTls(identity, {
+      maxVersion: 'TLSv1.2',
+      sigalgs: 'ECDSA+SHA1',
+      ciphers: 'ECDHE:@SECLEVEL=0',
+    });
+    expect(await probe(tls(), address)).toMatchObject({
+      verdict: 'tls_handshake',
+      message: expect.stringContaining('legacy_signatures'),
+    });
+    expect((await probe(tls({ legacy_signatures: true }), address)).verdict).toBe('up');
+  });
+
+  it('that renegotiates needs legacy_renegotiation', async () => {
+    const renegotiate = (socket) =>
+      socket.once('data', () => socket.renegotiate({}, () => socket.end('HTTP/1.0 200 OK\r\n\r\n')));
+    const { url } = await serveTls(identity, { maxVersion: 'TLSv1.2' }, renegotiate);
+    expect(await probe(http(), url)).toMatchObject({
+      verdict: 'tls_handshake',
+      message: expect.stringContaining('legacy_renegotiation'),
+    });
+    expect((await probe(http({ tls_config: { ...pki.trust, legacy_renegotiation: true } }), url)).verdict).toBe('up');
+  });
+});
+
+it('greets a mail server with ehlo_name, which can add no command', async () => {
+  const mail = await serveScript([
+    '220 mx\r\n',
+    /^EHLO .*\r\n/,
+    '250 STARTTLS\r\n',
+    /^STARTTLS\r\n/,
+    '220 go\r\n',
+    identity,
+  ]);
+  const module = (ehlo_name) => moduleOf('tls')({ starttls: 'smtp', ehlo_name, tls_config: pki.trust });
+  expect([(await probe(module('probe.site.test'), mail.address)).verdict, mail.heard[0]]).toEqual([
+    'up',
+    'EHLO probe.site.test\r\n',
+  ]);
+  await expect(probe(module('a\r\nQUIT'), mail.address)).rejects.toThrow('neither a host name');
 });

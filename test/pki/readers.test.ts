@@ -2,7 +2,6 @@ import { X509Certificate } from 'node:crypto';
 import { rootCertificates } from 'node:tls';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { sentCertificates, serverMessages } from '../../src/net/tls/old-node.ts';
 import { withDefiniteLengths } from '../../src/pki/ber.ts';
 import { Certificate } from '../../src/pki/certificate.ts';
 import { Contents } from '../../src/pki/containers.ts';
@@ -70,28 +69,6 @@ it('refuses deep nesting and lengths that lie', async () => {
     expect(() => new Certificate(bytes)).toThrow(DerError);
     await expect(readCrl(bytes, noPause)).rejects.toThrow(DerError);
   }
-});
-
-it('finds the certificates however a handshake is split into records', () => {
-  const sized = (bytes) => Buffer.concat([Buffer.from([0, bytes.length >> 8, bytes.length & 255]), bytes]);
-  const chain = [pki.intermediate.der, pki.root.der];
-  const messages = Buffer.concat([
-    Buffer.from([2]),
-    sized(Buffer.alloc(70)),
-    Buffer.from([11]),
-    sized(sized(Buffer.concat(chain.map(sized)))),
-  ]);
-  fc.assert(
-    fc.property(fc.integer({ min: 1, max: 255 }), (size) => {
-      const records = [];
-      for (let at = 0; at < messages.length; at += size)
-        records.push(
-          Buffer.from([22, 3, 3, 0, Math.min(size, messages.length - at)]),
-          messages.subarray(at, at + size),
-        );
-      expect(sentCertificates(serverMessages(Buffer.concat(records), ''), false)).toEqual(chain);
-    }),
-  );
 });
 
 it('never takes a damaged OCSP answer for a good one', () => {

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest';
-import { extension, int, tlv } from '../support/der.ts';
-import { certificate, createPki, ocspResponse, revocationList } from '../support/pki.ts';
+import { explicit, extension, int, oid, seq, tlv, uri } from '../support/der.ts';
+import { certificate, createPki, nameOf, ocspResponse, reissue, revocationList, sending } from '../support/pki.ts';
 import { answer, routes, serveHttp, serveTls } from '../support/servers.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
 
@@ -174,5 +174,147 @@ describe('findings', () => {
   ])('are %j, case %#', async (findings, identity) => {
     const result = await probe(tls(), (await serveTls(identity, { ciphers: 'DEFAULT:@SECLEVEL=0' })).address);
     expect(result.all('probe_tls_finding_info').map(({ labels }) => labels.finding)).toEqual(findings);
+  });
+});
+
+describe('delta CRLs', () => {
+  const deltasAt = (...urls) => extension('2.5.29.46', seq(seq(explicit(0, explicit(0, urls.map(uri))))));
+  const delta = (options, base = 42) =>
+    list({ number: 43, extensions: [extension('2.5.29.27', int(base), true)], ...options });
+  const [HOLD, REMOVE] = [6, 8];
+
+  /** `table` is given the leaf and a function that makes a base CRL, and gives what the CA serves. */
+  async function serveDeltas(table, { namedBy = 'base', scheme = 'http' } = {}) {
+    const served = {};
+    const ca = await serveHttp(routes(served));
+    const pointer = [deltasAt('ldap:///CN=CA', `${scheme}://${ca.address}/delta+`)];
+    const leaf = pki.issue({ crl: `${ca.url}/base`, extensions: namedBy === 'leaf' ? pointer : [] });
+    const base = (options) => list({ extensions: namedBy === 'base' ? pointer : [], ...options });
+    const publish = (next) => Object.assign(served, { '/base': base(), '/delta+': answer(404), ...next(leaf, base) });
+    publish(table);
+    return { address: (await serveTls(leaf)).address, publish };
+  }
+  const stateWith = async (table, options) =>
+    stateOf(await probe(tls({ revocation: 'hard' }), (await serveDeltas(table, options)).address));
+  const [GOOD, REVOKED] = ['up: good by crl', 'cert_revoked: revoked by crl'];
+
+  it.each([
+    ['lists nothing', () => ({ '/delta+': delta() }), GOOD],
+    ['lists the leaf', (leaf) => ({ '/delta+': delta({ revoked: [leaf] }) }), REVOKED],
+    ['is named by the leaf', (leaf) => ({ '/delta+': delta({ revoked: [leaf] }) }), REVOKED, { namedBy: 'leaf' }],
+    ['is for an older base', (leaf) => ({ '/delta+': delta({ revoked: [leaf] }, 40) }), REVOKED],
+    [
+      'lifts a hold',
+      (leaf, base) => ({
+        '/base': base({ revoked: [leaf], reason: HOLD }),
+        '/delta+': delta({ revoked: [leaf], reason: REMOVE }),
+      }),
+      GOOD,
+    ],
+    [
+      'lifted a hold before the base',
+      (leaf, base) => ({
+        '/base': base({ revoked: [leaf], reason: HOLD }),
+        '/delta+': delta({ number: 41, revoked: [leaf], reason: REMOVE }, 40),
+      }),
+      REVOKED,
+    ],
+    ['is missing', () => ({}), UNKNOWN],
+    ['is missing, and the base lists the leaf', (leaf, base) => ({ '/base': base({ revoked: [leaf] }) }), REVOKED],
+    ['is only in LDAP', () => ({ '/delta+': delta() }), UNKNOWN, { scheme: 'ldap' }],
+    ['is stale', () => ({ '/delta+': delta({ from: -9, to: -1 }) }), UNKNOWN],
+    ['is forged', () => ({ '/delta+': delta({ signer: pki.root }) }), UNKNOWN],
+    ['is no delta', () => ({ '/delta+': list() }), UNKNOWN],
+    ['needs a newer base', () => ({ '/delta+': delta({ number: 51 }, 50) }), UNKNOWN],
+  ])('are applied: one that %s', async (_, table, state, options) =>
+    expect(await stateWith(table, options)).toBe(state),
+  );
+
+  it('have the base fetched again once they have moved on', async () => {
+    const { address, publish } = await serveDeltas(() => ({ '/delta+': delta({ to: null }) }));
+    expect(stateOf(await probe(tls(), address))).toBe(GOOD);
+    publish((leaf, base) => ({ '/base': base({ number: 50, revoked: [leaf] }), '/delta+': delta({ number: 51 }, 50) }));
+    expect(stateOf(await probe(tls(), address))).toBe(REVOKED);
+  });
+
+  it('count for check_revoked too', async () => {
+    const { address } = await serveDeltas((leaf) => ({ '/delta+': delta({ revoked: [leaf] }) }));
+    const { value } = await probe(moduleOf('tcp')({ tls: true, tls_config: pki.trust, check_revoked: true }), address);
+    expect(value('probe_ssl_crl_revoked', { chain_pos: '0' })).toBe(1);
+  });
+});
+
+it.each([
+  ['Shard 1', 'cert_revoked: revoked by crl'],
+  ['Shard 2', UNKNOWN],
+])('matches the partition %s, named relative to the issuer, with a full name', async (CN, state) => {
+  const table = {};
+  const { url } = await serveHttp(routes(table));
+  const fullName = explicit(4, nameOf({ O: 'Test', CN: ['Test Intermediate', 'shard 1'] }));
+  const leaf = pki.issue({
+    extensions: [extension('2.5.29.31', seq(seq(explicit(0, explicit(0, fullName, uri(`${url}/crl`))))))],
+  });
+  table['/crl'] = list({
+    revoked: [leaf],
+    scope: [explicit(0, explicit(1, seq(oid('2.5.4.3'), tlv(0x13, Buffer.from(CN)))))],
+  });
+  expect(stateOf(await probe(tls({ revocation: 'hard' }), (await serveTls(leaf)).address))).toBe(state);
+});
+
+it('tells the serial numbers 255 and -1 apart', async () => {
+  const table = {};
+  const crl = `${(await serveHttp(routes(table))).url}/crl`;
+  const [negative, positive] = [[0xff], [0, 0xff]].map((bytes) => pki.issue({ crl, serial: Buffer.from(bytes) }));
+  table['/crl'] = list({ revoked: [positive] });
+  const verdicts = [];
+  for (const leaf of [negative, positive, negative])
+    verdicts.push((await probe(tls(), (await serveTls(leaf)).address)).verdict);
+  expect(verdicts).toEqual(['up', 'cert_revoked', 'up']);
+});
+
+describe('the path that is checked', () => {
+  async function setUp() {
+    const table = {};
+    const { url } = await serveHttp(routes(table));
+    const issuer = certificate({ subject: { CN: 'Issuer' }, issuer: pki.root, ca: true, to: 80, crl: `${url}/root` });
+    const leaf = certificate({ issuer, crl: `${url}/issuer` });
+    const revoke = (...revoked) =>
+      Object.assign(table, {
+        '/root': revocationList(pki.root, { revoked }),
+        '/issuer': revocationList(issuer, { revoked }),
+      });
+    const run = async (sent, trusted) => {
+      const ca_file = pki.folder.write(`${leaf.fingerprint}.pem`, trusted.map(({ pem }) => pem).join(''));
+      return probe(tls({ tls_config: { ca_file } }), (await serveTls(sending(...sent))).address);
+    };
+    return { issuer, leaf, revoke, run, crl: `${url}/root` };
+  }
+
+  it.each([
+    ['issuer', ['leaf', 'issuer'], ['issuer', 'root']],
+    ['issuer', ['leaf'], ['issuer', 'root']],
+    ['issuer', ['leaf', 'issuer'], ['leaf', 'root']],
+    ['leaf', ['leaf', 'issuer'], ['leaf']],
+    ['leaf', ['leaf'], ['leaf', 'issuer']],
+  ])('has a revoked %s, with %j sent and %j in ca_file', async (name, sent, trusted) => {
+    const { revoke, run, ...made } = await setUp();
+    const named = (each) => made[each] ?? pki.root;
+    revoke(named(name));
+    expect((await run(sent.map(named), trusted.map(named))).verdict).toBe('cert_revoked');
+  });
+
+  it('is another if the best one is revoked, and then gives the chain’s expiry', async () => {
+    const { issuer, leaf, revoke, run, crl } = await setUp();
+    const replacement = reissue(issuer, pki.root, { to: 30, crl });
+    revoke(issuer);
+    const { verdict, value } = await run([leaf, issuer, replacement], [pki.root]);
+    expect([verdict, value('probe_ssl_last_chain_expiry_timestamp_seconds')]).toEqual(['up', replacement.notAfter]);
+  });
+
+  it('is not one whose issuer merely cannot vouch for the CRL', async () => {
+    const { issuer, leaf, revoke, run } = await setUp();
+    revoke(leaf);
+    const cannotSignCrls = reissue(issuer, pki.root, { to: 85, keyUsage: 0x04 });
+    expect((await run([leaf, cannotSignCrls, issuer], [pki.root])).verdict).toBe('cert_revoked');
   });
 });

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { readCertificates } from '../../src/net/bytes.ts';
 import { readKeyExchange, readServerHello } from '../../src/probers/tls/scan/messages.ts';
 import { OLDER_SUITES, suiteName, usesDhe, usesEcdhe } from '../../src/probers/tls/scan/suites.ts';
-import { readCertificates } from '../../src/probers/tls/scan/wire.ts';
 import { ProbeFailure } from '../../src/result/failure.ts';
 import { damaged, onlyThrows } from '../support/damage.ts';
 import {
@@ -211,7 +211,7 @@ describe('damaged answers', () => {
     const readers = [
       readServerHello,
       readCertificates,
-      ...[0xc02b, 0x009e, 0x0090].map((suite) => (bytes) => readKeyExchange(bytes, suite)),
+      ...[0xc02b, 0x009e, 0x0090].map((suite) => (bytes) => readKeyExchange(bytes, { version: TLS12, suite })),
     ];
     const retry = flight({ version: TLS13, suite: 0x1301, group: 23 });
     const bodies = fc.oneof(damaged(whole.subarray(4)), damaged(retry.subarray(4)), fc.uint8Array().map(Buffer.from));

@@ -2,14 +2,14 @@ import { generateKeyPairSync, getDiffieHellman } from 'node:crypto';
 import { createSecureContext } from 'node:tls';
 import { describe, expect, it } from 'vitest';
 import { accepting, SSL3, serveHellos, TLS12 } from '../support/hellos.ts';
-import { certificate, createPki } from '../support/pki.ts';
+import { certificate, createPki, ocspResponse } from '../support/pki.ts';
 import { eventually } from '../support/process.ts';
 import { only, scanned, scanPort } from '../support/scan.ts';
 import { serveScript, serveTls } from '../support/servers.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
 
 const pki = createPki();
-const [ecdsa, rsa] = [pki.issue(), pki.issue({ key: 2048 })];
+const [ecdsa, rsa] = [pki.issue({ to: 60 }), pki.issue({ key: 2048 })];
 const TLS13_GCM = 'TLS_AES_128_GCM_SHA256:TLS_AES_256_GCM_SHA384';
 const ALL_PROFILES = ['mozilla_modern', 'mozilla_intermediate', 'pci_dss_4', 'nist_800_52', 'fips_140_3'];
 
@@ -80,7 +80,12 @@ describe('the tls prober with `scan`', () => {
     const server = await serveTls(ecdsa);
     server.server.once('connection', () => server.server.close());
     const result = await run(server);
-    expect([result.verdict, result.complete, result.versions, result.compliant]).toEqual(['up', 0, {}, {}]);
+    expect([result.verdict, result.complete, result.versions, result.compliant]).toEqual([
+      'up',
+      0,
+      {},
+      { nist_800_52: 0 },
+    ]);
   });
 
   it('goes through STARTTLS, and names what breaks each profile in a short log', async () => {
@@ -100,10 +105,24 @@ describe('profiles', () => {
   const strict = { minVersion: 'TLSv1.3', ciphers: TLS13_GCM, ecdhCurve: 'P-256' };
   const tls12 = (suite) => ({ minVersion: 'TLSv1.2', ciphers: `${TLS13_GCM}:${suite}` });
   const p521 = pki.issue({ keys: generateKeyPairSync('ec', { namedCurve: 'P-521' }) });
+  const signedWith = (key) =>
+    certificate({ to: 60, issuer: certificate({ subject: { CN: 'CA' }, issuer: pki.root, ca: true, key }) });
   const MOZILLA = ['mozilla_modern', 'mozilla_intermediate'];
 
   it.each([
     ['nothing amiss', ecdsa, {}, []],
+    ['a certificate for 90 days and an hour', pki.issue({ from: -1 / 24, to: 90 }), {}, []],
+    ['a certificate for 91 days', pki.issue({ from: -1, to: 90 }), {}, ['mozilla_modern']],
+    ['a certificate for 398 days', pki.issue({ from: -1, to: 397 }), {}, MOZILLA],
+    ['an RSA signature on an ECDSA key', signedWith(2048), {}, ['mozilla_modern']],
+    ['an Ed25519 signature', signedWith('ed25519'), {}, MOZILLA],
+    ['no stapling', ecdsa, { withoutStaple: true }, ['nist_800_52']],
+    [
+      'SHA-1 for those who ask',
+      ecdsa,
+      { ...tls12('ECDHE-ECDSA-AES128-GCM-SHA256:@SECLEVEL=0'), sigalgs: 'ECDSA+SHA256:ECDSA+SHA1' },
+      ['mozilla_modern', 'nist_800_52'],
+    ],
     ['X25519', ecdsa, { ecdhCurve: 'X25519:P-256' }, ['nist_800_52', 'fips_140_3']],
     ['ChaCha20', ecdsa, { ciphers: 'TLS_CHACHA20_POLY1305_SHA256' }, ['nist_800_52', 'fips_140_3']],
     ['P-521 alone', ecdsa, { ecdhCurve: 'P-521' }, [...MOZILLA, 'nist_800_52']],
@@ -119,7 +138,12 @@ describe('profiles', () => {
     ['no authentication', ecdsa, tls12('AECDH-AES128-SHA:@SECLEVEL=0'), ALL_PROFILES],
     ['no TLS 1.3', ecdsa, { ...tls12('ECDHE+AESGCM'), maxVersion: 'TLSv1.2' }, ['mozilla_modern', 'nist_800_52']],
   ])('judges a server with %s', async (_, identity, options, broken) => {
-    const { complete, compliant } = await run(await serveTls(identity, { ...strict, ...options }));
+    const served = await serveTls(identity, { ...strict, ...options });
+    if (!options.withoutStaple)
+      served.server.on('OCSPRequest', (_own, _issuer, done) => done(null, ocspResponse(ecdsa)));
+    // Node's server staples nothing after a HelloRetryRequest.
+    const tls_config = { ...pki.trust, curves: ['P-256', 'P-521'] };
+    const { complete, compliant } = await run(served, { revocation: 'skip', tls_config });
     expect(complete).toBe(1);
     expect(compliant).toEqual(Object.fromEntries(ALL_PROFILES.map((name) => [name, Number(!broken.includes(name))])));
   });

@@ -138,7 +138,7 @@ describe('the chain', () => {
     const leaf = pki.issue();
     const result = await check(
       { ...leaf, cert: leaf.cert + cross.pem },
-      { tls_config: { ca_file: '', ca: oldRoot.pem + pki.root.pem }, min_validity: '30d', root_cn: 'Old Root' },
+      { tls_config: { ca_file: '', ca: oldRoot.pem + pki.root.pem }, min_validity: '30d' },
     );
     expect([result.verdict, result.value('probe_ssl_last_chain_expiry_timestamp_seconds')]).toEqual([
       'up',

@@ -8,7 +8,7 @@ import { moduleOf, probe } from '../support/sonde.ts';
 import { sslscan } from '../support/sslscan.ts';
 
 const pki = createPki();
-const [ecdsa, rsa] = [pki.issue(), pki.issue({ key: 2048 })];
+const [ecdsa, rsa] = [pki.issue({ to: 60 }), pki.issue({ key: 2048 })];
 
 async function scan(port) {
   const module = moduleOf('tls')({ tls_config: pki.trust, scan: true }, { timeout: '60s' });

@@ -44,14 +44,14 @@ export const PURPOSES = {
   any: '2.5.29.37.0',
 };
 
-const nameOf = (subject) =>
+export const nameOf = (subject) =>
   seq(
     Object.entries(subject).flatMap(([key, values]) =>
       [values].flat().map((value) => tlv(0x31, seq(oid(ATTRIBUTES[key]), tlv(0x0c, Buffer.from(value))))),
     ),
   );
 
-const alternativeName = (name) =>
+export const alternativeName = (name) =>
   isIPv4(name) ? tlv(0x87, Buffer.from(name.split('.').map(Number))) : tlv(0x82, Buffer.from(name));
 
 export function newKeys(key = 'ec') {
@@ -64,7 +64,10 @@ export const algorithmOf = ({ privateKey }, hash = 'sha256') => ALGORITHMS[priva
 export const signatureOf = ({ privateKey }, data, hash = 'sha256') =>
   bits(sign(privateKey.asymmetricKeyType === 'ed25519' ? null : hash, data, privateKey));
 
-/** `from` and `to` are days from now. Without an `issuer` it is self-signed. */
+/**
+ * `from` and `to` are days from now. Without an `issuer` it is self-signed. `extensions` are added, and `without` lists
+ * the OIDs of usual ones to leave out.
+ */
 export function certificate(options = {}) {
   const {
     subject = { CN: 'localhost' },
@@ -84,6 +87,8 @@ export function certificate(options = {}) {
     serial = Buffer.concat([Buffer.from([0x40]), randomBytes(15)]),
     crl,
     ocsp,
+    pathLength,
+    without = [],
   } = options;
   const name = nameOf(subject);
   const signer = issuer ?? { name, keys };
@@ -93,15 +98,19 @@ export function certificate(options = {}) {
     createHash('sha1')
       .update(pair.publicKey.export({ type: 'spki', format: 'der' }))
       .digest();
-  const extensions = seq(
+  const usual = [
     extension('2.5.29.14', octets(keyId(keys))),
     extension('2.5.29.35', seq(tlv(0x80, keyId(signer.keys)))),
-    extension('2.5.29.19', seq(ca && TRUE), true),
+    extension('2.5.29.19', seq(ca && TRUE, pathLength !== undefined && int(pathLength)), true),
     keyUsage && extension('2.5.29.15', bits(Buffer.from([keyUsage])), true),
     purposes?.length && extension('2.5.29.37', seq(purposes.map((purpose) => oid(PURPOSES[purpose])))),
     names.length && extension('2.5.29.17', seq(names.map(alternativeName))),
     crl && extension('2.5.29.31', seq([crl].flat().map((url) => seq(explicit(0, explicit(0, uri(url))))))),
     ocsp && extension('1.3.6.1.5.5.7.1.1', seq(seq(oid('1.3.6.1.5.5.7.48.1'), uri(ocsp)))),
+  ];
+  const extensions = seq(
+    usual.filter((each) => each && !without.some((id) => each.subarray(0, 10).includes(oid(id)))),
+    options.extensions,
   );
   const algorithm = algorithmOf(signer.keys, hash);
   const body = seq(
@@ -117,6 +126,7 @@ export function certificate(options = {}) {
   const der = seq(body, algorithm, signatureOf(signer.keys, body, hash));
   const own = pem('CERTIFICATE', der);
   return {
+    subject,
     name,
     keys,
     serial,
@@ -131,6 +141,15 @@ export function certificate(options = {}) {
     cert: own + (issuer?.issuer ? issuer.cert : ''),
   };
 }
+
+export const NO_KEY_IDS = { without: ['2.5.29.14', '2.5.29.35'] };
+
+/** A CA's name and key again, as in a renewal or a cross-certificate. */
+export const reissue = ({ subject, keys }, issuer, options = {}) =>
+  certificate({ subject, keys, issuer, ca: true, ...options });
+
+/** What a server needs to send exactly these certificates. */
+export const sending = (...sent) => ({ key: sent[0].key, cert: sent.map((each) => each.pem).join('') });
 
 /** `revoked` lists certificates, and `filler` adds that many made-up entries of 49 bytes. */
 export function revocationList(issuer, options = {}) {

@@ -31,9 +31,22 @@ const DEFAULT_CIPHERS = [
 ];
 const CLASSIC_CURVES = 'X25519:P-256:P-384:P-521';
 const [OPENSSL_MAJOR = 0, OPENSSL_MINOR = 0] = process.versions.openssl.split('.').map(Number);
-const HAS_ML_KEM = OPENSSL_MAJOR > 3 || (OPENSSL_MAJOR === 3 && OPENSSL_MINOR >= 5);
+const HAS_POST_QUANTUM = OPENSSL_MAJOR > 3 || (OPENSSL_MAJOR === 3 && OPENSSL_MINOR >= 5);
 // A star sends a key share for that group, which saves a round trip.
-const DEFAULT_CURVES = HAS_ML_KEM ? `*X25519MLKEM768:*${CLASSIC_CURVES}` : CLASSIC_CURVES;
+const DEFAULT_CURVES = HAS_POST_QUANTUM ? `*X25519MLKEM768:*${CLASSIC_CURVES}` : CLASSIC_CURVES;
+
+// For the signature in the handshake. OpenSSL's default list differs from host to host.
+const SIGNATURES = [
+  ...['256', '384', '512'].map((bits) => `ECDSA+SHA${bits}`),
+  ...['rsa_pss_rsae', 'rsa_pss_pss', 'rsa_pkcs1'].flatMap((scheme) =>
+    ['256', '384', '512'].map((bits) => `${scheme}_sha${bits}`),
+  ),
+  ...['ed25519', 'ed448', 'ECDSA+SHA224', 'RSA+SHA224', 'DSA+SHA256'],
+  ...(HAS_POST_QUANTUM
+    ? ['mldsa44', 'mldsa65', 'mldsa87', 'ecdsa_brainpoolP256r1tls13_sha256', 'ecdsa_brainpoolP384r1tls13_sha384']
+    : []),
+];
+const SHA1_SIGNATURES = ['ECDSA+SHA1', 'RSA+SHA1', 'DSA+SHA1'];
 
 /** What OpenSSL and the chain check need of a `tls_config`. */
 export interface TlsContext {
@@ -59,16 +72,17 @@ function build(settings: TlsSettings): TlsContext {
   if (min > max) throw unusable(`min_version ${min} is above max_version ${max}`);
   const trust = trustFor(settings);
   const ciphers = cipherOption(settings.ciphers.length ? settings.ciphers : DEFAULT_CIPHERS);
+  const cert = inlineOrFile(settings, 'cert') || undefined;
   const options: SecureContextOptions = {
-    ca: trust.anchors.map(({ der }) => toPem(der, 'CERTIFICATE')),
-    // To Go, any certificate in ca_file is an anchor, not only a root.
-    allowPartialTrustChain: true,
-    cert: inlineOrFile(settings, 'cert') || undefined,
+    // verify.ts judges the server's chain. OpenSSL needs the anchors only to complete the chain of a client certificate.
+    ca: cert ? trust.anchors.map(({ der }) => toPem(der, 'CERTIFICATE')) : [],
+    cert,
     key: inlineOrFile(settings, 'key') || undefined,
     minVersion: VERSIONS[min],
     maxVersion: VERSIONS[max],
-    // OpenSSL's security levels differ between Node releases and forbid TLS 1.0; verify.ts applies Go's limits instead.
+    // OpenSSL's security levels differ between Node releases and forbid TLS 1.0; path-rules.ts applies Go's limits instead.
     ciphers: ciphers.split(':').every((name) => name.startsWith('TLS_')) ? ciphers : `${ciphers}:@SECLEVEL=0`,
+    sigalgs: [...SIGNATURES, ...(settings.legacy_signatures ? SHA1_SIGNATURES : [])].join(':'),
     ecdhCurve: curveOption(settings.curves) || DEFAULT_CURVES,
     // Go connects to servers that lack RFC 5746, and never renegotiates.
     secureOptions:

@@ -1,11 +1,12 @@
 import { isIP, type Socket } from 'node:net';
-import { connect, type PeerCertificate, type TLSSocket } from 'node:tls';
+import { type ConnectionOptions, connect, type PeerCertificate, TLSSocket } from 'node:tls';
 import { ProbeFailure } from '../../result/failure.ts';
 import { Connection } from '../connection.ts';
 import { socketFailure } from '../errors.ts';
 import type { TlsClient } from './context.ts';
+import type { HandshakeRecorder } from './old-node.ts';
 import { readChain, type TlsSession } from './session.ts';
-import { judgeChain } from './verify.ts';
+import { verifyChain } from './verify.ts';
 
 const MAX_HANDSHAKE_BYTES = 1024 * 1024;
 
@@ -26,7 +27,67 @@ function sentCertificates(socket: TLSSocket): Buffer[] {
   return certificates;
 }
 
-/** Starts TLS on a connection. It succeeds whatever the certificate: look at `problems`, or call `requireTrust`. */
+/** What the server has shown, once a cipher suite is in use. It must be read before the socket is destroyed. */
+function negotiated(socket: TLSSocket, recorder: HandshakeRecorder | undefined) {
+  const [cipher, protocol] = [socket.getCipher()?.standardName, socket.getProtocol()];
+  if (!cipher || !protocol) return undefined;
+  return {
+    version: protocol === 'TLSv1' ? 'TLS 1.0' : protocol.replace('v', ' '),
+    cipher,
+    alpn: socket.alpnProtocol || '',
+    certificates: recorder?.certificates(cipher) ?? sentCertificates(socket),
+  };
+}
+
+/** Lets OpenSSL make the handshake. Throws if that fails before the server's chain is known. */
+async function negotiate(plain: Connection, options: ConnectionOptions) {
+  const { probe, peer } = plain;
+  const raw = plain.release() as Socket;
+  const bytesBefore = raw.bytesRead;
+  const isTooLong = () => raw.bytesRead - bytesBefore > MAX_HANDSHAKE_BYTES;
+  const recorder = oldNode && new oldNode.HandshakeRecorder(raw, () => isTooLong() && socket.destroy());
+  const socket: TLSSocket = connect({
+    socket: recorder?.stream ?? raw,
+    rejectUnauthorized: false,
+    checkServerIdentity: () => undefined,
+    ...options,
+  });
+  // Node would decode the whole chain for checkServerIdentity, at more than the cost of the handshake.
+  socket.getPeerCertificate = (() => ({}) as PeerCertificate) as TLSSocket['getPeerCertificate'];
+  recorder?.watch(socket);
+  raw.on('error', (error) => socket.destroy(error));
+  const connection = new Connection(probe, socket, peer);
+
+  let staple: Buffer | undefined;
+  socket.on('OCSPResponse', (response) => {
+    staple = response ?? undefined;
+  });
+  // Before TLS 1.3, a server that wants a client certificate fails the handshake after it has sent its own chain.
+  let seen: ReturnType<typeof negotiated>;
+  socket._destroy = (error, done) => {
+    if (error && socket.getProtocol() !== 'TLSv1.3') seen = negotiated(socket, recorder);
+    TLSSocket.prototype._destroy.call(socket, error, done);
+  };
+  const error = await probe.scope.wait((resolve) => {
+    socket
+      .once('secureConnect', resolve)
+      .once('error', resolve)
+      .once('close', () => resolve(undefined));
+  });
+  socket._destroy = TLSSocket.prototype._destroy;
+
+  if (isTooLong()) throw new ProbeFailure('tls_handshake', `${peer} sent a handshake of over 1 MiB`);
+  if (!error) seen = negotiated(socket, recorder);
+  const explained = error ? socketFailure(error, peer) : undefined;
+  // During the handshake, a close and a reset mean the same.
+  const isCutShort = explained instanceof ProbeFailure ? explained.reason === 'connection_closed' : !error && !seen;
+  const failure = isCutShort ? plain.closedBefore('the TLS handshake was complete') : explained;
+  if (!seen || (failure && !(failure instanceof ProbeFailure && seen.certificates.length))) throw failure;
+  connection.mayRenegotiate = seen.version !== 'TLS 1.3';
+  return { connection, staple, failure: failure as ProbeFailure | undefined, ...seen };
+}
+
+/** Starts TLS on a connection, and verifies the chain. Whatever the verdict, it gives the session: call `requireTrust`. */
 export async function handshake(
   plain: Connection,
   client: TlsClient,
@@ -36,65 +97,20 @@ export async function handshake(
   const { probe, peer } = plain;
   const { secureContext, trust } = client.context();
   probe.enter('tls', `in the TLS handshake with ${peer}`);
-  const raw = plain.release() as Socket;
-  const bytesBefore = raw.bytesRead;
-  const isTooLong = () => raw.bytesRead - bytesBefore > MAX_HANDSHAKE_BYTES;
-  const cutShort = () => plain.closedBefore('the TLS handshake was complete');
-
-  const recorder = oldNode && new oldNode.HandshakeRecorder(raw, () => isTooLong() && socket.destroy());
-  const socket: TLSSocket = connect({
-    socket: recorder?.stream ?? raw,
+  const { certificates, ...session } = await negotiate(plain, {
     secureContext,
     servername: isIP(serverName) ? undefined : serverName.replace(/\.$/, ''),
     ALPNProtocols: alpn,
     ...{ requestOCSP: wantsStaple },
-    rejectUnauthorized: false,
-    checkServerIdentity: () => undefined,
   });
-  // Node would decode the whole chain for checkServerIdentity, at more than the cost of the handshake.
-  socket.getPeerCertificate = (() => ({}) as PeerCertificate) as TLSSocket['getPeerCertificate'];
-  recorder?.watch(socket);
-  raw.on('error', (error) => socket.destroy(error));
-  let staple: Buffer | undefined;
-  socket.on('OCSPResponse', (response) => {
-    staple = response ?? undefined;
-  });
-  const connection = new Connection(probe, socket, peer);
-  await probe.scope.wait<void>((resolve, reject) => {
-    socket.once('secureConnect', resolve).once('close', resolve);
-    socket.once('error', (error) => {
-      const failure = socketFailure(error, peer);
-      // During the handshake, a close and a reset mean the same.
-      reject(failure instanceof ProbeFailure && failure.reason === 'connection_closed' ? cutShort() : failure);
-    });
-  });
-
-  if (isTooLong()) throw new ProbeFailure('tls_handshake', `${peer} sent a handshake of over 1 MiB`);
-  const cipher = socket.getCipher()?.standardName;
-  const protocol = socket.getProtocol();
-  if (!cipher || !protocol) throw cutShort();
-  const version = protocol === 'TLSv1' ? 'TLS 1.0' : protocol.replace('v', ' ');
-  const chain = readChain(recorder?.certificates(cipher) ?? sentCertificates(socket), peer);
-  const { subject, issuer } = chain[0];
-  probe.log.debug('TLS handshake done', {
+  const chain = readChain(certificates, peer);
+  probe.log.debug(session.failure ? 'TLS handshake failed' : 'TLS handshake done', {
     server_name: serverName,
-    version,
-    cipher,
-    subject: subject.text,
-    issuer: issuer.text,
+    version: session.version,
+    cipher: session.cipher,
+    subject: chain[0].subject.text,
+    issuer: chain[0].issuer.text,
   });
-  const openSslError = socket.authorized ? undefined : String(socket.authorizationError);
-  const { paths, problems } = judgeChain(chain, trust.paths(chain), serverName, openSslError);
-  return {
-    connection,
-    serverName,
-    version,
-    cipher,
-    alpn: socket.alpnProtocol || '',
-    chain,
-    staple,
-    paths,
-    problems,
-    skipsVerify: client.settings.insecure_skip_verify,
-  };
+  const verdict = await verifyChain(chain, trust, serverName, probe.scope);
+  return { serverName, chain, trust, skipsVerify: client.settings.insecure_skip_verify, ...session, ...verdict };
 }

@@ -1,10 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import { Certificate, fingerprintOf } from '../../pki/certificate.ts';
 import { DerError } from '../../pki/der.ts';
+import type { Chain } from '../../pki/paths.ts';
+import type { TrustStore } from '../../pki/trust.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { parseHost, splitHostPort } from '../address.ts';
 import type { Connection } from '../connection.ts';
-import { type Chain, combine, type Verdict } from './verify.ts';
+import { combine, type Verdict } from './verify.ts';
 
 /** What a handshake has shown. */
 export interface TlsSession extends Verdict {
@@ -19,6 +21,10 @@ export interface TlsSession extends Verdict {
   readonly alpn: string;
   /** As the server sent it. */
   readonly chain: Chain;
+  /** What the chain was verified against. */
+  readonly trust: TrustStore;
+  /** Set if the handshake failed after the server had sent its chain. The connection is then closed. */
+  readonly failure?: ProbeFailure;
   /** The OCSP response that the server stapled, if it was asked for one. */
   readonly staple?: Buffer;
   /** With `insecure_skip_verify`: the problems do not fail the probe. */
@@ -56,6 +62,8 @@ export function readChain(certificates: Buffer[], peer: string): Chain {
 /** The name to verify for a `Host` header or `hostname` parameter, which may carry a port or be in Unicode. */
 export const serverNameOf = (authority: string): string => parseHost(splitHostPort(authority)[0], authority);
 
-export function requireTrust({ problems, skipsVerify }: TlsSession): void {
+/** Throws unless the handshake is complete and the server is to be trusted. */
+export function requireTrust({ failure, problems, skipsVerify }: TlsSession): void {
+  if (failure) throw failure;
   if (problems.length && !skipsVerify) throw combine(problems);
 }

@@ -57,6 +57,7 @@ export const tlsKeys = block('How to speak TLS, and whom to trust.', {
   ),
   ciphers: list('The cipher suites to offer, by IANA or OpenSSL name.', cipherName),
   legacy_renegotiation: flag('Let the server renegotiate, even without RFC 5746.'),
+  legacy_signatures: flag('Also accept SHA-1 in the handshake’s signature, as old devices need.'),
   openssl_only: flag('Has no effect: OpenSSL makes every handshake.'),
 }).check((config, at) => {
   atMostOne(config, at, 'ca', 'ca_file', 'ca_ref');

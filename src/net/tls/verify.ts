@@ -1,35 +1,21 @@
 import { isIP } from 'node:net';
+import type { Scope } from '../../context/scope.ts';
 import { type Certificate, earliestExpiry } from '../../pki/certificate.ts';
-import { allowsServers } from '../../pki/extensions.ts';
-import { nameKey } from '../../pki/name.ts';
-import { hasWeakHash } from '../../pki/signature.ts';
-import type { Path } from '../../pki/trust.ts';
+import { pathFault } from '../../pki/path-rules.ts';
+import { buildPaths, type Chain, type Path, type Search } from '../../pki/paths.ts';
+import type { TrustStore } from '../../pki/trust.ts';
 import { ProbeFailure, type Reason } from '../../result/failure.ts';
 import { describeTime } from '../../schema/units.ts';
 import { bareName, canonicalIp, ipText } from '../address.ts';
 
-export type Chain = readonly [leaf: Certificate, ...Certificate[]];
-
 export interface Verdict {
-  /** The best paths to an anchor, the one that stays valid longest first. Cross-signing can make several. */
+  /** The paths that pass every rule, the one that stays valid longest first. If there is none, those that fail only by date. */
   readonly paths: readonly Path[];
   /** All that is wrong, in the order in which Go would find it. Empty if the server is to be trusted. */
   readonly problems: readonly ProbeFailure[];
 }
 
-const DATE_ERRORS = new Set(['CERT_HAS_EXPIRED', 'CERT_NOT_YET_VALID']);
-const NO_ISSUER_ERRORS = /^(UNABLE_TO_GET_ISSUER|UNABLE_TO_VERIFY_LEAF|SELF_SIGNED|DEPTH_ZERO|CERT_UNTRUSTED)/;
-
-const EXPLANATIONS: [RegExp, string][] = [
-  [/^INVALID_PURPOSE/, 'a key usage or certificate type in it does not allow TLS servers'],
-  [/^INVALID_CA|^PATH_LENGTH/, 'an issuer in it may not issue this certificate'],
-  [/SIGNATURE/, 'a signature in it is wrong, or OpenSSL chose the wrong one of two issuers with one name'],
-  [
-    NO_ISSUER_ERRORS,
-    'OpenSSL took the first issuer that fits by name, which is not trusted: send the trusted one first',
-  ],
-  [/^UNSPECIFIED/, 'it breaks a name constraint or has an unknown critical extension; `openssl s_client` says which'],
-];
+const PATHS_PER_SLICE = 3;
 
 const problem = (reason: Reason, message: string) => new ProbeFailure(reason, message, 'tls');
 
@@ -64,59 +50,49 @@ export function dateProblem(certificate: Certificate, now: number): ProbeFailure
   return undefined;
 }
 
-function whyNoPath(sent: Chain): string {
-  let top = sent[0];
-  for (const _ of sent) top = sent.find(({ subject }) => nameKey(subject) === nameKey(top.issuer)) ?? top;
-  if (nameKey(top.subject) !== nameKey(top.issuer)) {
-    return `the issuer "${top.issuer.text}" is not trusted: the server leaves out an intermediate, or ca_file lacks the root`;
+function whyNoPath({ deadEnd, isCutShort }: Search, sent: Chain, trust: TrustStore): string {
+  const top = deadEnd.at(-1) as Certificate;
+  if (isCutShort) return `the search for a trusted root gave up: the server sent too many issuers with one name`;
+  if (top.isSelfSigned) {
+    const what =
+      top === sent[0] ? `the certificate ${top.label} is self-signed` : `the root ${top.label} is not trusted`;
+    return `${what}; to trust it, name it in ca_file`;
   }
-  const what = top === sent[0] ? `the certificate ${top.label} is self-signed` : `the root ${top.label} is not trusted`;
-  return `${what}; to trust it, name it in ca_file`;
+  if (!top.signed.keyType)
+    return `the certificate ${top.label} is signed with an unknown algorithm (${top.signed.algorithm})`;
+  const sameName = [
+    ...trust.named(top.issuer),
+    ...sent.filter((each) => each !== top && each.subject.key === top.issuer.key),
+  ];
+  return sameName.length && !sameName.some((issuer) => top.isIssuedBy(issuer))
+    ? `the signature on ${top.label} was not made by the "${top.issuer.text}" that is sent or trusted: it is damaged, or another CA has the same name`
+    : `the issuer "${top.issuer.text}" is not trusted: the server leaves out an intermediate, or ca_file lacks the root`;
 }
 
-/** What Go refuses in a path of good signatures. */
-function weakness(path: Path): string | undefined {
-  const weaklySigned = path.slice(0, -1).find(({ signed }) => hasWeakHash(signed));
-  if (weaklySigned)
-    return `the certificate ${weaklySigned.label} is signed with ${weaklySigned.signed.hash?.toUpperCase()}, which is broken`;
-  const short = path.find((member) => member.publicKey?.asymmetricKeyType === 'rsa' && member.keyBits < 1024);
-  return short && `the certificate ${short.label} has an RSA key of only ${short.keyBits} bits`;
-}
-
-function whyUntrusted(sent: Chain, path: Path | undefined, openSslError: string | undefined): string | undefined {
-  if (!openSslError) return path && weakness(path);
-  const notForServers = (path ?? sent).find(({ extensions }) => !allowsServers(extensions));
-  if (notForServers && path)
-    return `the certificate ${notForServers.label} is not meant for TLS servers (extended key usage)`;
-  // OpenSSL reports only its last error, and it looks at dates last: they may hide that there is no path.
-  if (DATE_ERRORS.has(openSslError)) return path ? weakness(path) : whyNoPath(sent);
-  if (!path && NO_ISSUER_ERRORS.test(openSslError)) return whyNoPath(sent);
-  const explanation = EXPLANATIONS.find(([pattern]) => pattern.test(openSslError))?.[1];
-  return `the chain of ${sent[0].label} is not valid (${openSslError})${explanation ? `: ${explanation}` : ''}`;
-}
-
-/** Explains OpenSSL's verdict on a chain that has `all` those paths, and adds the checks in which Go is stricter. */
-export function judgeChain(sent: Chain, all: readonly Path[], host: string, openSslError: string | undefined): Verdict {
+/** Builds every path of a chain, and trusts it for `host` if one of them passes every rule. */
+export async function verifyChain(sent: Chain, trust: TrustStore, host: string, scope: Scope): Promise<Verdict> {
+  const search = await buildPaths(sent, trust, scope);
   const now = Date.now() / 1000;
-  const rank = (path: Path) => Number(!weakness(path)) * 2 + Number(path.every((member) => member.isValidAt(now)));
-  const best = Math.max(...all.map(rank));
-  const paths = all.filter((each) => rank(each) === best).sort((a, b) => earliestExpiry(b) - earliestExpiry(a));
-  const [path] = paths;
-  const untrusted = whyUntrusted(sent, path, openSslError);
-  const ofIssuers = DATE_ERRORS.has(openSslError ?? '')
-    ? (path ?? sent).slice(1).map((issuer) => dateProblem(issuer, now))
-    : [];
+  const judged = [];
+  for (const path of search.paths) {
+    if (judged.length % PATHS_PER_SLICE === PATHS_PER_SLICE - 1) await scope.pause();
+    const fault = pathFault(path);
+    const dates = path.slice(1).flatMap((issuer) => dateProblem(issuer, now) ?? []);
+    judged.push({ path, fault, dates, rank: (fault ? 0 : 2) + (dates.length ? 0 : 1) });
+  }
+  judged.sort(
+    (a, b) => b.rank - a.rank || earliestExpiry(b.path) - earliestExpiry(a.path) || a.path.length - b.path.length,
+  );
+  const [best] = judged;
+  const untrusted = best ? best.fault : whyNoPath(search, sent, trust);
+  const dates = best?.dates ?? search.deadEnd.slice(1).map((issuer) => dateProblem(issuer, now));
   const problems = [
     dateProblem(sent[0], now),
     nameProblem(sent[0], host),
-    ...ofIssuers,
+    ...dates,
     untrusted && problem('cert_untrusted', untrusted),
   ].filter((found) => found instanceof ProbeFailure);
-  if (openSslError && problems.every(({ reason }) => reason === 'cert_name_mismatch')) {
-    const reason = openSslError === 'CERT_HAS_EXPIRED' ? 'cert_expired' : 'cert_not_yet_valid';
-    problems.push(problem(reason, `a certificate above ${sent[0].label} is out of date: ${openSslError}`));
-  }
-  return { paths, problems };
+  return { paths: judged.filter(({ fault, rank }) => !fault && rank === best?.rank).map(({ path }) => path), problems };
 }
 
 /** The first problem's reason, with the sentences of all. */

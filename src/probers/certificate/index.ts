@@ -7,7 +7,6 @@ import { dateProblem } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
 import { MAX_CERTIFICATES } from '../../pki/containers.ts';
 import { type Finding, issuerFindings, leafFindings } from '../../pki/findings.ts';
-import { nameKey } from '../../pki/name.ts';
 import { systemRoots } from '../../pki/system-roots.ts';
 import { fact } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
@@ -58,10 +57,7 @@ function findingsOf(certificate: Certificate, position: number, subjects: Readon
   const { isCa, dnsNames, ipAddresses } = certificate.extensions;
   // `openssl req -x509` marks a self-signed server certificate as a CA.
   if (!isCa || (position === 0 && dnsNames.length + ipAddresses.length > 0)) {
-    return leafFindings(
-      certificate,
-      subjects.has(nameKey(certificate.issuer)) || systemRoots().paths([certificate]).length > 0,
-    );
+    return leafFindings(certificate, subjects.has(certificate.issuer.key) || systemRoots().vouchesFor(certificate));
   }
   return [...issuerFindings(certificate), ...(certificate.isSelfSigned ? (['self_signed'] as const) : [])];
 }
@@ -72,7 +68,7 @@ const recordFinding = ({ samples }: Probe, finding: Finding, source: string, pos
 async function record(probe: Probe, { name, certificates, keyFindings, failure }: Source): Promise<void> {
   probe.log.debug('Read a source', { source: name, certificates: certificates.length, error: failure?.message });
   probe.samples.set(readable, !failure, { source: name });
-  const subjects = new Set(certificates.map(({ subject }) => nameKey(subject)));
+  const subjects = new Set(certificates.map(({ subject }) => subject.key));
   for (const [position, certificate] of certificates.entries()) {
     recordCertificate(probe, certificate, position, { source: name });
     for (const finding of [...findingsOf(certificate, position, subjects), ...(position ? [] : keyFindings)])
@@ -84,7 +80,7 @@ async function record(probe: Probe, { name, certificates, keyFindings, failure }
 function recordDuplicates(probe: Probe, sources: readonly Source[]): void {
   const identity = ({ subject, extensions }: Certificate) =>
     JSON.stringify([
-      nameKey(subject),
+      subject.key,
       ...[
         ...extensions.dnsNames.map((name) => name.toLowerCase()),
         ...extensions.ipAddresses.map((ip) => ip.toString('hex')),

@@ -1,10 +1,11 @@
 import type { Probe } from '../../context/probe.ts';
 import { checkHttpClient, prepareHttpClient } from '../../net/http/settings.ts';
 import { parseHttpTarget, urlText } from '../../net/http/url.ts';
-import { type Crl, pkijs } from '../../pki/crl.ts';
+import type { Crl } from '../../pki/crl.ts';
 import { fact, factGroup } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
+import { prepareCaRequests } from '../../revocation/ca-requests.ts';
 import { MAX_CRL_BYTES, parseCrl, requireIssued } from '../../revocation/crl-source.ts';
 import { block } from '../../schema/field.ts';
 import { duration, flag, size } from '../../schema/scalars.ts';
@@ -38,7 +39,7 @@ function record({ samples }: Probe, crl: Crl): void {
   samples.set(thisUpdate, crl.thisUpdate);
   samples.set(revoked, crl.entryCount);
   if (crl.nextUpdate !== undefined) samples.set(nextUpdate, crl.nextUpdate);
-  if (crl.number !== undefined) samples.set(crlNumber, crl.number);
+  if (crl.number !== undefined) samples.set(crlNumber, Number(crl.number));
 }
 
 export const crl = defineProber({
@@ -71,7 +72,7 @@ export const crl = defineProber({
   },
   durations: { metric: durations, phases: { ...HTTP_PHASES, parse: ['validate'] } },
   prepare(settings) {
-    pkijs();
+    prepareCaRequests();
     prepareHttpClient(settings);
     settings.issuer_file?.();
   },
@@ -90,13 +91,14 @@ export const crl = defineProber({
     probe.samples.set(sizeBytes, bytes.length);
     probe.enter('validate', 'reading the CRL');
     const crl = await parseCrl(probe, bytes, urlText(url));
-    probe.log.debug('Read the CRL', { issuer: crl.issuer.text, entries: crl.entryCount, number: crl.number });
+    const number = crl.number === undefined ? undefined : Number(crl.number);
+    probe.log.debug('Read the CRL', { issuer: crl.issuer.text, entries: crl.entryCount, number });
     record(probe, crl);
     probe.observe('crl', () => ({
       issuer: crl.issuer.text,
       this_update: crl.thisUpdate,
       next_update: crl.nextUpdate,
-      number: crl.number,
+      number,
       revoked_certificates: crl.entryCount,
       size: bytes.length,
     }));

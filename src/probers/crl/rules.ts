@@ -3,7 +3,6 @@ import { type HttpUrl, isSameUrl, urlText } from '../../net/http/url.ts';
 import { Certificate } from '../../pki/certificate.ts';
 import type { Crl } from '../../pki/crl.ts';
 import { DerError } from '../../pki/der.ts';
-import { nameKey } from '../../pki/name.ts';
 import { readBundle } from '../../pki/trust.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { isStale, signatureProblem } from '../../revocation/crl-source.ts';
@@ -33,7 +32,7 @@ export async function whyNotSigned(
   crl: Crl,
   issuers: readonly Certificate[],
 ): Promise<string | undefined> {
-  const sameName = issuers.filter(({ subject }) => nameKey(subject) === nameKey(crl.issuer));
+  const sameName = issuers.filter(({ subject }) => subject.key === crl.issuer.key);
   let problem: string | undefined;
   for (const issuer of sameName.length ? sameName : issuers.slice(0, 1)) {
     problem = await signatureProblem(probe, crl, issuer);
@@ -42,9 +41,14 @@ export async function whyNotSigned(
   return problem;
 }
 
-export function requirePartition({ partitionUrls }: Crl, url: HttpUrl): void {
+export function requirePartition({ scope }: Crl, url: HttpUrl): void {
+  const partitionUrls = scope.partition?.urls ?? [];
   if (partitionUrls.some((named) => isSameUrl(named, urlText(url)))) return;
-  const names = partitionUrls.length ? `names ${partitionUrls.slice(0, 5).join(', ')}` : 'is missing';
+  const names = partitionUrls.length
+    ? `names ${partitionUrls.slice(0, 5).join(', ')}`
+    : scope.partition
+      ? 'names no URL'
+      : 'is missing';
   throw new ProbeFailure('crl_invalid', `the CRL’s issuing distribution point ${names}; wanted ${urlText(url)}`);
 }
 

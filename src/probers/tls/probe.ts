@@ -6,7 +6,7 @@ import { sendQuit, startTls } from '../../net/starttls.ts';
 import { handshake } from '../../net/tls/handshake.ts';
 import type { TlsSession } from '../../net/tls/session.ts';
 import { type Finding, issuerFindings, leafFindings } from '../../pki/findings.ts';
-import { nameKey } from '../../pki/name.ts';
+import type { Path } from '../../pki/paths.ts';
 import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { SHARE_OF_TIME_LEFT } from '../../revocation/ca-requests.ts';
@@ -15,7 +15,7 @@ import { chooseAddress } from '../../target/address.ts';
 import { trustOf } from '../../target/certificate-facts.ts';
 import { findingInfo, recordCertificate } from '../../target/certificate-metrics.ts';
 import { recordTls, serverNameFor } from '../../target/tls.ts';
-import { judgeExpectations, judgeRevocation, judgeTrust } from './rules.ts';
+import { hasExpectedRoot, judgeExpectations, judgeRevocation, judgeTrust } from './rules.ts';
 import { scan } from './scan/index.ts';
 import type { TlsProberSettings } from './settings.ts';
 
@@ -34,8 +34,10 @@ const revocationInfo = gauge(
 
 export const CHAIN_METRICS = [verified, hostnameMatch, chainLength, stapled, revocationInfo, findingInfo];
 
-function findingsOf({ chain: [leaf, ...others], paths }: TlsSession): Finding[] {
-  const hasIssuer = paths.length > 0 || others.some(({ subject }) => nameKey(subject) === nameKey(leaf.issuer));
+const MAX_PATHS_TRIED = 4;
+
+function findingsOf({ chain: [leaf, ...others], paths, trust }: TlsSession): Finding[] {
+  const hasIssuer = trust.vouchesFor(leaf) || others.some(({ subject }) => subject.key === leaf.issuer.key);
   return [
     ...new Set([
       ...leafFindings(leaf, hasIssuer),
@@ -53,17 +55,30 @@ function recordChain(probe: Probe, session: TlsSession): void {
   samples.set(hostnameMatch, trust.hostname_match);
   samples.set(chainLength, session.chain.length);
   samples.set(stapled, session.staple !== undefined);
+  samples.clear(findingInfo);
   for (const finding of findings) samples.set(findingInfo, 1, { finding });
   for (const [position, certificate] of session.chain.entries()) recordCertificate(probe, certificate, position);
 }
 
-async function revocationOf(probe: Probe, session: TlsSession, settings: TlsProberSettings): Promise<Revocation[]> {
-  if (settings.revocation === 'skip') return [];
-  const states = await checkRevocation(probe, session, probe.remainingMs * (settings.scan ? 0.5 : SHARE_OF_TIME_LEFT));
+/** Judges each path by the module's rules, and takes the first that passes. If none does, the best speaks for the chain. */
+async function choosePath(probe: Probe, session: TlsSession, settings: TlsProberSettings) {
+  const underRoot = session.paths.filter((path) => hasExpectedRoot(path, settings));
+  const [best, ...others] = (underRoot.length ? underRoot : session.paths).slice(0, MAX_PATHS_TRIED);
+  const paths = [best, ...others];
+  const budgetMs = probe.remainingMs * (settings.scan ? 0.5 : SHARE_OF_TIME_LEFT);
+  const revocations = settings.revocation === 'skip' ? [] : await checkRevocation(probe, session, paths, budgetMs);
+  const judge = (path: Path | undefined, index: number) => {
+    const states = revocations[index] ?? [];
+    return { path, states, failure: judgeRevocation(states, settings) ?? judgeExpectations(session, path, settings) };
+  };
+  return paths.map(judge).find(({ failure }) => !failure) ?? judge(best, 0);
+}
+
+function recordRevocation(probe: Probe, states: readonly Revocation[]): void {
+  if (!states.length) return;
   const { source, status } = chainStatus(states);
   probe.samples.set(revocationInfo, 1, { source, status });
   probe.observe('tls', () => ({ revocation: status }));
-  return states;
 }
 
 export async function probeTls(probe: Probe, { host, port }: Endpoint, settings: TlsProberSettings): Promise<void> {
@@ -74,15 +89,16 @@ export async function probeTls(probe: Probe, { host, port }: Endpoint, settings:
 
   async function open(child: Probe): Promise<Connection> {
     const connection = await dial(child, { host, ip, port, sourceIp: settings.source_ip_address });
-    if (starttls) await startTls(connection, starttls, serverName);
+    if (starttls) await startTls(connection, starttls, { server: serverName, client: settings.ehlo_name });
     return connection;
   }
 
   // It comes last, because it may use nearly all the time that is left.
-  async function scanIfAsked(chain?: TlsSession['chain']): Promise<void> {
+  async function scanIfAsked(session?: TlsSession): Promise<void> {
     if (!settings.scan) return;
     probe.enter('scan', 'scanning');
-    const { complete, ...accepted } = await scan(probe, open, { serverName, chain });
+    const subject = { serverName, chain: session?.chain, isStapled: session && session.staple !== undefined };
+    const { complete, ...accepted } = await scan(probe, open, subject);
     // A part of a list would let `!("TLS 1.0" in tls.protocols)` pass.
     if (complete) probe.observe('tls', () => accepted);
   }
@@ -100,8 +116,9 @@ export async function probeTls(probe: Probe, { host, port }: Endpoint, settings:
   const distrust = judgeTrust(session, settings);
   if (starttls && !distrust) sendQuit(session.connection, starttls);
   await session.connection.end();
-  const states = await revocationOf(probe, session, settings);
-  await scanIfAsked(session.chain);
-  const failure = distrust ?? judgeRevocation(states, settings) ?? judgeExpectations(session, settings);
-  if (failure) throw failure;
+  const { path, states, failure } = await choosePath(probe, session, settings);
+  if (path && path !== session.paths[0]) recordChain(probe, { ...session, paths: [path] });
+  recordRevocation(probe, states);
+  await scanIfAsked(session);
+  if (distrust ?? failure) throw distrust ?? failure;
 }

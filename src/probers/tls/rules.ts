@@ -1,6 +1,7 @@
 import type { TlsSession } from '../../net/tls/session.ts';
 import { combine } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
+import type { Path } from '../../pki/paths.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { chainStatus, type Revocation } from '../../revocation/status.ts';
 import { describeTime } from '../../schema/units.ts';
@@ -13,21 +14,26 @@ const isExpired = ({ notAfter }: Certificate): boolean => notAfter < Date.now() 
 
 /** What is wrong with the chain, apart from what `expect` asks for. */
 export function judgeTrust(
-  { problems, skipsVerify, chain: [leaf] }: TlsSession,
+  { failure, problems, skipsVerify, chain: [leaf] }: TlsSession,
   { expect }: TlsProberSettings,
 ): ProbeFailure | undefined {
+  if (failure) return new ProbeFailure(failure.reason, failure.message, 'tls');
   // The leaf's own date is the first problem; an expired issuer is still one.
   return skipsVerify ? undefined : combine(expect === 'expired' && isExpired(leaf) ? problems.slice(1) : problems);
 }
 
-function judgeRoot({ paths }: TlsSession, { root_cn, root_org }: TlsProberSettings): ProbeFailure | undefined {
-  if (!root_cn && !root_org) return undefined;
-  const anchors = paths.map((path) => path.at(-1) as Certificate);
-  const isWanted = ({ subject }: Certificate) =>
-    (!root_cn || subject.commonName === root_cn) && (!root_org || subject.organizations.includes(root_org));
-  if (anchors.some(isWanted)) return undefined;
+export function hasExpectedRoot(path: Path | undefined, { root_cn, root_org }: TlsProberSettings): boolean {
+  const subject = path?.at(-1)?.subject;
+  return (
+    (!root_cn || subject?.commonName === root_cn) && (!root_org || Boolean(subject?.organizations.includes(root_org)))
+  );
+}
+
+function judgeRoot(path: Path | undefined, settings: TlsProberSettings): ProbeFailure | undefined {
+  if (hasExpectedRoot(path, settings)) return undefined;
+  const { root_cn, root_org } = settings;
   const wanted = [root_cn && `CN=${root_cn}`, root_org && `O=${root_org}`].filter(Boolean).join(',');
-  return unexpected(`the chain leads to ${anchors[0]?.label ?? 'no trusted root'}; wanted "${wanted}"`);
+  return unexpected(`the chain leads to ${path?.at(-1)?.label ?? 'no trusted root'}; wanted "${wanted}"`);
 }
 
 export function judgeRevocation(
@@ -66,13 +72,17 @@ export function judgeRevocation(
 }
 
 /** What the module expects of a chain that is to be trusted. */
-export function judgeExpectations(session: TlsSession, settings: TlsProberSettings): ProbeFailure | undefined {
-  const [leaf] = session.chain;
+export function judgeExpectations(
+  { chain }: TlsSession,
+  path: Path | undefined,
+  settings: TlsProberSettings,
+): ProbeFailure | undefined {
+  const [leaf] = chain;
   if (settings.expect === 'expired' && !isExpired(leaf)) {
     return unexpected(
       `the certificate ${leaf.label} was expected to be expired, but is valid until ${describeTime(leaf.notAfter)}`,
     );
   }
   const minValidity = settings.expect === 'expired' ? 0 : settings.min_validity;
-  return judgeRoot(session, settings) ?? expiringSoon(session.paths[0] ?? session.chain, minValidity);
+  return judgeRoot(path, settings) ?? expiringSoon(path ?? chain, minValidity);
 }

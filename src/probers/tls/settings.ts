@@ -10,6 +10,13 @@ export const tlsSettings = block('', {
     Object.keys(STARTTLS) as StartTlsProtocol[],
     '',
   ),
+  ehlo_name: text('The name that Sonde gives to a mail server. Some take only one that resolves.', 'sonde.invalid').map(
+    (name) => {
+      if (!/^([\w.-]{1,255}|\[[\w.:]{1,60}\])$/.test(name))
+        throw new Error(`${JSON.stringify(name)} is neither a host name nor an address in brackets`);
+      return name;
+    },
+  ),
   expect: oneOf(
     'Pass only if the certificate is in this state, and all else is right.',
     ['valid', 'expired', 'revoked'],

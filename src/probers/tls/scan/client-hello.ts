@@ -34,10 +34,13 @@ export interface Offer {
   readonly groups: readonly number[];
   /** Sends no key share, so that a TLS 1.3 server has to name a group in a HelloRetryRequest. */
   readonly withoutShare?: boolean;
+  /** Lets a TLS 1.2 server sign its key exchange with SHA-1 only. */
+  readonly withSha1Only?: boolean;
 }
 
 const RENEGOTIATION_SIGNAL = 0x00ff;
-const COMMON_SIGNATURES = [0x0403, 0x0503, 0x0603, 0x0804, 0x0805, 0x0401, 0x0501, 0x0402, 0x0203, 0x0201, 0x0202];
+export const SHA1_SIGNATURES = [0x0203, 0x0201, 0x0202];
+const COMMON_SIGNATURES = [0x0403, 0x0503, 0x0603, 0x0804, 0x0805, 0x0401, 0x0501, 0x0402, ...SHA1_SIGNATURES];
 // EdDSA, the other RSA, DSA and SHA-224 ones, Brainpool, SM2, GOST and ML-DSA.
 const RARE_SIGNATURES = [
   0x0807, 0x0808, 0x0806, 0x0809, 0x080a, 0x080b, 0x0601, 0x0502, 0x0602, 0x0301, 0x0302, 0x0303, 0x081a, 0x081b,
@@ -47,7 +50,7 @@ const RARE_SIGNATURES = [
 export const hasExtensions = ({ version, style }: Pick<Offer, 'version' | 'style'>): boolean =>
   version === 'TLS 1.3' || (version !== 'SSL 3.0' && style !== BARE);
 
-function extensionsOf({ version, style, groups, withoutShare }: Offer, serverName: string): Buffer[] {
+function extensionsOf({ version, style, groups, withoutShare, withSha1Only }: Offer, serverName: string): Buffer[] {
   const list: Buffer[] = [];
   if (!isIP(serverName)) list.push(serverNameExtension(serverName));
   if (version === 'TLS 1.3') {
@@ -64,10 +67,14 @@ function extensionsOf({ version, style, groups, withoutShare }: Offer, serverNam
       extension('extended_master_secret'),
       extension('ec_point_formats', vector(1, bytes(0))),
     );
+    // OCSP, from any responder.
+    if (style === FULL) list.push(extension('status_request', bytes(1), vector(2), vector(2)));
   }
   if (VERSIONS[version] >= VERSIONS['TLS 1.2']) {
     const signatures = style === FULL ? [...COMMON_SIGNATURES, ...RARE_SIGNATURES] : COMMON_SIGNATURES;
-    list.push(extension('signature_algorithms', vector(2, uint16be(signatures))));
+    list.push(extension('signature_algorithms', vector(2, uint16be(withSha1Only ? SHA1_SIGNATURES : signatures))));
+    // Without this, a strict server would hold its certificates to the same list.
+    if (withSha1Only) list.push(extension('signature_algorithms_cert', vector(2, uint16be(signatures))));
   }
   return [...list, extension('supported_groups', vector(2, uint16be(groups)))];
 }

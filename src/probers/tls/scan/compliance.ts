@@ -1,5 +1,4 @@
 import type { Certificate } from '../../../pki/certificate.ts';
-import { nameKey } from '../../../pki/name.ts';
 import { hasWeakHash } from '../../../pki/signature.ts';
 import { CURVES, curveOf, groupName } from './groups.ts';
 import type { Observations } from './observations.ts';
@@ -16,18 +15,27 @@ function leafKeyFits(leaf: Certificate, { keys, keyCurves }: Profile): boolean {
 }
 
 function certificateFaults(certificate: Certificate, isLeaf: boolean, profile: Profile): string[] {
-  const { label, keyBits, signed, subject, issuer } = certificate;
+  const { label, keyBits, signed, notBefore, notAfter } = certificate;
   const faults: string[] = [];
   const keyFits = isLeaf ? leafKeyFits(certificate, profile) : keyBits >= (STRONG_KEYS[keyType(certificate)] ?? 0);
   if (!keyFits) faults.push(`${label} has a ${keyBits}-bit ${keyType(certificate)} key`);
   // Nobody relies on a root's signature on itself.
-  const isRoot = !isLeaf && nameKey(subject) === nameKey(issuer);
+  const isRoot = !isLeaf && certificate.isSelfIssued;
   if (hasWeakHash(signed) && !isRoot) faults.push(`${label} is signed with ${signed.hash}`);
+  else if (isLeaf && profile.signatures?.includes(signed.algorithm) === false)
+    faults.push(`${label} is signed with ${signed.algorithm}`);
+  // Whole days, because many CAs date a certificate back by an hour.
+  const days = Math.floor((notAfter - notBefore) / 86_400);
+  if (isLeaf && days > (profile.maxLifetimeDays ?? days)) faults.push(`${label} is valid for ${days} days`);
   return faults;
 }
 
-function missing(seen: Observations, { requiredVersion, requiredCurves, safeguards = [] }: Profile): string[] {
+function missing(
+  seen: Observations,
+  { requiredVersion, requiredCurves, requiresStapling, safeguards = [] }: Profile,
+): string[] {
   const names: string[] = safeguards.filter((name) => seen.lacking.has(name));
+  if (requiresStapling && seen.staples === false) names.push('OCSP stapling');
   if (requiredVersion && seen.refused.has(requiredVersion)) names.push(requiredVersion);
   // Only a complete scan can tell that a curve is not there.
   if (requiredCurves && !seen.gaps.size && CURVES.some((curve) => seen.groups.has(curve))) {
@@ -44,6 +52,7 @@ export function breaches(seen: Observations, profile: Profile): Record<string, s
     groups: outside(profile.groups, seen.groupNames),
     dh_bits: [...seen.dhBits].filter((bits) => bits < profile.minDhBits),
     compression: seen.compresses && profile.forbidsCompression ? ['on'] : [],
+    handshake_signatures: seen.signsWithSha1 && profile.forbidsSha1Handshakes ? ['SHA-1'] : [],
     certificates: [...seen.certificates.values()].flatMap((certificate) =>
       certificateFaults(certificate, seen.leaves.has(certificate), profile),
     ),

@@ -34,7 +34,7 @@ export class Enumeration {
   async run(): Promise<void> {
     const { sender, seen } = this;
     await Promise.all(VERSION_NAMES.map((version) => this.findSuites(version)));
-    await Promise.all([this.findTls13Groups(), this.findCurves(), this.findFfdheGroups()]);
+    await Promise.all([this.findTls13Groups(), this.findCurves(), this.findFfdheGroups(), this.findSha1Signatures()]);
     const beganToRefuse = await sender.beganToRefuse();
     if (beganToRefuse) seen.gaps.add('the server began to refuse a hello that it had accepted, as a rate limiter does');
     if (sender.stoppedBy) seen.gaps.add(sender.stoppedBy);
@@ -133,6 +133,15 @@ export class Enumeration {
     const own = [...new Set([...this.seen.leaves].flatMap((leaf) => curveOf(leaf) ?? []))];
     const chosen = own.length ? await this.eliminateGroups({ ...offer, groups: without(CURVES, ...own) }, own) : [];
     await this.eliminateGroups({ ...offer, groups: without(CURVES, ...chosen) });
+  }
+
+  private async findSha1Signatures(): Promise<void> {
+    const offer = this.offerOf(
+      ['TLS 1.2'],
+      (suite) => usesEcdhe(suite) || usesDhe(suite),
+      commonOffer('TLS 1.2', this.style).groups,
+    );
+    if (offer) await this.put({ ...offer, withSha1Only: true });
   }
 
   private async findFfdheGroups(): Promise<void> {

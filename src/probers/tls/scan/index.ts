@@ -14,6 +14,7 @@ export interface ScanSubject {
   readonly serverName: string;
   /** From the probe's own handshake, if that succeeded. */
   readonly chain?: readonly Certificate[];
+  readonly isStapled?: boolean;
 }
 
 export interface ScanResult {
@@ -44,13 +45,18 @@ function scanParent(probe: Probe): Probe {
 }
 
 /** Finds and records the versions, suites and groups that a server accepts. It never fails the probe. */
-export async function scan(probe: Probe, open: Open, { serverName, chain }: ScanSubject): Promise<ScanResult> {
+export async function scan(
+  probe: Probe,
+  open: Open,
+  { serverName, chain, isStapled }: ScanSubject,
+): Promise<ScanResult> {
   const seen = new Observations();
   const parent = scanParent(probe);
   const sender = new HelloSender(parent, open, serverName);
   let hellos: string | undefined;
   try {
     seen.addChain(chain ?? []);
+    seen.staples = isStapled;
     const style = await chooseStyle(sender, chain !== undefined);
     if (typeof style === 'string') seen.gaps.add(style);
     else {

@@ -9,6 +9,8 @@ export interface KeyExchange {
   readonly group?: number;
   /** The size of the prime, for DHE before TLS 1.3. */
   readonly dhBits?: number;
+  /** The algorithm that it is signed with, which only TLS 1.2 names. */
+  readonly signature?: number;
 }
 
 export interface ServerHello extends KeyExchange {
@@ -36,19 +38,27 @@ export function readServerHello(body: Buffer): ServerHello {
   return { version, suite, compresses, group, extensions: [...extensions.keys()] };
 }
 
-/** For a suite with ECDHE or DHE. */
-export function readKeyExchange(body: Buffer, suite: number): KeyExchange {
-  const cursor = new Cursor(body, 'ServerKeyExchange');
-  if (usesPsk(suite)) cursor.vector(2);
-  if (usesEcdhe(suite)) {
-    const curveType = cursor.number(1);
-    return {
-      group: curveType === 1 ? EXPLICIT_PRIME_CURVE : curveType === 2 ? EXPLICIT_CHAR2_CURVE : cursor.number(2),
-    };
-  }
+function readCurve(cursor: Cursor): KeyExchange {
+  const curveType = cursor.number(1);
+  return { group: curveType === 1 ? EXPLICIT_PRIME_CURVE : curveType === 2 ? EXPLICIT_CHAR2_CURVE : cursor.number(2) };
+}
+
+function readPrime(cursor: Cursor): KeyExchange {
   const padded = cursor.vector(2);
   const start = padded.findIndex((byte) => byte !== 0);
   if (start < 0) return { dhBits: 0 };
   const prime = padded.subarray(start);
   return { group: groupOfPrime(prime), dhBits: prime.length * 8 - (Math.clz32(prime.readUInt8(0)) - 24) };
+}
+
+/** For a suite with ECDHE or DHE. */
+export function readKeyExchange(body: Buffer, { version, suite }: ServerHello): KeyExchange {
+  const cursor = new Cursor(body, 'ServerKeyExchange');
+  if (usesPsk(suite)) cursor.vector(2);
+  const exchange = usesEcdhe(suite) ? readCurve(cursor) : readPrime(cursor);
+  const isExplicit = exchange.group === EXPLICIT_PRIME_CURVE || exchange.group === EXPLICIT_CHAR2_CURVE;
+  if (version !== VERSIONS['TLS 1.2'] || isExplicit) return exchange;
+  // The server's public value comes next: a point, or a generator and a number. An anonymous suite ends there.
+  for (const lengthBytes of usesEcdhe(suite) ? [1] : [2, 2]) cursor.vector(lengthBytes);
+  return cursor.done ? exchange : { ...exchange, signature: cursor.number(2) };
 }

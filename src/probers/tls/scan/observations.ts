@@ -1,6 +1,6 @@
 import { Certificate, fingerprintOf } from '../../../pki/certificate.ts';
 import { DerError } from '../../../pki/der.ts';
-import { VERSION_NAMES, type Version } from './client-hello.ts';
+import { SHA1_SIGNATURES, VERSION_NAMES, type Version } from './client-hello.ts';
 import { groupName } from './groups.ts';
 import type { Accepted } from './reply.ts';
 import { suiteName, usesDhe, usesEcdhe } from './suites.ts';
@@ -19,6 +19,9 @@ export class Observations {
   /** Extensions that were asked for, and that a ServerHello before TLS 1.3 went without. */
   readonly lacking = new Set<Safeguard>();
   compresses = false;
+  signsWithSha1 = false;
+  /** Whether it staples an OCSP answer. Undefined if there was no way to tell. */
+  staples: boolean | undefined;
   /** By fingerprint. */
   readonly certificates = new Map<string, Certificate>();
   readonly leaves = new Set<Certificate>();
@@ -53,6 +56,9 @@ export class Observations {
       this.gaps.add(`${version}: a ServerHello came without a readable key exchange`);
     }
     this.compresses ||= hello.compresses;
+    this.signsWithSha1 ||= SHA1_SIGNATURES.includes(hello.signature ?? 0);
+    // nginx staples only from its second handshake on, so the scan's hellos count too.
+    if (extensions.includes(Extension.status_request)) this.staples = true;
     this.addSent(hello.certificates);
     if (version === 'TLS 1.3' || version === 'SSL 3.0') return;
     const asked: Safeguard[] = ['renegotiation_info', 'extended_master_secret'];

@@ -16,8 +16,13 @@ export interface Profile {
   /** The types of key that the server's own certificate may have, as Node names them, with their least size. */
   readonly keys: Readonly<Record<string, number>>;
   readonly keyCurves?: readonly string[];
+  /** The algorithms that the server's own certificate may be signed with, and the most days that it may be valid. */
+  readonly signatures?: readonly string[];
+  readonly maxLifetimeDays?: number;
   readonly safeguards?: readonly Safeguard[];
   readonly forbidsCompression?: boolean;
+  readonly forbidsSha1Handshakes?: boolean;
+  readonly requiresStapling?: boolean;
 }
 
 const suites = (exchanges: string[], ciphers: string[]) =>
@@ -29,6 +34,7 @@ const CBC = ['AES_128_CBC_SHA', 'AES_256_CBC_SHA', 'AES_128_CBC_SHA256'];
 const TLS13_GCM = ['TLS_AES_128_GCM_SHA256', 'TLS_AES_256_GCM_SHA384'];
 
 const MOZILLA_TLS13 = [...TLS13_GCM, 'TLS_CHACHA20_POLY1305_SHA256'];
+const ECDSA_SIGNATURES = ['ECDSA-SHA256', 'ECDSA-SHA384', 'ECDSA-SHA512'];
 const MOZILLA = {
   groups: ['X25519MLKEM768', 'x25519', 'secp256r1', 'secp384r1'],
   minDhBits: 2048,
@@ -57,12 +63,21 @@ const NIST_GROUPS = [
 export const STRONG_KEYS: Profile['keys'] = { rsa: 2048, 'rsa-pss': 2048, dsa: 2048, ec: 224, ed25519: 0, ed448: 0 };
 
 export const PROFILES: Readonly<Record<string, Profile>> = {
-  mozilla_modern: { ...MOZILLA, versions: ['TLS 1.3'], suites: MOZILLA_TLS13, keys: { ec: 256 } },
+  mozilla_modern: {
+    ...MOZILLA,
+    versions: ['TLS 1.3'],
+    suites: MOZILLA_TLS13,
+    keys: { ec: 256 },
+    signatures: ECDSA_SIGNATURES,
+    maxLifetimeDays: 90,
+  },
   mozilla_intermediate: {
     ...MOZILLA,
     versions: ['TLS 1.2', 'TLS 1.3'],
     suites: [...MOZILLA_TLS13, ...suites(['ECDHE_ECDSA', 'ECDHE_RSA'], [...GCM, 'CHACHA20_POLY1305_SHA256'])],
     keys: { ec: 256, rsa: 2048 },
+    signatures: ['SHA256-RSA', ...ECDSA_SIGNATURES],
+    maxLifetimeDays: 366,
   },
   pci_dss_4: {
     versions: ['TLS 1.2', 'TLS 1.3'],
@@ -83,6 +98,8 @@ export const PROFILES: Readonly<Record<string, Profile>> = {
     keys: { rsa: 2048, 'rsa-pss': 2048, dsa: 2048, ec: 224 },
     keyCurves: NIST_CURVES,
     safeguards: ['renegotiation_info', 'extended_master_secret', 'encrypt_then_mac'],
+    forbidsSha1Handshakes: true,
+    requiresStapling: true,
     forbidsCompression: true,
   },
   fips_140_3: {

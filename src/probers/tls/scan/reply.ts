@@ -62,7 +62,7 @@ async function readRest(parts: AsyncIterable<Part>, hello: Accepted): Promise<Re
       if ('alert' in part) return part.alert === Alert.closeNotify ? accepted : { kind: 'refused', suite };
       if (part.type === Message.certificate) accepted = { ...accepted, certificates: readCertificates(part.body) };
       if (part.type === Message.keyExchange && isEphemeral)
-        return { ...accepted, ...readKeyExchange(part.body, suite) };
+        return { ...accepted, ...readKeyExchange(part.body, hello) };
       if (part.type === Message.helloDone) break;
     }
   } catch (error) {

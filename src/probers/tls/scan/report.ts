@@ -3,7 +3,7 @@ import { gauge } from '../../../result/metric.ts';
 import { VERSION_NAMES } from './client-hello.ts';
 import { breaches } from './compliance.ts';
 import type { Observations } from './observations.ts';
-import { PROFILES } from './profiles.ts';
+import { PROFILES, type Profile } from './profiles.ts';
 
 const scanComplete = gauge('probe_tls_scan_complete', '1 if the scan got an answer to all that it asked');
 const versionSupported = gauge(
@@ -24,10 +24,16 @@ const compliant = gauge(
 
 export const SCAN_METRICS = [scanComplete, versionSupported, cipherSupported, groupSupported, compliant];
 
+function whyInDoubt({ gaps, leaves, staples }: Observations, { requiresStapling }: Profile): string | undefined {
+  if (gaps.size) return 'the scan was cut short';
+  if (!leaves.size) return 'no certificate was seen';
+  return requiresStapling && staples === undefined ? 'only a whole handshake shows that nothing is stapled' : undefined;
+}
+
 function reportProfiles({ samples, log }: Probe, seen: Observations): void {
-  const doubt = seen.gaps.size ? 'the scan was cut short' : !seen.leaves.size && 'no certificate was seen';
   for (const [profile, rules] of Object.entries(PROFILES)) {
     const found = breaches(seen, rules);
+    const doubt = whyInDoubt(seen, rules);
     if (Object.keys(found).length) {
       samples.set(compliant, 0, { profile });
       log.debug('The server breaks a profile', { profile, ...found });

@@ -16,6 +16,7 @@ export const MESSAGE_HEADER_BYTES = 4;
 
 export const Extension = {
   server_name: 0,
+  status_request: 5,
   supported_groups: 10,
   ec_point_formats: 11,
   signature_algorithms: 13,
@@ -24,6 +25,7 @@ export const Extension = {
   extended_master_secret: 23,
   supported_versions: 43,
   psk_key_exchange_modes: 45,
+  signature_algorithms_cert: 50,
   key_share: 51,
   renegotiation_info: 0xff01,
 } as const;
