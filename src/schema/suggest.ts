@@ -14,11 +14,11 @@ function editDistance(a: string, b: string): number {
 /** The candidate that `word` is most likely a misspelling of. */
 export function closest(word: string, candidates: Iterable<string>): string | undefined {
   let best: string | undefined;
-  let least = Math.min(4, Math.max(2, word.length / 4)) + 0.5;
+  let bestDistance = Math.min(4, Math.max(2, word.length / 4)) + 0.5;
   for (const candidate of candidates) {
-    if (Math.abs(candidate.length - word.length) > least) continue;
+    if (Math.abs(candidate.length - word.length) > bestDistance) continue;
     const distance = editDistance(word.toLowerCase(), candidate.toLowerCase());
-    if (distance < least && distance < word.length) [best, least] = [candidate, distance];
+    if (distance < bestDistance && distance < word.length) [best, bestDistance] = [candidate, distance];
   }
   return best;
 }

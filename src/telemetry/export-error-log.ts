@@ -2,7 +2,7 @@ import type { Logger } from '../output/logger.ts';
 import { messageOf } from '../result/failure.ts';
 import type { Redactor } from '../result/redactor.ts';
 
-const QUIET_MS = 60_000;
+const LOG_INTERVAL_MS = 60_000;
 
 /** A refused export has only its HTTP status as `code`, and a failure to connect to several addresses no message. */
 function describe(cause: unknown): string {
@@ -13,8 +13,8 @@ function describe(cause: unknown): string {
 
 /** Logs what goes wrong with exporting: without secrets, and once a minute however often it happens. */
 export class ExportErrorLog {
-  private quietUntil = 0;
-  private leftOut = 0;
+  private nextLogAt = 0;
+  private suppressed = 0;
 
   constructor(
     private readonly logger: Logger,
@@ -27,10 +27,10 @@ export class ExportErrorLog {
   }
 
   warnOfLoss(cause: unknown): void {
-    if (performance.now() < this.quietUntil) return void this.leftOut++;
-    const fields = { err: this.redactor.excerpt(describe(cause)), left_out: this.leftOut || undefined };
-    this.quietUntil = performance.now() + QUIET_MS;
-    this.leftOut = 0;
+    if (performance.now() < this.nextLogAt) return void this.suppressed++;
+    const fields = { err: this.redactor.excerpt(describe(cause)), left_out: this.suppressed || undefined };
+    this.nextLogAt = performance.now() + LOG_INTERVAL_MS;
+    this.suppressed = 0;
     this.logger.log('warn', 'Telemetry was lost', fields);
   }
 }

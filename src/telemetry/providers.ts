@@ -63,13 +63,13 @@ function loggerProvider(to: Destination, resource: Resource, { logRecordLimits }
 
 export function startProviders(settings: Settings, errors: ExportErrorLog): Providers {
   let isSettingUp = true;
-  const complain = (...parts: unknown[]) => {
+  const warn = (...parts: unknown[]) => {
     const text = parts.filter((part) => typeof part === 'string').join(' ');
     if (isSettingUp) errors.warnOfSetting(text);
     else errors.warnOfLoss(text);
   };
   const ignore = () => {};
-  diag.setLogger({ error: complain, warn: complain, info: ignore, debug: ignore, verbose: ignore }, DiagLogLevel.WARN);
+  diag.setLogger({ error: warn, warn: warn, info: ignore, debug: ignore, verbose: ignore }, DiagLogLevel.WARN);
   setGlobalErrorHandler((error) => errors.warnOfLoss(error));
 
   const resource = ownResource();

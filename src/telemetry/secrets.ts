@@ -7,12 +7,12 @@ import type { Settings } from './settings.ts';
 const MAX_TEXT_LENGTH = 2000;
 
 /** Results are free of the secrets that Sonde knows. A back end has more readers, so a URL's `?token=` goes too. */
-export const exportable = (text: string): string => hideSensitiveParameters(clip(text, MAX_TEXT_LENGTH));
+export const redactForExport = (text: string): string => hideSensitiveParameters(clip(text, MAX_TEXT_LENGTH));
 
 export function attributesOf(fields: Fields): Fields {
   const attributes: Fields = {};
   for (const [name, value] of Object.entries(fields))
-    if (value !== undefined) attributes[name] = typeof value === 'string' ? exportable(value) : value;
+    if (value !== undefined) attributes[name] = typeof value === 'string' ? redactForExport(value) : value;
   return attributes;
 }
 

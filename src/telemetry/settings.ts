@@ -40,23 +40,23 @@ class Variables {
 
   choice<Choice extends string>(name: string, known: readonly Choice[]): Choice | undefined {
     const given = this.text(name);
-    return given ? this.among(name, given, known) : undefined;
+    return given ? this.oneOf(name, given, known) : undefined;
   }
 
   choices<Choice extends string>(name: string, known: readonly Choice[]): Choice[] | undefined {
     return this.text(name)
       ?.split(',')
-      .flatMap((given) => this.among(name, given.trim(), known) ?? []);
+      .flatMap((given) => this.oneOf(name, given.trim(), known) ?? []);
   }
 
-  integer(name: string, least: number): number | undefined {
+  integer(name: string, minimum: number): number | undefined {
     const given = this.text(name);
     if (!given) return undefined;
-    if (/^\d+$/.test(given) && Number(given) >= least && Number(given) <= MAX_INTEGER) return Number(given);
-    return this.ignore(name, given, `a whole number from ${least} to ${MAX_INTEGER}`);
+    if (/^\d+$/.test(given) && Number(given) >= minimum && Number(given) <= MAX_INTEGER) return Number(given);
+    return this.ignore(name, given, `a whole number from ${minimum} to ${MAX_INTEGER}`);
   }
 
-  private among<Choice extends string>(name: string, given: string, known: readonly Choice[]): Choice | undefined {
+  private oneOf<Choice extends string>(name: string, given: string, known: readonly Choice[]): Choice | undefined {
     return known.find((each) => each === given.toLowerCase()) ?? this.ignore(name, given, known.join(' or '));
   }
 
@@ -79,33 +79,33 @@ function batchingOf(variables: Variables, prefix: string, delayMs: number): Dest
 }
 
 function destinationOf(variables: Variables, signal: 'traces' | 'logs'): Destination | undefined {
-  const own = `OTEL_EXPORTER_OTLP_${signal.toUpperCase()}`;
-  const isOwn = variables.text(`${own}_ENDPOINT`) !== undefined;
-  const variable = isOwn ? `${own}_ENDPOINT` : 'OTEL_EXPORTER_OTLP_ENDPOINT';
+  const signalPrefix = `OTEL_EXPORTER_OTLP_${signal.toUpperCase()}`;
+  const isPerSignal = variables.text(`${signalPrefix}_ENDPOINT`) !== undefined;
+  const variable = isPerSignal ? `${signalPrefix}_ENDPOINT` : 'OTEL_EXPORTER_OTLP_ENDPOINT';
   const endpoint = variables.text(variable);
   if (!endpoint) return undefined;
   const exporters = variables.choices(`OTEL_${signal.toUpperCase()}_EXPORTER`, ['otlp', 'none']);
   if (exporters?.includes('none')) return undefined;
 
   // Probing goes on: a platform may set these variables for every program that it runs.
-  const refuse = (err: string) => void variables.logger.log('error', `Cannot export ${signal}`, { err });
+  const logError = (err: string) => void variables.logger.log('error', `Cannot export ${signal}`, { err });
   const url = URL.canParse(endpoint) ? new URL(endpoint) : undefined;
   const protocol =
-    variables.choice(`${own}_PROTOCOL`, PROTOCOLS) ??
+    variables.choice(`${signalPrefix}_PROTOCOL`, PROTOCOLS) ??
     variables.choice('OTEL_EXPORTER_OTLP_PROTOCOL', PROTOCOLS) ??
     'http/protobuf';
   if (protocol === 'grpc')
-    return refuse(
+    return logError(
       'Sonde does not speak OTLP over grpc: set the protocol to http/protobuf, and the endpoint to the collector’s HTTP port (usually 4318)',
     );
   // The value is not shown, as it may hold a password.
   if (url?.protocol !== 'http:' && url?.protocol !== 'https:')
-    return refuse(`${variable} must be a URL that starts with http:// or https://`);
-  if (!isOwn) url.pathname = `${url.pathname.replace(/\/$/, '')}/v1/${signal}`;
+    return logError(`${variable} must be a URL that starts with http:// or https://`);
+  if (!isPerSignal) url.pathname = `${url.pathname.replace(/\/$/, '')}/v1/${signal}`;
   const batching =
     signal === 'traces' ? batchingOf(variables, 'OTEL_BSP', 5000) : batchingOf(variables, 'OTEL_BLRP', 1000);
   const timeoutMs =
-    variables.integer(`${own}_TIMEOUT`, 0) ?? variables.integer('OTEL_EXPORTER_OTLP_TIMEOUT', 0) ?? 10_000;
+    variables.integer(`${signalPrefix}_TIMEOUT`, 0) ?? variables.integer('OTEL_EXPORTER_OTLP_TIMEOUT', 0) ?? 10_000;
   return { url, protocol, timeoutMs: timeoutMs || MAX_INTEGER, batching };
 }
 

@@ -3,7 +3,7 @@ import { type Context, ROOT_CONTEXT, type Span, SpanStatusCode, type Tracer, tra
 import type { Failure } from '../result/failure.ts';
 import type { ProbeResult } from '../result/result.ts';
 import { PHASE_OF_STEP } from '../result/timeline.ts';
-import { attributesOf, exportable } from './secrets.ts';
+import { attributesOf, redactForExport } from './secrets.ts';
 
 /** In milliseconds since 1970. */
 export interface Period {
@@ -14,7 +14,7 @@ export interface Period {
 export const contextOf = (span: Span): Context => trace.setSpan(ROOT_CONTEXT, span);
 
 export function markError(span: Span, type: string, message: string): void {
-  span.setAttribute('error.type', type).setStatus({ code: SpanStatusCode.ERROR, message: exportable(message) });
+  span.setAttribute('error.type', type).setStatus({ code: SpanStatusCode.ERROR, message: redactForExport(message) });
 }
 
 export function markVerdict(span: Span, success: boolean, failure: Failure | undefined): void {
@@ -34,21 +34,21 @@ function addPhases(tracer: Tracer, parent: Span, { spans, failure }: ProbeResult
   // With retries these are of one attempt, which may have begun long after the probe.
   const origin = Math.max(start, end - (spans.at(-1)?.endMs ?? 0));
   const failed = failure && spans.findLast(({ step }) => PHASE_OF_STEP[step] === failure.phase);
-  for (const stretch of spans) {
-    const span = tracer.startSpan(stretch.step, { startTime: origin + stretch.startMs }, context);
-    if (failure && stretch === failed) markError(span, failure.reason, failure.message);
-    span.end(origin + Math.max(stretch.startMs, stretch.endMs));
+  for (const timing of spans) {
+    const span = tracer.startSpan(timing.step, { startTime: origin + timing.startMs }, context);
+    if (failure && timing === failed) markError(span, failure.reason, failure.message);
+    span.end(origin + Math.max(timing.startMs, timing.endMs));
   }
 }
 
-function describe(span: Span, { target, address, success, failure, samples, checks = [] }: ProbeResult, end: number) {
-  const sampled = (metric: string) => samples.find(({ name }) => name === metric)?.value || undefined;
+function annotate(span: Span, { target, address, success, failure, samples, checks = [] }: ProbeResult, end: number) {
+  const sampleValue = (metric: string) => samples.find(({ name }) => name === metric)?.value || undefined;
   span.setAttributes(
     attributesOf({
       'sonde.target': target,
-      'sonde.attempts': sampled('probe_attempts'),
+      'sonde.attempts': sampleValue('probe_attempts'),
       'network.peer.address': address,
-      'http.response.status_code': sampled('probe_http_status_code'),
+      'http.response.status_code': sampleValue('probe_http_status_code'),
     }),
   );
   markVerdict(span, success, failure);
@@ -63,14 +63,14 @@ export function recordResults(tracer: Tracer, probe: Span, results: readonly Pro
   const spans = results.map((result) => {
     const end = endOf(result, period);
     const span = result.address ? tracer.startSpan('address', { startTime: start }, contextOf(probe)) : probe;
-    describe(span, result, end);
+    annotate(span, result, end);
     addPhases(tracer, span, result, { start, end });
     if (span !== probe) span.end(end);
     return span;
   });
   if (results[0]?.address) {
     const failure = results.find((result) => result.failure)?.failure;
-    markVerdict(probe.setAttribute('sonde.target', exportable(results[0].target)), !failure, failure);
+    markVerdict(probe.setAttribute('sonde.target', redactForExport(results[0].target)), !failure, failure);
   }
   return spans;
 }

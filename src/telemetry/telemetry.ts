@@ -65,7 +65,7 @@ export class Telemetry {
       { kind: SpanKind.CLIENT, startTime: elapsed().start, attributes },
       parent ? trace.setSpanContext(ROOT_CONTEXT, parent) : ROOT_CONTEXT,
     );
-    const refuse = (error: unknown): never => {
+    const endWithError = (error: unknown): never => {
       const type = error instanceof Refusal ? error.kind : 'internal';
       if (span) markError(span, type, module.redactor.redact(messageOf(error)));
       span?.end(elapsed().end);
@@ -76,10 +76,10 @@ export class Telemetry {
         ...request,
         traceparent: span && this.settings.propagates ? traceparentOf(span) : undefined,
       });
-      const results = run.results.then((results) => this.record(results, span, elapsed()), refuse);
+      const results = run.results.then((results) => this.record(results, span, elapsed()), endWithError);
       return { results, cancel: (why) => run.cancel(why) };
     } catch (error) {
-      return refuse(error);
+      return endWithError(error);
     }
   }
 
@@ -112,24 +112,24 @@ export class Telemetry {
 
   private record(results: ProbeResult[], span: Span | undefined, period: Period): ProbeResult[] {
     const spans = span && this.tracer ? recordResults(this.tracer, span, results, period) : [];
-    const ofTrace = span && { id: span.spanContext().traceId, isSampled: span.isRecording() };
+    const traceInfo = span && { id: span.spanContext().traceId, isSampled: span.isRecording() };
     span?.end(period.end);
     const threshold = LEVELS.indexOf(this.probeLevel);
     return results.map((result, index) => {
       const { module, target, address, log } = result;
       for (const line of log)
         if (LEVELS.indexOf(line.level) >= threshold) this.emit(line, { module, target, address }, spans[index]);
-      return { ...result, trace: ofTrace };
+      return { ...result, trace: traceInfo };
     });
   }
 
-  private emit({ time, level, message, fields }: LogLine, about?: Fields, span?: Span): void {
+  private emit({ time, level, message, fields }: LogLine, probeFields?: Fields, span?: Span): void {
     this.logs?.emit({
       timestamp: time,
       severityNumber: SEVERITY_NUMBERS[level],
       severityText: level.toUpperCase(),
       body: message,
-      attributes: attributesOf({ ...about, ...fields }),
+      attributes: attributesOf({ ...probeFields, ...fields }),
       context: span ? contextOf(span) : ROOT_CONTEXT,
     });
   }

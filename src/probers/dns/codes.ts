@@ -1,5 +1,5 @@
 /** Names for numbers, spelt as miekg/dns spells them. */
-class Codes {
+class CodeTable {
   private readonly names = new Map<number, string>();
   private readonly numbers: Map<string, number>;
 
@@ -38,7 +38,7 @@ class Codes {
   }
 }
 
-export const TYPES = new Codes(
+export const TYPES = new CodeTable(
   'TYPE',
   `None=0 A=1 NS=2 MD=3 MF=4 CNAME=5 SOA=6 MB=7 MG=8 MR=9 NULL=10 PTR=12 HINFO=13 MINFO=14 MX=15 TXT=16 RP=17 AFSDB=18
   X25=19 ISDN=20 RT=21 NSAP-PTR=23 SIG=24 KEY=25 PX=26 GPOS=27 AAAA=28 LOC=29 NXT=30 EID=31 NIMLOC=32 SRV=33 ATMA=34
@@ -49,26 +49,26 @@ export const TYPES = new Codes(
   RESINFO=261 TA=32768 DLV=32769 Reserved=65535`,
 );
 
-export const CLASSES = new Codes('CLASS', 'IN=1 CS=2 CH=3 HS=4 NONE=254 ANY=255');
+export const CLASSES = new CodeTable('CLASS', 'IN=1 CS=2 CH=3 HS=4 NONE=254 ANY=255');
 
-export const RCODES = new Codes(
+export const RCODES = new CodeTable(
   'RCODE',
   `NOERROR=0 FORMERR=1 SERVFAIL=2 NXDOMAIN=3 NOTIMP=4 NOTIMPL=4 REFUSED=5 YXDOMAIN=6 YXRRSET=7 NXRRSET=8 NOTAUTH=9
   NOTZONE=10 DSOTYPENI=11 BADSIG=16 BADVERS=16 BADKEY=17 BADTIME=18 BADMODE=19 BADNAME=20 BADALG=21 BADTRUNC=22 BADCOOKIE=23`,
 );
 
-export const CERTIFICATE_TYPES = new Codes(
+export const CERTIFICATE_TYPES = new CodeTable(
   '',
   'PKIX=1 SPKI=2 PGP=3 IPIX=4 ISPKI=5 IPGP=6 ACPKIX=7 IACPKIX=8 URI=253 OID=254',
 );
 
-export const ALGORITHMS = new Codes(
+export const ALGORITHMS = new CodeTable(
   '',
   `RSAMD5=1 DH=2 DSA=3 RSASHA1=5 DSA-NSEC3-SHA1=6 RSASHA1-NSEC3-SHA1=7 RSASHA256=8 RSASHA512=10 ECC-GOST=12
   ECDSAP256SHA256=13 ECDSAP384SHA384=14 ED25519=15 ED448=16 INDIRECT=252 PRIVATEDNS=253 PRIVATEOID=254`,
 );
 
-export const SERVICE_KEYS = new Codes(
+export const SERVICE_KEYS = new CodeTable(
   'key',
   'mandatory=0 alpn=1 no-default-alpn=2 port=3 ipv4hint=4 ech=5 ipv6hint=6 dohpath=7 ohttp=8',
 );

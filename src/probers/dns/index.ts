@@ -11,9 +11,9 @@ import { defineProber } from '../prober.ts';
 import { RCODES, TYPES, Type } from './codes.ts';
 import { earliestSignatureExpiry, encodeQuery, type Reply, readReply, zoneSerial } from './message.ts';
 import { MalformedMessage } from './reader.ts';
-import { judgeReply, usable } from './rules.ts';
+import { judgeReply, requireValid } from './rules.ts';
 import { type DnsSettings, dnsSettings } from './settings.ts';
-import { ask } from './transport.ts';
+import { sendQuery } from './transport.ts';
 
 const durations = gauge('probe_dns_duration_seconds', 'Time by phase', ['phase']);
 const succeeded = gauge('probe_dns_query_succeeded', '1 if the server answered, whatever it said');
@@ -55,7 +55,7 @@ function recordFacts(records: Reply['answer']) {
 function queryFor(settings: DnsSettings): Buffer {
   const { query_type: type, query_class: queryClass, recursion_desired: recursion, dnssec } = settings;
   const bufferSize = settings.edns_buffer_size || (dnssec ? DNSSEC_BUFFER_SIZE : 0);
-  return encodeQuery({ name: usable(settings.query_name).wire, type, queryClass, recursion, bufferSize, dnssec });
+  return encodeQuery({ name: requireValid(settings.query_name).wire, type, queryClass, recursion, bufferSize, dnssec });
 }
 
 function parse(message: Buffer): Reply {
@@ -128,8 +128,9 @@ export const dns = defineProber({
 
   async run(probe, server, settings) {
     const query = queryFor(settings);
-    probe.log.debug('Asking', { name: usable(settings.query_name).text, type: TYPES.name(settings.query_type) });
-    const { message, wasTruncated } = await ask(probe, server, query, settings);
+    const name = requireValid(settings.query_name).text;
+    probe.log.debug('Sending the query', { name, type: TYPES.name(settings.query_type) });
+    const { message, wasTruncated } = await sendQuery(probe, server, query, settings);
     const reply = parse(message);
     probe.enter('validate', 'checking the answer');
     record(probe, reply, wasTruncated, settings);

@@ -68,7 +68,7 @@ export function encodeQuery({ name, type, queryClass, recursion, bufferSize, dns
 function readRecord(reader: Reader): DnsRecord {
   const name = reader.name();
   const [type, recordClass, ttl] = [reader.uint(2), reader.uint(2), reader.uint(4)];
-  const data = reader.part(reader.uint(2));
+  const data = reader.subReader(reader.uint(2));
   if (type === Type.OPT) {
     const flags = ttl & DNSSEC_OK ? ' do' : '';
     return {
@@ -95,7 +95,7 @@ function readRecord(reader: Reader): DnsRecord {
   return { type, ttl, data, text: `${name}\t${ttl}\t${className}\t${TYPES.name(type)}\t${shown}` };
 }
 
-function passQuestion(reader: Reader): void {
+function skipQuestion(reader: Reader): void {
   reader.name();
   reader.uint(4);
 }
@@ -116,7 +116,7 @@ export function readReply(message: Buffer): Reply {
     reader.uint(2),
     reader.uint(2),
   ];
-  readSection(reader, questions, passQuestion);
+  readSection(reader, questions, skipQuestion);
   const answer = readSection(reader, answers, readRecord);
   const authority = readSection(reader, authorities, readRecord);
   const additional = readSection(reader, additionals, readRecord);

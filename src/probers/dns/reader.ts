@@ -16,22 +16,22 @@ function escapeText(text: string, special: RegExp): string {
 export class Reader {
   constructor(
     private readonly message: Buffer,
-    private at = 0,
+    private offset = 0,
     private readonly end = message.length,
   ) {}
 
   get isDone(): boolean {
-    return this.at >= this.end;
+    return this.offset >= this.end;
   }
 
   private advance(count: number): number {
-    if (this.at + count > this.end) throw new MalformedMessage(`it is cut short at byte ${this.end}`);
-    this.at += count;
-    return this.at - count;
+    if (this.offset + count > this.end) throw new MalformedMessage(`it is cut short at byte ${this.end}`);
+    this.offset += count;
+    return this.offset - count;
   }
 
-  bytes(count = this.end - this.at): Buffer {
-    return this.message.subarray(this.advance(count), this.at);
+  bytes(count = this.end - this.offset): Buffer {
+    return this.message.subarray(this.advance(count), this.offset);
   }
 
   uint(size: 1 | 2 | 4): number {
@@ -39,17 +39,17 @@ export class Reader {
   }
 
   /** Bytes that follow their own length. */
-  counted(): Buffer {
+  lengthPrefixed(): Buffer {
     return this.bytes(this.uint(1));
   }
 
   /** A reader of the next `count` bytes. */
-  part(count: number): Reader {
-    return new Reader(this.message, this.advance(count), this.at);
+  subReader(count: number): Reader {
+    return new Reader(this.message, this.advance(count), this.offset);
   }
 
   copy(): Reader {
-    return new Reader(this.message, this.at, this.end);
+    return new Reader(this.message, this.offset, this.end);
   }
 
   untilDone<T>(read: () => T): T[] {
@@ -69,7 +69,7 @@ export class Reader {
       }
       size += length + 1;
       if (length > 63 || size > MAX_NAME_BYTES) throw new MalformedMessage('a name is too long');
-      name += `${escapeText(this.message.toString('latin1', reader.advance(length), reader.at), SPECIAL_IN_NAMES)}.`;
+      name += `${escapeText(this.message.toString('latin1', reader.advance(length), reader.offset), SPECIAL_IN_NAMES)}.`;
     }
     return name || '.';
   }

@@ -6,38 +6,38 @@ import { escapeBytes, type Reader } from './reader.ts';
 // case of hex digits.
 
 /** Reads one field of a record and gives its words. */
-type Part = (data: Reader) => string | number | string[];
+type FieldReader = (data: Reader) => string | number | string[];
 
-const u8: Part = (data) => data.uint(1);
-const u16: Part = (data) => data.uint(2);
-const u32: Part = (data) => data.uint(4);
-const name: Part = (data) => data.name();
-const ipv4: Part = (data) => ipText(data.bytes(4));
-const ipv6: Part = (data) => ipText(data.bytes(16));
+const u8: FieldReader = (data) => data.uint(1);
+const u16: FieldReader = (data) => data.uint(2);
+const u32: FieldReader = (data) => data.uint(4);
+const name: FieldReader = (data) => data.name();
+const ipv4: FieldReader = (data) => ipText(data.bytes(4));
+const ipv6: FieldReader = (data) => ipText(data.bytes(16));
 const hex = (data: Reader) => data.bytes().toString('hex');
-const upperHex: Part = (data) => hex(data).toUpperCase();
-const base64: Part = (data) => data.bytes().toString('base64');
+const upperHex: FieldReader = (data) => hex(data).toUpperCase();
+const base64: FieldReader = (data) => data.bytes().toString('base64');
 const quote = (bytes: Buffer) => `"${escapeBytes(bytes, /["\\]/g)}"`;
-const bare: Part = (data) => escapeBytes(data.counted(), /["\\]/g);
-const quoted = (data: Reader) => quote(data.counted());
-const strings: Part = (data) => data.untilDone(() => quoted(data));
-const quotedRest: Part = (data) => quote(data.bytes());
-const type: Part = (data) => TYPES.name(data.uint(2));
-const time: Part = (data) => new Date(data.uint(4) * 1000).toISOString().replace(/\D/g, '').slice(0, 14);
-const salt: Part = (data) => data.counted().toString('hex').toUpperCase() || '-';
+const unquoted: FieldReader = (data) => escapeBytes(data.lengthPrefixed(), /["\\]/g);
+const quoted = (data: Reader) => quote(data.lengthPrefixed());
+const strings: FieldReader = (data) => data.untilDone(() => quoted(data));
+const quotedRest: FieldReader = (data) => quote(data.bytes());
+const type: FieldReader = (data) => TYPES.name(data.uint(2));
+const time: FieldReader = (data) => new Date(data.uint(4) * 1000).toISOString().replace(/\D/g, '').slice(0, 14);
+const salt: FieldReader = (data) => data.lengthPrefixed().toString('hex').toUpperCase() || '-';
 const grouped = (digits: string, size: number, separator: string) =>
   digits.match(RegExp(`.{1,${size}}`, 'g'))?.join(separator) ?? '';
 
-const base32Hex: Part = (data) => {
-  const bits = [...data.counted()].map((byte) => byte.toString(2).padStart(8, '0')).join('');
+const base32Hex: FieldReader = (data) => {
+  const bits = [...data.lengthPrefixed()].map((byte) => byte.toString(2).padStart(8, '0')).join('');
   return bits.replace(/.{1,5}/g, (digit) => Number.parseInt(digit.padEnd(5, '0'), 2).toString(32).toUpperCase());
 };
 
-const typeBitmap: Part = (data) =>
+const typeBitmap: FieldReader = (data) =>
   data
     .untilDone(() => {
       const window = data.uint(1) * 256;
-      const bitmap = data.counted();
+      const bitmap = data.lengthPrefixed();
       const codes = Array.from({ length: bitmap.length * 8 }, (_, bit) => bit).filter(
         (bit) => (bitmap[bit >> 3] as number) & (0x80 >> (bit & 7)),
       );
@@ -46,13 +46,13 @@ const typeBitmap: Part = (data) =>
     .flat();
 
 function serviceValue(key: string, value: Reader): string {
-  const each = (part: Part) => value.untilDone(() => part(value)).join(',');
+  const each = (field: FieldReader) => value.untilDone(() => field(value)).join(',');
   switch (key) {
     case 'mandatory':
       return each((data) => SERVICE_KEYS.name(data.uint(2)));
     case 'alpn':
       return each((data) =>
-        escapeBytes(data.counted(), /[";, \\]/g).replace(/\\(.)/g, (all, byte) =>
+        escapeBytes(data.lengthPrefixed(), /[";, \\]/g).replace(/\\(.)/g, (all, byte) =>
           byte === ',' ? '\\\\\\044' : byte === '\\' ? '\\\\\\092' : all,
         ),
       );
@@ -69,13 +69,13 @@ function serviceValue(key: string, value: Reader): string {
   }
 }
 
-const serviceParameters: Part = (data) =>
+const serviceParameters: FieldReader = (data) =>
   data.untilDone(() => {
     const key = SERVICE_KEYS.name(data.uint(2));
-    return `${key}="${serviceValue(key, data.part(data.uint(2)))}"`;
+    return `${key}="${serviceValue(key, data.subReader(data.uint(2)))}"`;
   });
 
-const location: Part = (data) => {
+const location: FieldReader = (data) => {
   data.uint(1);
   const sizes = [...data.bytes(3)].map((byte) => {
     const [digit, exponent] = [byte >> 4, byte & 15];
@@ -94,12 +94,12 @@ const location: Part = (data) => {
   return [...position, `${(altitude / 100 - 100_000).toFixed(altitude % 100 ? 2 : 0)}m`, ...sizes];
 };
 
-const ipsecGateway: Part = (data) => {
+const ipsecGateway: FieldReader = (data) => {
   const [kind, algorithm] = [data.uint(1), data.uint(1)];
   return [kind, algorithm, [undefined, ipv4, ipv6, name][kind]?.(data) ?? '.'].map(String);
 };
 
-const addressPrefixes: Part = (data) =>
+const addressPrefixes: FieldReader = (data) =>
   data.untilDone(() => {
     const [family, bits, flags] = [data.uint(2), data.uint(1), data.uint(1)];
     const address = Buffer.alloc(family === 1 ? 4 : 16);
@@ -107,7 +107,7 @@ const addressPrefixes: Part = (data) =>
     return `${flags & 0x80 ? '!' : ''}${family}:${ipText(address)}/${bits}`;
   });
 
-const LAYOUTS: [types: string, parts: Part[]][] = [
+const LAYOUTS: [types: string, fields: FieldReader[]][] = [
   ['A', [ipv4]],
   ['AAAA', [ipv6]],
   ['NS CNAME PTR DNAME MB MD MF MG MR NSAP-PTR', [name]],
@@ -118,7 +118,7 @@ const LAYOUTS: [types: string, parts: Part[]][] = [
   ['PX', [u16, name, name]],
   ['SRV', [u16, u16, u16, name]],
   ['NAPTR', [u16, u16, quoted, quoted, quoted, name]],
-  ['CAA', [u8, bare, quotedRest]],
+  ['CAA', [u8, unquoted, quotedRest]],
   ['URI', [u16, u16, quotedRest]],
   ['SVCB HTTPS', [u16, name, serviceParameters]],
   ['DS CDS DLV TA', [u16, u8, u8, upperHex]],
@@ -143,19 +143,19 @@ const LAYOUTS: [types: string, parts: Part[]][] = [
   ['L64', [u16, (data) => grouped(hex(data).toUpperCase(), 4, ':')]],
   ['UID GID', [u32]],
   ['EID NIMLOC', [upperHex]],
-  ['X25', [bare]],
-  ['GPOS', [bare, bare, bare]],
+  ['X25', [unquoted]],
+  ['GPOS', [unquoted, unquoted, unquoted]],
 ];
 
-const PARTS = new Map(LAYOUTS.flatMap(([types, parts]) => types.split(' ').map((each) => [TYPES.code(each), parts])));
+const FIELDS = new Map(LAYOUTS.flatMap(([types, list]) => types.split(' ').map((each) => [TYPES.code(each), list])));
 
 /** The text of a record's data, or undefined for a type that has no layout here. */
 export function recordData(code: number, data: Reader): string | undefined {
-  const parts = PARTS.get(code);
-  if (!parts || data.isDone) return parts && '';
+  const fields = FIELDS.get(code);
+  if (!fields || data.isDone) return fields && '';
   const words: (string | number)[] = [];
-  for (const part of parts) {
-    const read = part(data);
+  for (const field of fields) {
+    const read = field(data);
     if (Array.isArray(read)) for (const word of read) words.push(word);
     else words.push(read);
   }

@@ -9,7 +9,7 @@ const SECTIONS = (['answer', 'authority', 'additional'] as const).map(
 );
 
 /** A setting that loaded with only a warning fails the probe here. */
-export function usable<T>(value: T | Error): T {
+export function requireValid<T>(value: T | Error): T {
   if (value instanceof Error) throw new ProbeFailure('config_error', value.message, 'setup');
   return value;
 }
@@ -22,10 +22,10 @@ const hasRules = (rules: Validator): boolean =>
   0;
 
 function sectionProblem(probe: Probe, records: readonly DnsRecord[], rules: Validator): string | undefined {
-  const forbidden = rules.fail_if_matches_regexp.map(usable);
-  const required = rules.fail_if_not_matches_regexp.map(usable);
-  const anyOf = rules.fail_if_none_matches_regexp.map(usable);
-  const allOf = rules.fail_if_all_match_regexp.map(usable);
+  const forbidden = rules.fail_if_matches_regexp.map(requireValid);
+  const required = rules.fail_if_not_matches_regexp.map(requireValid);
+  const anyOf = rules.fail_if_none_matches_regexp.map(requireValid);
+  const allOf = rules.fail_if_all_match_regexp.map(requireValid);
   const wanted = required[0] ?? anyOf[0];
   if (!records.length) return wanted && `is empty, but a record must match ${wanted}`;
   for (const { text } of records) {
@@ -42,8 +42,8 @@ function sectionProblem(probe: Probe, records: readonly DnsRecord[], rules: Vali
 }
 
 export function judgeReply(probe: Probe, reply: Reply, settings: DnsSettings): void {
-  const question = () => `${usable(settings.query_name).text} ${TYPES.name(settings.query_type)}`;
-  const valid = settings.valid_rcodes?.map(usable) ?? [0];
+  const question = () => `${requireValid(settings.query_name).text} ${TYPES.name(settings.query_type)}`;
+  const valid = settings.valid_rcodes?.map(requireValid) ?? [0];
   if (!valid.includes(reply.rcode)) {
     const wanted = valid.map((code) => RCODES.name(code)).join(' or ') || 'none, as valid_rcodes is empty';
     throw new ProbeFailure('dns_rcode', `the answer to ${question()} is ${RCODES.name(reply.rcode)}; wanted ${wanted}`);

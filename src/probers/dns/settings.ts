@@ -8,7 +8,7 @@ import { didYouMean } from '../../schema/suggest.ts';
 import { CLASSES, RCODES, TYPES } from './codes.ts';
 import { encodeName } from './message.ts';
 
-const coded = (description: string, fallback: string, what: string, codes: typeof TYPES) =>
+const codeField = (description: string, fallback: string, what: string, codes: typeof TYPES) =>
   text(description, fallback).map((name) => {
     const code = codes.code(name || fallback);
     if (code === undefined) throw new Error(`"${name}" is not a query ${what}${didYouMean(name, codes.known)}`);
@@ -61,8 +61,8 @@ export const dnsSettings = block('', {
     text: name || '.',
     wire: encodeName(name),
   })).required(),
-  query_type: coded('A type’s name, or `TYPE` and its number.', 'ANY', 'type', TYPES),
-  query_class: coded('A class’s name, or `CLASS` and its number.', 'IN', 'class', CLASSES),
+  query_type: codeField('A type’s name, or `TYPE` and its number.', 'ANY', 'type', TYPES),
+  query_class: codeField('A class’s name, or `CLASS` and its number.', 'IN', 'class', CLASSES),
   recursion_desired: flag('Set the RD flag.', true),
   valid_rcodes: list('The accepted response codes. By default `NOERROR`.', lenient(text(), rcodeOf)).optional(),
   validate_answer_rrs: validator,

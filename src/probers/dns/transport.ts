@@ -11,7 +11,7 @@ import { defaultsOf } from '../../schema/field.ts';
 import { chooseAddress } from '../../target/address.ts';
 import { downloadKeys, requestTarget } from '../../target/http.ts';
 import { secure } from '../../target/tls.ts';
-import { usable } from './rules.ts';
+import { requireValid } from './rules.ts';
 import { type DnsSettings, DOT_NEEDS_TCP } from './settings.ts';
 
 const MESSAGE_TYPE = 'application/dns-message';
@@ -44,13 +44,13 @@ async function askOverHttps(probe: Probe, url: HttpUrl, query: Buffer, settings:
 }
 
 /** Gives the server's answer to `query`, and whether its first one was truncated. */
-export async function ask(
+export async function sendQuery(
   probe: Probe,
   server: Endpoint | HttpUrl,
   query: Buffer,
   settings: DnsSettings,
 ): Promise<{ message: Buffer; wasTruncated: boolean }> {
-  const transport = usable(settings.transport_protocol);
+  const transport = requireValid(settings.transport_protocol);
   const answered = (message: Buffer) => ({ message, wasTruncated: isTruncated(message) });
   if ('path' in server) return answered(await askOverHttps(probe, server, query, settings));
   if (settings.dns_over_tls && transport !== 'tcp') throw new ProbeFailure('config_error', DOT_NEEDS_TCP);

@@ -9,9 +9,9 @@ export interface Amount {
 const MAX_UINT256 = 2n ** 256n - 1n;
 const AMOUNT = /^(\d{1,80})(?:\.(\d{1,255}))?(?:e([-+]?\d{1,3}))?$/i;
 
-export function parseAmount(written: string): Amount {
-  const [, whole, fraction = '', exponent = '0'] = AMOUNT.exec(written.replaceAll('_', '')) ?? [];
-  if (!whole) throw new Error(`${JSON.stringify(written)} is not an amount, such as 21_000_000, 0.5 or 1e9`);
+export function parseAmount(text: string): Amount {
+  const [, whole, fraction = '', exponent = '0'] = AMOUNT.exec(text.replaceAll('_', '')) ?? [];
+  if (!whole) throw new Error(`${JSON.stringify(text)} is not an amount, such as 21_000_000, 0.5 or 1e9`);
   return { digits: BigInt(whole + fraction), exponent: Number(exponent) - fraction.length };
 }
 

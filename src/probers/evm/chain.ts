@@ -57,10 +57,10 @@ export class ChainState {
   }
 
   /** The first word that a function without arguments returns. `role` is what the contract should be. */
-  async view(address: string, signature: keyof typeof SELECTORS, role: string): Promise<bigint> {
+  async callView(address: string, signature: keyof typeof SELECTORS, role: string): Promise<bigint> {
     const failure = (problem: string) => contractFailure(`${signature} of ${address} ${problem}: is it ${role}?`);
     const bytes = await this.readBytes('eth_call', { to: address, data: SELECTORS[signature] }).catch((error) => {
-      throw error instanceof RpcFailure && error.executionFault ? failure(`reverted (${error.executionFault})`) : error;
+      throw error instanceof RpcFailure && error.executionError ? failure(`reverted (${error.executionError})`) : error;
     });
     if (bytes.length < WORD_BYTES) throw failure(`returned ${bytes.length} of ${WORD_BYTES} bytes`);
     return BigInt(`0x${bytes.toString('hex', 0, WORD_BYTES)}`);

@@ -29,16 +29,16 @@ const supplyOk = gauge(
 
 export const EVM_METRICS = [blockNumber, blockTime, codeInfo, codeMatch, totalSupply, supplyOk];
 
-async function requireCode(probe: Probe, chain: ChainState, address: string, settings: EvmSettings): Promise<void> {
+async function checkCode(probe: Probe, chain: ChainState, address: string, settings: EvmSettings): Promise<void> {
   const { code_hash: expected, hash_type: type } = settings;
   const block = chain.block.number;
   const ownCode = await chain.code(address);
   if (!ownCode.length)
     throw contractFailure(`there is no contract at ${address} in block ${block}: is rpc_url for the right chain?`);
-  const delegation = await followProxy(chain, address);
-  const { proxy, implementation } = delegation;
+  const proxyInfo = await followProxy(chain, address);
+  const { proxy, implementation } = proxyInfo;
   probe.observe('evm', () => ({
-    ...delegation,
+    ...proxyInfo,
     proxy_code_hash: proxy === 'none' ? undefined : hashOf(ownCode, type),
   }));
   const code = proxy === 'none' ? ownCode : await chain.code(implementation);
@@ -46,7 +46,7 @@ async function requireCode(probe: Probe, chain: ChainState, address: string, set
     throw contractFailure(`the proxy points to ${implementation}, where there is no contract in block ${block}`);
 
   const hash = hashOf(code, type);
-  probe.log.debug('Read the code', { ...delegation, hash, bytes: code.length });
+  probe.log.debug('Read the code', { ...proxyInfo, hash, bytes: code.length });
   probe.samples.set(codeInfo, 1, { implementation, hash });
   probe.observe('evm', () => ({ code_hash: hash, code_size: code.length }));
   if (!expected) return;
@@ -57,21 +57,21 @@ async function requireCode(probe: Probe, chain: ChainState, address: string, set
   probe.samples.set(codeMatch, 1);
 }
 
-async function requireSupply(probe: Probe, chain: ChainState, address: string, settings: EvmSettings): Promise<void> {
+async function checkSupply(probe: Probe, chain: ChainState, address: string, settings: EvmSettings): Promise<void> {
   const { max_supply, decimals = 0 } = settings;
   if (!max_supply && settings.decimals === undefined) return;
-  const units = await chain.view(address, 'totalSupply()', 'an ERC-20 token');
+  const units = await chain.callView(address, 'totalSupply()', 'an ERC-20 token');
   const tokens = formatUnits(units, decimals);
   probe.log.debug('Read the supply', { tokens });
   probe.samples.set(totalSupply, Number(tokens));
   probe.observe('evm', () => ({ total_supply: Number(tokens), total_supply_units: String(units) }));
   if (!max_supply) return;
-  const most = toUnits(max_supply, decimals);
-  probe.samples.set(supplyOk, units <= most);
-  if (units <= most) return;
+  const maxUnits = toUnits(max_supply, decimals);
+  probe.samples.set(supplyOk, units <= maxUnits);
+  if (units <= maxUnits) return;
   const hint = settings.decimals === undefined ? ' (in the smallest unit, as decimals is not set)' : '';
   throw contractFailure(
-    `the total supply is ${tokens} in block ${chain.block.number}, and max_supply is ${formatUnits(most, decimals)}${hint}`,
+    `the total supply is ${tokens} in block ${chain.block.number}, and max_supply is ${formatUnits(maxUnits, decimals)}${hint}`,
   );
 }
 
@@ -83,21 +83,21 @@ export async function probeContract(probe: Probe, address: string, settings: Evm
   probe.observe('evm', () => ({ block_number: number, block_hash: hash, block_time: timestamp }));
 
   // The supply is read even if the code is wrong, so that neither alert hides the other.
-  let wrongCode: ProbeFailure | undefined;
+  let codeFailure: ProbeFailure | undefined;
   try {
-    await requireCode(probe, chain, address, settings);
+    await checkCode(probe, chain, address, settings);
   } catch (error) {
-    wrongCode = asProbeFailure(error);
-    if (wrongCode.reason !== 'check_failed') throw error;
+    codeFailure = asProbeFailure(error);
+    if (codeFailure.reason !== 'check_failed') throw error;
     if (settings.code_hash) probe.samples.set(codeMatch, 0);
   }
   try {
-    await requireSupply(probe, chain, address, settings);
+    await checkSupply(probe, chain, address, settings);
   } catch (error) {
     const failure = asProbeFailure(error);
-    if (!wrongCode) throw failure;
-    probe.log.debug('The supply failed too', { error: failure.message });
+    if (!codeFailure) throw failure;
+    probe.log.debug('The supply check also failed', { error: failure.message });
   }
-  if (wrongCode) throw wrongCode;
+  if (codeFailure) throw codeFailure;
   probe.enter('validate', 'checking the contract');
 }

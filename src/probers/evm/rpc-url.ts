@@ -7,21 +7,21 @@ const MAX_URL_LENGTH = 4096;
 const MAX_ECHO_LENGTH = MAX_URL_LENGTH + 200;
 
 /** What it throws never repeats the URL. */
-export function parseRpcUrl(written: string): HttpUrl {
-  if (!written) throw new Error('this key is required');
-  if (written.length > MAX_URL_LENGTH) throw new Error(`it is over ${MAX_URL_LENGTH} characters long`);
+export function parseRpcUrl(text: string): HttpUrl {
+  if (!text) throw new Error('this key is required');
+  if (text.length > MAX_URL_LENGTH) throw new Error(`it is over ${MAX_URL_LENGTH} characters long`);
   // The start of such a password would be taken for the host, which is no secret.
-  if (/\/\/[^/?#]*[/?#].*@/.test(written))
+  if (/\/\/[^/?#]*[/?#].*@/.test(text))
     throw new Error('it has an @ after the host: percent-encode that, or the /, ? or # in the password');
   try {
-    return parseUrl(written.trim());
+    return parseUrl(text.trim());
   } catch (error) {
     asProbeFailure(error);
     throw new Error('it is not a valid http:// or https:// URL');
   }
 }
 
-function spellingsOf({ path, credentials = '' }: HttpUrl): string[] {
+function secretEncodings({ path, credentials = '' }: HttpUrl): string[] {
   const sent = fromUtf8Bytes(path);
   const plain = [sent, percentDecoded(sent), credentials];
   const encoded = plain.map((text) => encodeURIComponent(text.toWellFormed()));
@@ -32,6 +32,6 @@ function spellingsOf({ path, credentials = '' }: HttpUrl): string[] {
  * The start of what a node said, fit for a sentence. Providers echo a key cut short, encoded or in another case,
  * which a search for whole secrets would miss.
  */
-export function quoteWithout(url: HttpUrl, said: string): string {
-  return quoteWithoutFragments(said.slice(0, MAX_ECHO_LENGTH).trim(), spellingsOf(url));
+export function quoteRedacted(url: HttpUrl, message: string): string {
+  return quoteWithoutFragments(message.slice(0, MAX_ECHO_LENGTH).trim(), secretEncodings(url));
 }

@@ -2,7 +2,7 @@ import type { Probe } from '../../context/probe.ts';
 import { authorizationFor } from '../../net/http/credentials.ts';
 import { callService, type ServiceAnswer } from '../../net/http/service.ts';
 import { ProbeFailure, type Reason } from '../../result/failure.ts';
-import { quoteWithout } from './rpc-url.ts';
+import { quoteRedacted } from './rpc-url.ts';
 import type { EvmSettings } from './settings.ts';
 
 // The largest answer is a block with the hashes of its transactions.
@@ -10,7 +10,7 @@ const MAX_ANSWER_BYTES = 4 * 1024 * 1024;
 const LIMIT_EXCEEDED = -32_005;
 const REVERTED = 3;
 // Only a revert with data has a code of its own; for other faults nodes use a general one.
-const EXECUTION_FAULT =
+const EXECUTION_ERROR =
   /revert|invalid (opcode|jump)|out of gas|stack underflow|\bE?VM (execution )?(error|exception)/i;
 
 /** A JSON-RPC error. */
@@ -19,7 +19,7 @@ export class RpcFailure extends ProbeFailure {
     message: string,
     readonly code: number,
     /** Set if the contract's code failed, not the node: the node's words, quoted. */
-    readonly executionFault?: string,
+    readonly executionError?: string,
   ) {
     super('unhealthy', message, 'request');
   }
@@ -28,7 +28,7 @@ export class RpcFailure extends ProbeFailure {
 export const fieldsOf = (value: unknown): Record<string, unknown> =>
   typeof value === 'object' && value ? (value as Record<string, unknown>) : {};
 
-function parsed(body: Buffer): Record<string, unknown> {
+function parseJsonObject(body: Buffer): Record<string, unknown> {
   try {
     return fieldsOf(JSON.parse(body.toString()));
   } catch {
@@ -57,15 +57,16 @@ export class RpcClient {
     const id = ++this.lastId;
     this.probe.log.debug('Calling the node', { method, params: JSON.stringify(params) });
     const { status, body } = await this.post({ jsonrpc: '2.0', id, method, params });
-    const answer = parsed(body);
+    const answer = parseJsonObject(body);
     const { code, message } = fieldsOf(answer.error);
-    const said = typeof message === 'string' ? message : body.toString();
+    const reported = typeof message === 'string' ? message : body.toString();
     // Some nodes send their errors with a 400 or a 500.
-    if ([200, 400, 500].includes(status) && Number.isInteger(code)) throw this.failure(method, code as number, said);
+    if ([200, 400, 500].includes(status) && Number.isInteger(code))
+      throw this.failure(method, code as number, reported);
     if (status !== 200) {
       const [reason, hint] = explainStatus(status);
-      const words = said.trim() && ` (${this.quote(said)})`;
-      throw new ProbeFailure(reason, `${this.answered(method)} HTTP status ${status}${words}: ${hint}`, 'request');
+      const quoted = reported.trim() && ` (${this.quote(reported)})`;
+      throw new ProbeFailure(reason, `${this.answered(method)} HTTP status ${status}${quoted}: ${hint}`, 'request');
     }
     if (answer.error || !('result' in answer)) throw this.malformed(method, 'no JSON-RPC response', body.toString());
     if (answer.id !== id) throw this.malformed(method, 'the id of another request', answer.id);
@@ -78,20 +79,20 @@ export class RpcClient {
     return new ProbeFailure('protocol_error', `${this.answered(method)} ${problem}: ${this.quote(text)}`, 'validate');
   }
 
-  private failure(method: string, code: number, said: string): RpcFailure {
-    const words = this.quote(said);
+  private failure(method: string, code: number, reported: string): RpcFailure {
+    const quoted = this.quote(reported);
     const hint = code === LIMIT_EXCEEDED ? ': its rate limit is reached, so probe less often' : '';
-    const isExecutionFault = code === REVERTED || EXECUTION_FAULT.test(said);
-    const message = `${this.answered(method)} the error ${code} (${words})${hint}`;
-    return new RpcFailure(message, code, isExecutionFault ? words : undefined);
+    const isExecutionError = code === REVERTED || EXECUTION_ERROR.test(reported);
+    const message = `${this.answered(method)} the error ${code} (${quoted})${hint}`;
+    return new RpcFailure(message, code, isExecutionError ? quoted : undefined);
   }
 
   private answered(method: string): string {
     return `the node at ${this.settings.rpc_url.authority} answered ${method} with`;
   }
 
-  private quote(said: string): string {
-    return quoteWithout(this.settings.rpc_url, said);
+  private quote(reported: string): string {
+    return quoteRedacted(this.settings.rpc_url, reported);
   }
 
   private async post(request: object): Promise<ServiceAnswer> {

@@ -5,7 +5,7 @@ const HEADER_BYTES = 8;
 const PAYLOAD = Buffer.from('Prometheus Blackbox Exporter');
 
 const TYPES = { 4: { request: 8, reply: 0 }, 6: { request: 128, reply: 129 } };
-const COMPLAINTS: Record<4 | 6, Record<number, (code: number) => string>> = {
+const ERROR_MESSAGES: Record<4 | 6, Record<number, (code: number) => string>> = {
   4: {
     3: (code) =>
       code === 4 ? 'the packet is too big, and dont_fragment is on' : `destination unreachable (code ${code})`,
@@ -44,7 +44,7 @@ export class Echo {
     if (family === 4) this.request.writeUInt16BE(checksum(this.request), 2);
   }
 
-  private agreesWith(message: Buffer, end: number): boolean {
+  private matchesRequest(message: Buffer, end: number): boolean {
     const start = this.keepsId ? 4 : 6;
     return message.subarray(start, end).equals(this.request.subarray(start, end));
   }
@@ -53,12 +53,12 @@ export class Echo {
     return (
       message[0] === TYPES[this.family].reply &&
       message.length === this.request.length &&
-      this.agreesWith(message, message.length)
+      this.matchesRequest(message, message.length)
     );
   }
 
   /** What an ICMP error says, if it is about this request and means that no reply will come. */
-  complaint(sent: Buffer, type: number, code: number): string | undefined {
-    return this.agreesWith(sent, HEADER_BYTES) ? COMPLAINTS[this.family][type]?.(code) : undefined;
+  describeError(sent: Buffer, type: number, code: number): string | undefined {
+    return this.matchesRequest(sent, HEADER_BYTES) ? ERROR_MESSAGES[this.family][type]?.(code) : undefined;
   }
 }

@@ -78,13 +78,13 @@ export const icmp = defineProber({
       count: settings.count,
     });
     probe.enter('request', `waiting for an echo reply from ${ip}`);
-    const { sent, roundTrips, hopLimit, trouble } = await ping(probe, socket, ip, settings);
+    const { sent, roundTrips, hopLimit, failure } = await ping(probe, socket, ip, settings);
     const received = roundTrips.length;
     const [loss, rtt] = [(sent - received) / sent, received ? statistics(roundTrips) : undefined];
     probe.log.debug('Done pinging', { sent, received });
     probe.observe('icmp', () => ({ sent, received, packet_loss_ratio: loss, hop_limit: hopLimit, rtt }));
     probe.samples.set(lossRatio, loss);
-    if (!rtt) throw trouble;
+    if (!rtt) throw failure;
     probe.samples.set(durations, rtt.avg, { phase: 'rtt' });
     for (const [stat, seconds] of Object.entries(rtt)) probe.samples.set(roundTrip, seconds, { stat });
     if (hopLimit !== undefined) probe.samples.set(replyHopLimit, hopLimit);

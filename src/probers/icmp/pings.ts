@@ -5,7 +5,7 @@ import { Echo } from './echo.ts';
 import type { IcmpSocket } from './socket.ts';
 
 // Once some reply has come, the rest are not waited for until the deadline.
-const MIN_STRAGGLER_WAIT_MS = 1000;
+const MIN_LATE_REPLY_WAIT_MS = 1000;
 
 export interface PingSettings {
   readonly count: number;
@@ -13,45 +13,45 @@ export interface PingSettings {
   readonly payload_size: number;
 }
 
-export interface Pings {
+export interface PingResult {
   sent: number;
   /** In seconds, one for each reply. */
   readonly roundTrips: number[];
   hopLimit?: number;
   /** Why a reply did not come, if that is known. */
-  trouble?: ProbeFailure;
+  failure?: ProbeFailure;
 }
 
 /** Sends `count` echo requests and gathers the replies. It resolves at the deadline too, with what it has. */
-export async function ping(probe: Probe, socket: IcmpSocket, ip: string, settings: PingSettings): Promise<Pings> {
-  const pings: Pings = { sent: 0, roundTrips: [] };
+export async function ping(probe: Probe, socket: IcmpSocket, ip: string, settings: PingSettings): Promise<PingResult> {
+  const result: PingResult = { sent: 0, roundTrips: [] };
   const pending = new Map<Echo, number>();
   let { count } = settings;
   let timer: NodeJS.Timeout | undefined;
   probe.scope.onClose(() => clearTimeout(timer));
   const finished = probe.scope.wait<void>((resolve, reject) => {
     function onProgress(): void {
-      if (pings.sent < count) return;
+      if (result.sent < count) return;
       clearTimeout(timer);
       if (!pending.size) resolve();
-      else if (pings.roundTrips.length)
-        timer = setTimeout(resolve, Math.max(MIN_STRAGGLER_WAIT_MS, 2000 * Math.max(...pings.roundTrips)));
+      else if (result.roundTrips.length)
+        timer = setTimeout(resolve, Math.max(MIN_LATE_REPLY_WAIT_MS, 2000 * Math.max(...result.roundTrips)));
     }
 
     function sendNext(): void {
-      const echo = new Echo(familyOf(ip), settings.payload_size, socket.isRaw, pings.sent++);
+      const echo = new Echo(familyOf(ip), settings.payload_size, socket.isRaw, result.sent++);
       try {
         pending.set(echo, performance.now());
         socket.send(echo.request);
       } catch (error) {
         pending.delete(echo);
-        if (error instanceof ProbeFailure) pings.trouble ??= error;
+        if (error instanceof ProbeFailure) result.failure ??= error;
         else reject(error);
       }
       // One that is sent too late to be answered would count as lost.
-      const hasTime = probe.remainingMs > settings.interval + 2000 * Math.max(0.01, ...pings.roundTrips);
-      if (!hasTime) count = pings.sent;
-      if (pings.sent < count) timer = setTimeout(sendNext, settings.interval);
+      const hasTime = probe.remainingMs > settings.interval + 2000 * Math.max(0.01, ...result.roundTrips);
+      if (!hasTime) count = result.sent;
+      if (result.sent < count) timer = setTimeout(sendNext, settings.interval);
       onProgress();
     }
 
@@ -60,16 +60,16 @@ export async function ping(probe: Probe, socket: IcmpSocket, ip: string, setting
         const [echo, sentAt = 0] = [...pending].find(([each]) => each.isAnsweredBy(message)) ?? [];
         if (!echo) return;
         pending.delete(echo);
-        pings.roundTrips.push((performance.now() - sentAt) / 1000);
-        pings.hopLimit = hopLimit;
+        result.roundTrips.push((performance.now() - sentAt) / 1000);
+        result.hopLimit = hopLimit;
         onProgress();
       },
       onError(sent, type, code, router) {
         for (const echo of pending.keys()) {
-          const complaint = echo.complaint(sent, type, code);
-          if (!complaint) continue;
+          const problem = echo.describeError(sent, type, code);
+          if (!problem) continue;
           pending.delete(echo);
-          pings.trouble ??= new ProbeFailure('unreachable', `${router} says of the ping to ${ip}: ${complaint}`);
+          result.failure ??= new ProbeFailure('unreachable', `${router} says of the ping to ${ip}: ${problem}`);
           onProgress();
         }
       },
@@ -77,9 +77,9 @@ export async function ping(probe: Probe, socket: IcmpSocket, ip: string, setting
     sendNext();
   });
   await finished.catch((error) => {
-    pings.trouble ??= new ProbeFailure('packet_loss', asProbeFailure(error).message);
+    result.failure ??= new ProbeFailure('packet_loss', asProbeFailure(error).message);
   });
-  return pings;
+  return result;
 }
 
 export function statistics(roundTrips: readonly number[]): Record<'min' | 'avg' | 'max' | 'stddev', number> {

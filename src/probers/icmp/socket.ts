@@ -12,11 +12,11 @@ const FAMILIES = {
     protocol: 1,
     level: 0,
     setHops: 2,
-    wantHops: 12,
+    recvHops: 12,
     hops: '0/2',
-    wantErrors: 11,
+    recvErrors: 11,
     error: '0/11',
-    addressAt: 4,
+    addressOffset: 4,
     addressBytes: 4,
   },
   6: {
@@ -24,11 +24,11 @@ const FAMILIES = {
     protocol: 58,
     level: 41,
     setHops: 16,
-    wantHops: 51,
+    recvHops: 51,
     hops: '41/52',
-    wantErrors: 25,
+    recvErrors: 25,
     error: '41/25',
-    addressAt: 8,
+    addressOffset: 8,
     addressBytes: 16,
   },
 };
@@ -55,10 +55,10 @@ export interface Listener {
 }
 
 function socketAddress(ip: string): Buffer {
-  const { domain, addressAt } = FAMILIES[familyOf(ip)];
+  const { domain, addressOffset } = FAMILIES[familyOf(ip)];
   const address = Buffer.alloc(familyOf(ip) === 4 ? 16 : 28);
   address.writeUInt16LE(domain);
-  ipBytes(ip).copy(address, addressAt);
+  ipBytes(ip).copy(address, addressOffset);
   const [, zone] = ip.split('%');
   if (zone) address.writeUInt32LE(/^\d{1,9}$/.test(zone) ? Number(zone) : libc().interfaceIndex(zone), 24);
   return address;
@@ -92,13 +92,13 @@ export class IcmpSocket {
     checkDestination(probe, destination);
     this.family = FAMILIES[familyOf(ip)];
     this.peer = familyOf(ip) === 6 ? `[${ip}]` : ip;
-    const { level, setHops, wantHops, wantErrors } = this.family;
+    const { level, setHops, recvHops, recvErrors } = this.family;
     const system = libc();
     try {
       ({ fd: this.fd, isRaw: this.isRaw } = create(this.family));
       probe.scope.onClose(() => this.close());
-      system.setOption(this.fd, level, wantHops, 1);
-      system.setOption(this.fd, level, wantErrors, 1);
+      system.setOption(this.fd, level, recvHops, 1);
+      system.setOption(this.fd, level, recvErrors, 1);
       if (options.ttl) system.setOption(this.fd, level, setHops, options.ttl);
       if (options.dont_fragment && familyOf(ip) === 4)
         system.setOption(this.fd, level, IP_MTU_DISCOVER, IP_PMTUDISC_DO);
@@ -146,8 +146,8 @@ export class IcmpSocket {
   }
 
   private addressIn(sockaddr: Buffer): string {
-    const { addressAt, addressBytes } = this.family;
-    return canonicalIp(ipText(sockaddr.subarray(addressAt, addressAt + addressBytes)));
+    const { addressOffset, addressBytes } = this.family;
+    return canonicalIp(ipText(sockaddr.subarray(addressOffset, addressOffset + addressBytes)));
   }
 
   private deliver({ data, from, control }: Received, listener: Listener): void {

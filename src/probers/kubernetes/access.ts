@@ -11,7 +11,7 @@ import { defaultsOf } from '../../schema/field.ts';
 import { decodeText, readNamedFile } from '../../schema/files.ts';
 
 /** How to reach one cluster as one user. */
-export interface Access {
+export interface ClusterAccess {
   readonly server: HttpUrl;
   readonly transport: Transport;
   /** Empty without one. A file is read anew each time, because its token is rotated. */
@@ -28,44 +28,47 @@ export interface AccessSettings {
   readonly tokenFile?: string;
 }
 
-export const unusable = (origin: string, problem: string) =>
+export const configError = (origin: string, problem: string) =>
   new ProbeFailure('config_error', `${origin}: ${problem}`, 'setup');
 
 function parseServer({ origin, server }: AccessSettings): HttpUrl {
   try {
     return parseUrl(server.includes('://') ? server : `https://${server}`);
   } catch (error) {
-    throw unusable(origin, `the server ${messageOf(error)}`);
+    throw configError(origin, `the server ${messageOf(error)}`);
   }
 }
 
 function readToken({ origin, token = '', tokenFile }: AccessSettings): string {
   const text = (tokenFile ? decodeText(readNamedFile('the token file', tokenFile)) : token).trim();
-  if (tokenFile && !text) throw unusable(origin, `the token file ${tokenFile} is empty`);
-  if (/[^ -~]/.test(text)) throw unusable(origin, 'the token has a character that a header cannot hold');
+  if (tokenFile && !text) throw configError(origin, `the token file ${tokenFile} is empty`);
+  if (/[^ -~]/.test(text)) throw configError(origin, 'the token has a character that a header cannot hold');
   return text;
 }
 
-export function accessBy(settings: AccessSettings): Access {
+export function createAccess(settings: AccessSettings): ClusterAccess {
   const server = parseServer(settings);
   if (!server.secure && (settings.token || settings.tokenFile))
-    throw unusable(settings.origin, 'a token is only sent to an https:// server');
+    throw configError(settings.origin, 'a token is only sent to an https:// server');
   const tls_config = tlsConfig.read(settings.tls, new ConfigPath(new Problems()));
   const transport = { ...defaultsOf(proxyKeys), proxy_url: settings.proxyUrl ?? '', tls_config };
   return { server, transport, token: () => readToken(settings) };
 }
 
-let last: { server: string; access: Access } | undefined;
+let last: { server: string; access: ClusterAccess } | undefined;
 
 /** What the kubelet gives a pod. */
-export function serviceAccount(folder = '/var/run/secrets/kubernetes.io/serviceaccount'): Access {
+export function serviceAccount(folder = '/var/run/secrets/kubernetes.io/serviceaccount'): ClusterAccess {
   const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = process.env;
   if (!host || !port)
-    throw unusable('Sonde is not in a pod', 'set kubeconfig, or KUBERNETES_SERVICE_HOST and KUBERNETES_SERVICE_PORT');
+    throw configError(
+      'Sonde is not in a pod',
+      'set kubeconfig, or KUBERNETES_SERVICE_HOST and KUBERNETES_SERVICE_PORT',
+    );
   const server = `https://${hostPort(host, Number(port))}`;
   if (last?.server !== server) {
     const [tokenFile, ca_file] = [join(folder, 'token'), join(folder, 'ca.crt')];
-    last = { server, access: accessBy({ origin: 'the service account', server, tls: { ca_file }, tokenFile }) };
+    last = { server, access: createAccess({ origin: 'the service account', server, tls: { ca_file }, tokenFile }) };
   }
   return last.access;
 }

@@ -1,18 +1,18 @@
 import type { Probe } from '../../context/probe.ts';
 import { callService } from '../../net/http/service.ts';
 import { ProbeFailure } from '../../result/failure.ts';
-import type { Access } from './access.ts';
-import { isRecord, isResource, numberAt, type Plain, type Resource, textAt } from './resource.ts';
+import type { ClusterAccess } from './access.ts';
+import { isRecord, isResource, type JsonObject, numberAt, type Resource, textAt } from './resource.ts';
 
 const MEBIBYTE = 1024 * 1024;
-const MAX_ANSWER_BYTES = 32 * MEBIBYTE;
+const MAX_RESPONSE_BYTES = 32 * MEBIBYTE;
 const MAX_PROBE_BYTES = 128 * MEBIBYTE;
 const PAGE_SIZE = 250;
 const MAX_PAGES = 200;
 const MAX_ITEMS = 10_000;
-const MAX_LIST_STARTS = 3;
+const MAX_LIST_TRIES = 3;
 
-const NARROW = 'name a namespace, or set label_selector';
+const NARROWING_HINT = 'name a namespace, or set label_selector';
 
 export interface ListOptions {
   readonly labelSelector?: string;
@@ -21,14 +21,14 @@ export interface ListOptions {
   readonly metadataOnly?: boolean;
 }
 
-interface Answer {
+interface ApiResponse {
   readonly path: string;
   readonly status: number;
   /** Undefined unless it is a JSON object. */
-  readonly json?: Plain;
+  readonly json?: JsonObject;
 }
 
-function jsonIn(body: Buffer): Plain | undefined {
+function parseJsonObject(body: Buffer): JsonObject | undefined {
   try {
     const json: unknown = JSON.parse(body.toString());
     return isRecord(json) ? json : undefined;
@@ -38,7 +38,7 @@ function jsonIn(body: Buffer): Plain | undefined {
   }
 }
 
-const notTheApi = (path: string, wanted: string) =>
+const unexpectedResponse = (path: string, wanted: string) =>
   new ProbeFailure('protocol_error', `the answer for ${path} is not ${wanted}: is this a Kubernetes API server?`);
 
 /** One probe's requests to the API server. They are all GETs. */
@@ -48,7 +48,7 @@ export class Api {
 
   constructor(
     private readonly probe: Probe,
-    readonly access: Access,
+    readonly access: ClusterAccess,
   ) {
     const token = access.token();
     if (token) {
@@ -60,77 +60,77 @@ export class Api {
   }
 
   /** Undefined if there is nothing at `path`. */
-  async get(path: string): Promise<Plain | undefined> {
-    const answer = await this.request(path);
-    return answer.status === 404 ? undefined : this.contentOf(answer);
+  async get(path: string): Promise<JsonObject | undefined> {
+    const response = await this.request(path);
+    return response.status === 404 ? undefined : this.contentOf(response);
   }
 
   async resource(path: string): Promise<Resource | undefined> {
-    const answer = await this.request(path);
-    if (answer.status === 404 && answer.json?.kind === 'Status') return undefined;
-    const json = this.contentOf(answer);
-    if (!isResource(json)) throw notTheApi(path, 'a resource');
+    const response = await this.request(path);
+    if (response.status === 404 && response.json?.kind === 'Status') return undefined;
+    const json = this.contentOf(response);
+    if (!isResource(json)) throw unexpectedResponse(path, 'a resource');
     return json;
   }
 
   /** Every item, from one snapshot. */
   async list(path: string, options: ListOptions): Promise<Resource[]> {
-    for (let start = 0; start < MAX_LIST_STARTS; start++) {
-      const items = await this.pages(path, options);
+    for (let attempt = 0; attempt < MAX_LIST_TRIES; attempt++) {
+      const items = await this.readPages(path, options);
       if (items) return items;
     }
-    throw new ProbeFailure('http_status', `the list ${path} expired ${MAX_LIST_STARTS} times while it was read (410)`);
+    throw new ProbeFailure('http_status', `the list ${path} expired ${MAX_LIST_TRIES} times while it was read (410)`);
   }
 
   /** Undefined if the snapshot expired on the way. */
-  private async pages(path: string, { metadataOnly, ...selectors }: ListOptions): Promise<Resource[] | undefined> {
+  private async readPages(path: string, { metadataOnly, ...selectors }: ListOptions): Promise<Resource[] | undefined> {
     const query = new URLSearchParams(Object.entries(selectors).filter(([, value]) => value) as [string, string][]);
     query.set('limit', String(PAGE_SIZE));
     const accept = metadataOnly ? 'application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1' : undefined;
     let all: Resource[] = [];
     for (let page = 0; page < MAX_PAGES; page++) {
-      const answer = await this.request(path, `?${query}`, accept);
-      if (answer.status === 410) return undefined;
-      const json = this.contentOf(answer);
+      const response = await this.request(path, `?${query}`, accept);
+      if (response.status === 410) return undefined;
+      const json = this.contentOf(response);
       // Go writes an empty list as null.
       const items = json.items === null ? [] : json.items;
-      if (!Array.isArray(items) || !items.every(isResource)) throw notTheApi(path, 'a list of resources');
+      if (!Array.isArray(items) || !items.every(isResource)) throw unexpectedResponse(path, 'a list of resources');
       all = all.concat(items);
       if (all.length > MAX_ITEMS)
-        throw new ProbeFailure('body_too_large', `${path} has over ${MAX_ITEMS} resources: ${NARROW}`);
+        throw new ProbeFailure('body_too_large', `${path} has over ${MAX_ITEMS} resources: ${NARROWING_HINT}`);
       const next = textAt(json, 'metadata.continue');
       if (!next) return all;
       query.set('continue', next);
     }
-    throw new ProbeFailure('body_too_large', `${path} has over ${MAX_PAGES} pages: ${NARROW}`);
+    throw new ProbeFailure('body_too_large', `${path} has over ${MAX_PAGES} pages: ${NARROWING_HINT}`);
   }
 
-  private async request(path: string, query = '', accept = 'application/json'): Promise<Answer> {
+  private async request(path: string, query = '', accept = 'application/json'): Promise<ApiResponse> {
     const { server, transport } = this.access;
     const url = { ...server, path: server.path.replace(/\/*(\?.*)?$/, '') + path + query };
     const { status, body } = await callService(
       this.probe,
-      { url, headers: { ...this.headers, accept }, maxBytes: MAX_ANSWER_BYTES, followRedirects: false },
+      { url, headers: { ...this.headers, accept }, maxBytes: MAX_RESPONSE_BYTES, followRedirects: false },
       transport,
     );
     this.probe.log.debug('The API server answered', { path, status, bytes: body.length });
     this.bytesRead += body.length;
     if (this.bytesRead > MAX_PROBE_BYTES)
-      throw new ProbeFailure('body_too_large', `the API server’s answers are over 128 MiB together: ${NARROW}`);
-    return { path, status, json: jsonIn(body) };
+      throw new ProbeFailure('body_too_large', `the API server’s answers are over 128 MiB together: ${NARROWING_HINT}`);
+    return { path, status, json: parseJsonObject(body) };
   }
 
-  private contentOf(answer: Answer): Plain {
-    if (answer.status !== 200) throw this.refusal(answer);
-    if (!answer.json) throw notTheApi(answer.path, 'a JSON object');
-    return answer.json;
+  private contentOf(response: ApiResponse): JsonObject {
+    if (response.status !== 200) throw this.statusFailure(response);
+    if (!response.json) throw unexpectedResponse(response.path, 'a JSON object');
+    return response.json;
   }
 
-  private refusal({ path, status, json }: Answer): ProbeFailure {
+  private statusFailure({ path, status, json }: ApiResponse): ProbeFailure {
     const message = json?.kind === 'Status' ? textAt(json, 'message') : '';
-    const said = message && `; it says: ${this.probe.redactor.excerpt(message)}`;
+    const detail = message && `; it says: ${this.probe.redactor.excerpt(message)}`;
     const failure = (reason: ProbeFailure['reason'], what: string) =>
-      new ProbeFailure(reason, `the API server ${what}${said}`, 'request');
+      new ProbeFailure(reason, `the API server ${what}${detail}`, 'request');
     if (status === 401)
       return failure('auth_failed', 'does not accept the credentials (401): they are missing, wrong or expired');
     if (status === 403) return failure('auth_failed', `forbids reading ${path} (403): Sonde’s role must allow it`);

@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import { invalidTarget } from '../../net/address.ts';
 import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
-import type { Access } from './access.ts';
+import type { ClusterAccess } from './access.ts';
 import type { Api } from './api.ts';
-import { type Plain, recordsIn, textAt } from './resource.ts';
+import { type JsonObject, recordsIn, textAt } from './resource.ts';
 import { ANY, type Target } from './target.ts';
 
 export interface Kind {
@@ -13,16 +13,16 @@ export interface Kind {
   readonly version: string;
   readonly plural: string;
   readonly isNamespaced: boolean;
-  readonly otherNames: readonly unknown[];
+  readonly aliases: readonly unknown[];
 }
 
 const MAX_GROUPS = 500;
 const MAX_VERSIONS = 10;
-const GROUPS_AT_ONCE = 8;
-const REMEMBERED_MS = 5 * 60_000;
+const DISCOVERY_CONCURRENCY = 8;
+const DISCOVERY_TTL_MS = 5 * 60_000;
 
 function builtIn(name: string, group: string, shortName?: string, isNamespaced = true): Kind {
-  return { name, group, version: 'v1', plural: `${name.toLowerCase()}s`, isNamespaced, otherNames: [shortName] };
+  return { name, group, version: 'v1', plural: `${name.toLowerCase()}s`, isNamespaced, aliases: [shortName] };
 }
 
 export const POD = builtIn('Pod', '', 'po');
@@ -46,8 +46,8 @@ const BUILT_IN = [
 /** As in `Pod` and `Deployment.apps`. A custom kind may have the bare name of a built-in one. */
 export const fullName = ({ name, group }: Kind): string => (group ? `${name}.${group}` : name);
 
-const isCalled = ({ name, plural, otherNames }: Kind, word: string): boolean =>
-  [name.toLowerCase(), plural, ...otherNames].includes(word);
+const hasName = ({ name, plural, aliases }: Kind, word: string): boolean =>
+  [name.toLowerCase(), plural, ...aliases].includes(word);
 
 const basePath = (group: string, version: string): string =>
   `${group ? `/apis/${encodeURIComponent(group)}` : '/api'}/${encodeURIComponent(version)}`;
@@ -64,14 +64,14 @@ async function findInVersion(api: Api, group: string, version: string, word: str
     version,
     plural: textAt(entry, 'name'),
     isNamespaced: entry.namespaced === true,
-    otherNames: [entry.singularName, entry.shortNames].flat(),
+    aliases: [entry.singularName, entry.shortNames].flat(),
   }));
   // A name with a slash is a subresource, such as pods/status.
-  return listed.find((kind) => !kind.plural.includes('/') && isCalled(kind, word));
+  return listed.find((kind) => !kind.plural.includes('/') && hasName(kind, word));
 }
 
 /** A group's preferred version need not have all of its kinds. */
-async function findInGroup(api: Api, group: Plain, word: string): Promise<Kind | undefined> {
+async function findInGroup(api: Api, group: JsonObject, word: string): Promise<Kind | undefined> {
   const versions = [group.preferredVersion, ...recordsIn(group.versions)].map((each) => textAt(each, 'version'));
   for (const version of [...new Set(versions)].filter(Boolean).slice(0, MAX_VERSIONS)) {
     const kind = await findInVersion(api, textAt(group, 'name'), version, word);
@@ -80,15 +80,15 @@ async function findInGroup(api: Api, group: Plain, word: string): Promise<Kind |
   return undefined;
 }
 
-async function findAnywhere(api: Api, { text, kind: word }: Target): Promise<Kind | undefined> {
+async function findInAllGroups(api: Api, { text, kind: word }: Target): Promise<Kind | undefined> {
   const core = await findInVersion(api, '', 'v1', word);
   if (core) return core;
   const groups = recordsIn((await api.get('/apis'))?.groups);
   if (groups.length > MAX_GROUPS)
     throw invalidTarget(text, `needs its group, as kind.group: the cluster has over ${MAX_GROUPS}`);
   const found: (Kind | ProbeFailure | undefined)[] = [];
-  for (let at = 0; at < groups.length; at += GROUPS_AT_ONCE) {
-    const some = groups.slice(at, at + GROUPS_AT_ONCE);
+  for (let at = 0; at < groups.length; at += DISCOVERY_CONCURRENCY) {
+    const some = groups.slice(at, at + DISCOVERY_CONCURRENCY);
     found.push(...(await Promise.all(some.map((group) => findInGroup(api, group, word).catch(asProbeFailure)))));
   }
   const failures = found.filter((each) => each instanceof ProbeFailure);
@@ -100,22 +100,22 @@ async function findAnywhere(api: Api, { text, kind: word }: Target): Promise<Kin
 }
 
 async function discover(api: Api, target: Target): Promise<Kind | undefined> {
-  if (!target.group) return findAnywhere(api, target);
+  if (!target.group) return findInAllGroups(api, target);
   const group = await api.get(`/apis/${target.group}`);
   return group && findInGroup(api, group, target.kind);
 }
 
-const discovered = new WeakMap<Access, LRUCache<string, Kind>>();
+const discovered = new WeakMap<ClusterAccess, LRUCache<string, Kind>>();
 
 export async function findKind(api: Api, target: Target): Promise<Kind> {
   const { kind: word, group } = target;
-  const known = BUILT_IN.find((kind) => isCalled(kind, word) && (group ?? kind.group) === kind.group);
+  const known = BUILT_IN.find((kind) => hasName(kind, word) && (group ?? kind.group) === kind.group);
   if (known) return known;
-  const cache = discovered.get(api.access) ?? new LRUCache<string, Kind>({ max: 256, ttl: REMEMBERED_MS });
+  const cache = discovered.get(api.access) ?? new LRUCache<string, Kind>({ max: 256, ttl: DISCOVERY_TTL_MS });
   discovered.set(api.access, cache);
   const key = group ? `${word}.${group}` : word;
-  const remembered = cache.get(key);
-  if (remembered) return remembered;
+  const cached = cache.get(key);
+  if (cached) return cached;
   const kind = await discover(api, target);
   if (!kind) throw invalidTarget(target.text, `has a kind that the cluster does not serve: ${key}`);
   cache.set(key, kind);

@@ -14,7 +14,7 @@ export interface Match {
   /** The reason to fail with, if `unhealthy` is not it. */
   readonly reason?: ProbeFailure['reason'];
   /** It is not ready, but may still become so or go away in time. */
-  readonly isExcused?: boolean;
+  readonly isInGracePeriod?: boolean;
   restarts?: number;
 }
 

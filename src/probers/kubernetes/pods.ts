@@ -7,23 +7,23 @@ import {
   conditionOf,
   explanationOf,
   isRecord,
+  type JsonObject,
   labelsOf,
   namespaceOf,
   numberAt,
-  type Plain,
   type Resource,
   recordsIn,
   textAt,
   valueAt,
 } from './resource.ts';
-import { because, CURRENT, failed, inProgress, type State } from './state.ts';
+import { CURRENT, failed, inProgress, type State, withDetail } from './state.ts';
 
 // What kstatus gives the scheduler.
-const SCHEDULING_MS = 15_000;
+const SCHEDULING_GRACE_MS = 15_000;
 
 const phaseOf = (pod: Resource): string => textAt(pod, 'status.phase');
 
-const containersOf = (pod: Resource): Plain[] =>
+const containersOf = (pod: Resource): JsonObject[] =>
   ['initContainerStatuses', 'containerStatuses'].flatMap((key) => recordsIn(valueAt(pod, `status.${key}`)));
 
 /** NaN, for which every comparison is false, if the pod lacks that time. */
@@ -34,24 +34,24 @@ function pendingState(pod: Resource): State {
   const pending = `it is pending${created ? ` since ${describeTime(created / 1000)}` : ''}`;
   const scheduling = conditionOf(pod, 'PodScheduled');
   if (scheduling?.status === 'False') {
-    const isStuck = scheduling.reason === 'Unschedulable' && !(Date.now() - created < SCHEDULING_MS);
-    return (isStuck ? failed : inProgress)(because(pending, explanationOf(scheduling)));
+    const isStuck = scheduling.reason === 'Unschedulable' && !(Date.now() - created < SCHEDULING_GRACE_MS);
+    return (isStuck ? failed : inProgress)(withDetail(pending, explanationOf(scheduling)));
   }
   const waiting = containersOf(pod).map((container) => explanationOf(valueAt(container, 'state.waiting')));
-  return inProgress(because(pending, waiting.find(Boolean) ?? ''));
+  return inProgress(withDetail(pending, waiting.find(Boolean) ?? ''));
 }
 
 export function podState(pod: Resource): State {
   const phase = phaseOf(pod);
   if (phase === 'Succeeded') return CURRENT;
   // To kstatus a failed pod is Current, because nothing more will happen to it.
-  if (phase === 'Failed') return failed(because('it has failed', explanationOf(pod.status)));
+  if (phase === 'Failed') return failed(withDetail('it has failed', explanationOf(pod.status)));
   const ready = conditionOf(pod, 'Ready');
   if (phase === 'Running' && ready?.status === 'True') return CURRENT;
   const looping = containersOf(pod).find((each) => textAt(each, 'state.waiting.reason') === 'CrashLoopBackOff');
   if (looping) return failed(`its container ${textAt(looping, 'name')} is in CrashLoopBackOff`);
   if (phase === 'Pending') return pendingState(pod);
-  return inProgress(because(`its phase is ${phase || 'not set'}, and it is not Ready`, explanationOf(ready)));
+  return inProgress(withDetail(`its phase is ${phase || 'not set'}, and it is not Ready`, explanationOf(ready)));
 }
 
 export const restartsOf = (pod: Resource): number =>

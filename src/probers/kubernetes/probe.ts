@@ -24,19 +24,19 @@ function requireScope({ name, isNamespaced }: Kind, { text, namespace }: Target)
     throw invalidTarget(text, `has a namespace, but a ${name} is in none: write kind/name`);
 }
 
-const namesOne = (kind: Kind, { namespace, name }: Target): boolean =>
+const isSingleResource = (kind: Kind, { namespace, name }: Target): boolean =>
   name !== ANY && !(kind.isNamespaced && namespace === ANY);
 
 async function fetchResources(api: Api, kind: Kind, target: Target, labelSelector: string): Promise<Resource[]> {
   const path = collectionPath(kind, target.namespace);
-  if (namesOne(kind, target) && !labelSelector) {
+  if (isSingleResource(kind, target) && !labelSelector) {
     const resource = await api.resource(`${path}/${target.name}`);
     return resource ? [resource] : [];
   }
-  const everyName = fullName(kind) === 'Secret' ? `type=${TLS_SECRET}` : '';
+  const typeSelector = fullName(kind) === 'Secret' ? `type=${TLS_SECRET}` : '';
   return api.list(path, {
     labelSelector,
-    fieldSelector: target.name === ANY ? everyName : `metadata.name=${target.name}`,
+    fieldSelector: target.name === ANY ? typeSelector : `metadata.name=${target.name}`,
   });
 }
 
@@ -53,7 +53,7 @@ async function findMatches(probe: Probe, api: Api, kind: Kind, target: Target, s
     .map((pod) => ({
       ...judged(pod),
       restarts: restartsOf(pod),
-      isExcused: isAny && isWithinGrace(pod, settings.pod_grace),
+      isInGracePeriod: isAny && isWithinGrace(pod, settings.pod_grace),
     }));
 }
 
@@ -69,7 +69,7 @@ function record({ samples }: Probe, matches: readonly Match[]): void {
 /** Nothing to judge is a failure: a misspelt selector or a deleted namespace must not read as up. */
 function reportMissing(probe: Probe, kind: Kind, target: Target, selector: string): never {
   const labels = { kind: kind.name, namespace: kind.isNamespaced ? target.namespace : '', name: target.name };
-  const isOne = namesOne(kind, target);
+  const isOne = isSingleResource(kind, target);
   if (isOne) probe.samples.set(ready, 0, labels);
   const sentence = isOne ? `${titleOf(labels)} does not exist` : `nothing matches ${target.text}`;
   throw new ProbeFailure('unhealthy', sentence + (selector && ` with the labels ${selector}`), 'validate');

@@ -1,12 +1,12 @@
-export type Plain = Record<string, unknown>;
+export type JsonObject = Record<string, unknown>;
 
 /** An API object. A custom resource may have anything under any key, so fields are read with the functions below. */
-export type Resource = Plain & { metadata: Plain & { name: string } };
+export type Resource = JsonObject & { metadata: JsonObject & { name: string } };
 
-export const isRecord = (value: unknown): value is Plain =>
+export const isRecord = (value: unknown): value is JsonObject =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
-export const recordsIn = (value: unknown): Plain[] => (Array.isArray(value) ? value.filter(isRecord) : []);
+export const recordsIn = (value: unknown): JsonObject[] => (Array.isArray(value) ? value.filter(isRecord) : []);
 
 export const valueAt = (object: unknown, path: string): unknown =>
   path.split('.').reduce((value, key) => (isRecord(value) ? value[key] : undefined), object);
@@ -26,9 +26,9 @@ export const isResource = (value: unknown): value is Resource => textAt(value, '
 
 export const namespaceOf = (resource: Resource): string => textAt(resource, 'metadata.namespace');
 
-export const labelsOf = ({ metadata: { labels } }: Resource): Plain => (isRecord(labels) ? labels : {});
+export const labelsOf = ({ metadata: { labels } }: Resource): JsonObject => (isRecord(labels) ? labels : {});
 
-export const conditionOf = (resource: Resource, type: string): Plain | undefined =>
+export const conditionOf = (resource: Resource, type: string): JsonObject | undefined =>
   recordsIn(valueAt(resource, 'status.conditions')).find((condition) => condition.type === type);
 
 /** `Reason: message`, or as much of it as a condition or a container's state has. */

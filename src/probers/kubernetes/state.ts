@@ -9,5 +9,5 @@ export const inProgress = (message: string): State => ({ status: 'InProgress', m
 export const failed = (message: string): State => ({ status: 'Failed', message });
 
 /** Adds the cluster's own explanation, if it gave one. */
-export const because = (message: string, explanation: string): string =>
+export const withDetail = (message: string, explanation: string): string =>
   explanation ? `${message} (${explanation})` : message;

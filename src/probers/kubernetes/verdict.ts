@@ -12,11 +12,11 @@ export function judge(
   redactor: Redactor,
 ): ProbeFailure | undefined {
   // Pods that come and go are excused only while another is ready.
-  const allowsExcuses = matches.some((match) => isReady(match) && !isFinished(match.object));
+  const hasReadyPod = matches.some((match) => isReady(match) && !isFinished(match.object));
   const problems = matches.flatMap((match) => {
     const { state, restarts = 0, reason = 'unhealthy' } = match;
     const problem = (what: string) => ({ reason, sentence: `${titleOf(match)} ${what}` });
-    if (!isReady(match) && !(match.isExcused && allowsExcuses))
+    if (!isReady(match) && !(match.isInGracePeriod && hasReadyPod))
       return problem(`is not ready: ${clip(redactor.redact(state.message), MAX_EXPLANATION_LENGTH)}`);
     if (maxRestarts === undefined || restarts <= maxRestarts || isFinished(match.object)) return [];
     return problem(

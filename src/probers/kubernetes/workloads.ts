@@ -1,5 +1,5 @@
 import { conditionOf, explanationOf, numberAt, type Resource, textAt } from './resource.ts';
-import { because, CURRENT, failed, inProgress, type State } from './state.ts';
+import { CURRENT, failed, inProgress, type State, withDetail } from './state.ts';
 
 // How the API writes "no deadline". The controller then sets no Progressing condition.
 const NO_DEADLINE = 2 ** 31 - 1;
@@ -24,7 +24,7 @@ function replicaProblem(workload: Resource, counts: Record<string, string>): Sta
 export function deploymentState(deployment: Resource): State {
   const progress = conditionOf(deployment, 'Progressing');
   if (progress?.reason === 'ProgressDeadlineExceeded')
-    return failed(because('its rollout has missed its deadline', textAt(progress, 'message')));
+    return failed(withDetail('its rollout has missed its deadline', textAt(progress, 'message')));
   const problem = replicaProblem(deployment, {
     replicas: 'created',
     updatedReplicas: 'updated',
@@ -34,9 +34,11 @@ export function deploymentState(deployment: Resource): State {
   if (problem) return problem;
   const hasDeadline = numberAt(deployment, 'spec.progressDeadlineSeconds', NO_DEADLINE) !== NO_DEADLINE;
   if (hasDeadline && !(progress?.status === 'True' && progress.reason === 'NewReplicaSetAvailable'))
-    return inProgress(because('its rollout is not complete', explanationOf(progress)));
+    return inProgress(withDetail('its rollout is not complete', explanationOf(progress)));
   const available = conditionOf(deployment, 'Available');
-  return available?.status === 'True' ? CURRENT : inProgress(because('it is not available', explanationOf(available)));
+  return available?.status === 'True'
+    ? CURRENT
+    : inProgress(withDetail('it is not available', explanationOf(available)));
 }
 
 export function statefulSetState(set: Resource): State {
@@ -64,7 +66,7 @@ export function daemonSetState(set: Resource): State {
 
 export function replicaSetState(set: Resource): State {
   const failure = conditionOf(set, 'ReplicaFailure');
-  if (failure?.status === 'True') return inProgress(because('it cannot manage its pods', explanationOf(failure)));
+  if (failure?.status === 'True') return inProgress(withDetail('it cannot manage its pods', explanationOf(failure)));
   const counts = { fullyLabeledReplicas: 'labelled', availableReplicas: 'available', readyReplicas: 'ready' };
   return replicaProblem(set, counts) ?? CURRENT;
 }
@@ -72,7 +74,7 @@ export function replicaSetState(set: Resource): State {
 /** A Job that runs or is suspended is as it should be. */
 export function jobState(job: Resource): State {
   const holds = (type: string) => conditionOf(job, type)?.status === 'True';
-  if (holds('Failed')) return failed(because('it has failed', explanationOf(conditionOf(job, 'Failed'))));
+  if (holds('Failed')) return failed(withDetail('it has failed', explanationOf(conditionOf(job, 'Failed'))));
   const hasStarted = holds('Complete') || holds('Suspended') || textAt(job, 'status.startTime');
   return hasStarted ? CURRENT : inProgress('it has not started');
 }

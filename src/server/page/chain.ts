@@ -2,12 +2,12 @@ import { type CertificateSummary, certificatesOf, daysLeft, labelValues, WARN_DA
 import type { Labels } from '../../result/metric.ts';
 import type { ProbeResult } from '../../result/result.ts';
 import { type Content, type Html, html } from './html.ts';
-import { counted, short } from './parts.ts';
+import { plural, truncate } from './parts.ts';
 
 const MAX_CERTIFICATES = 20;
 const DAY_MS = 86_400_000;
 
-const named = ({ samples }: ProbeResult, name: string) => samples.filter((sample) => sample.name === name);
+const samplesNamed = ({ samples }: ProbeResult, name: string) => samples.filter((sample) => sample.name === name);
 
 function summary({ subject = '', issuer = '', source }: Labels, expirySeconds: number, at: number): CertificateSummary {
   const validity_days = Math.floor((expirySeconds * 1000 - at) / DAY_MS);
@@ -18,19 +18,19 @@ function summary({ subject = '', issuer = '', source }: Labels, expirySeconds: n
 function chainOf(result: ProbeResult, at: number): { certificates: CertificateSummary[]; isLeafOnly?: boolean } {
   const observed = certificatesOf(result);
   if (observed.length) return { certificates: observed };
-  const each = named(result, 'probe_tls_cert_not_after_timestamp_seconds');
-  const [leaf] = named(result, 'probe_ssl_last_chain_info');
-  const [earliest] = named(result, 'probe_ssl_earliest_cert_expiry');
+  const each = samplesNamed(result, 'probe_tls_cert_not_after_timestamp_seconds');
+  const [leaf] = samplesNamed(result, 'probe_ssl_last_chain_info');
+  const [earliest] = samplesNamed(result, 'probe_ssl_earliest_cert_expiry');
   if (each.length || !leaf || !earliest)
     return { certificates: each.map(({ labels = {}, value }) => summary(labels, value, at)) };
   return { certificates: [summary(leaf.labels ?? {}, earliest.value, at)], isLeafOnly: true };
 }
 
-function item(certificate: CertificateSummary, isLeafOnly = false): Html {
+function certificateItem(certificate: CertificateSummary, isLeafOnly = false): Html {
   const { subject, issuer, not_after, validity_days: days, source } = certificate;
   const tone = days < 0 ? 'bad' : days < WARN_DAYS ? 'warn' : 'good';
-  return html`<li><span>${short(subject) || '(no subject)'}</span><strong class="${tone}">${isLeafOnly && 'chain: '}${daysLeft(certificate)}</strong>
-<span class="quiet">${isLeafOnly && 'chain '}until ${not_after.slice(0, 10)} · issued by ${short(issuer)}${source && ` · in ${short(source)}`}</span></li>`;
+  return html`<li><span>${truncate(subject) || '(no subject)'}</span><strong class="${tone}">${isLeafOnly && 'chain: '}${daysLeft(certificate)}</strong>
+<span class="quiet">${isLeafOnly && 'chain '}until ${not_after.slice(0, 10)} · issued by ${truncate(issuer)}${source && ` · in ${truncate(source)}`}</span></li>`;
 }
 
 /** Days are counted from `at`, the time of the probe. */
@@ -48,9 +48,9 @@ export function chainPanel(result: ProbeResult, at: number): Content {
     ...labelValues(result, 'probe_tls_cipher_info', 'cipher'),
     ...labelValues(result, 'probe_tls_revocation_info', 'status').map((status) => `revocation: ${status}`),
     findings.length && `findings: ${findings.join(', ')}`,
-    leftOut > 0 && `${counted(leftOut, 'certificate')} with more time left not shown`,
+    leftOut > 0 && `${plural(leftOut, 'certificate')} with more time left not shown`,
     isLeafOnly && 'The history keeps only the server’s own certificate, and the chain’s earliest expiry',
   ].filter(Boolean);
-  return html`<section><h3>Certificates</h3><ol class="chain">${shown.map((each) => item(each, isLeafOnly))}</ol>
+  return html`<section><h3>Certificates</h3><ol class="chain">${shown.map((each) => certificateItem(each, isLeafOnly))}</ol>
 ${notes.length > 0 && html`<p class="quiet">${notes.join(' · ')}</p>`}</section>`;
 }

@@ -38,5 +38,5 @@ export function redactedFormValues(
   };
 }
 
-export const hasHiddenPart = ({ target, hostname, params }: FormValues): boolean =>
+export const isRedacted = ({ target, hostname, params }: FormValues): boolean =>
   [target, hostname, ...params.map(([, value]) => value)].some((text) => text.includes(SECRET));

@@ -2,16 +2,16 @@ import type { Module } from '../../runner/module.ts';
 import type { Schema } from '../../schema/field.ts';
 import type { FormValues } from './form-values.ts';
 import { type Html, html } from './html.ts';
-import { prose, short } from './parts.ts';
+import { inlineCode, truncate } from './parts.ts';
 import type { PageRequest } from './view.ts';
 
 // With more, a name is typed and not chosen.
 const MAX_CHOICES = 200;
 const MAX_PARAMS = 20;
-const VERBATIM = html`autocapitalize="off" autocorrect="off" spellcheck="false"`;
+const NO_AUTOCORRECT = html`autocapitalize="off" autocorrect="off" spellcheck="false"`;
 
 const field = (label: Html | string, name: string, value: string, more?: Html): Html =>
-  html`<label><span>${label}</span><input name="${name}" value="${value}" ${VERBATIM} ${more}></label>`;
+  html`<label><span>${label}</span><input name="${name}" value="${value}" ${NO_AUTOCORRECT} ${more}></label>`;
 
 function takesList({ prober }: Module, param: string): boolean {
   const child = (schema: Schema | undefined, key: string) =>
@@ -30,34 +30,34 @@ function moduleFields(module: Module, given: FormValues['params'] = []): Html {
     if (!values.length || takesList(module, name)) values.push('');
     return values.map((value) => field(name, name, value, html`placeholder="as in the module"`));
   });
-  return html`<p class="quiet" id="target-form">Target of the ${prober.name} prober: ${prose(prober.targetForm)}</p>${fields}`;
+  return html`<p class="quiet" id="target-form">Target of the ${prober.name} prober: ${inlineCode(prober.targetForm)}</p>${fields}`;
 }
 
 /** The script swaps in the chosen module's fields. Without it they come with the next page. */
-function moduleChoice(modules: readonly Module[], chosen: string): Html {
+function moduleSelect(modules: readonly Module[], chosen: string): Html {
   const kinds = new Map<string, { index: number; module: Module }>();
   const options = modules.map((module) => {
     const key = JSON.stringify([module.prober.name, module.allowedParams]);
     const kind = kinds.get(key) ?? { index: kinds.size, module };
     kinds.set(key, kind);
-    return html`<option value="${module.name}" data-fields="${kind.index}"${module.name === chosen && html` selected`}>${short(module.name)}</option>`;
+    return html`<option value="${module.name}" data-fields="${kind.index}"${module.name === chosen && html` selected`}>${truncate(module.name)}</option>`;
   });
   const isUnknown = !modules.some(({ name }) => name === chosen);
-  return html`<label><span>Module</span><select name="module" autocomplete="off">${isUnknown && html`<option value="${chosen}" selected>${short(chosen)}</option>`}${options}</select></label>
+  return html`<label><span>Module</span><select name="module" autocomplete="off">${isUnknown && html`<option value="${chosen}" selected>${truncate(chosen)}</option>`}${options}</select></label>
 ${[...kinds.values()].map(({ index, module }) => html`<template data-fields="${index}">${moduleFields(module)}</template>`)}`;
 }
 
 /** `values` is free of secrets. */
-export function probeForm({ state, links }: PageRequest, values: FormValues, { takesFocus = false } = {}): Html {
+export function probeForm({ state, links }: PageRequest, values: FormValues, { autofocus = false } = {}): Html {
   const { modules } = state.store.current;
   const module = modules.get(values.module);
   const choice =
     modules.size > MAX_CHOICES
       ? field(html`Module <a href="${links.page({ view: 'modules' })}">find one</a>`, 'module', values.module)
-      : moduleChoice([...modules.values()], values.module);
+      : moduleSelect([...modules.values()], values.module);
   return html`<form class="card pad" aria-label="Try a probe" action="${links.page()}"><div class="try">
 ${choice}
-${field('Target', 'target', values.target, html`inputmode="url" aria-describedby="target-form"${takesFocus && html` autofocus`}`)}
+${field('Target', 'target', values.target, html`inputmode="url" aria-describedby="target-form"${autofocus && html` autofocus`}`)}
 ${field(html`Hostname <span class="quiet">optional</span>`, 'hostname', values.hostname, html`placeholder="Host header and TLS name"`)}
 <div id="module-fields">${module && moduleFields(module, values.params)}</div>
 <button class="primary" data-busy="Probing…">Probe</button>

@@ -6,8 +6,8 @@ import type { PageRequest, View } from './view.ts';
 /** The whole document around a view. */
 export function layout({ state: { store }, links }: PageRequest, { title, tab, body }: View): string {
   const { modules, suites } = store.current;
-  const tabLink = (name: View['tab'], word: string, count?: number) =>
-    html`<a href="${links.page({ view: name === 'probes' ? undefined : name })}"${name === tab && html` aria-current="page"`}>${word}${count !== undefined && html` <span class="quiet">${number(count)}</span>`}</a>`;
+  const tabLink = (name: View['tab'], label: string, count?: number) =>
+    html`<a href="${links.page({ view: name === 'probes' ? undefined : name })}"${name === tab && html` aria-current="page"`}>${label}${count !== undefined && html` <span class="quiet">${number(count)}</span>`}</a>`;
   return html`<!doctype html>
 <html lang="en">
 <head>

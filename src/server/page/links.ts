@@ -3,7 +3,7 @@ import type { RoutePrefix } from '../route-prefix.ts';
 
 type Query = Record<string, string | number | undefined>;
 
-const ANY_ORIGIN = 'http://sonde.invalid';
+const PLACEHOLDER_ORIGIN = 'http://sonde.invalid';
 
 /** Slashes and colons are allowed in a query, and keep a target readable. */
 export const queryText = (query: URLSearchParams): string => String(query).replace(/%2F|%3A/g, decodeURIComponent);
@@ -27,15 +27,15 @@ export class Links {
   readonly base: URL;
 
   constructor({ path, protocol, host }: Context, { prefix, home }: RoutePrefix) {
-    const external = new URL(home, ANY_ORIGIN);
+    const external = new URL(home, PLACEHOLDER_ORIGIN);
     const externalPath = `${external.pathname.replace(/\/+$/, '')}/`;
     // A proxy that strips its prefix may serve the page without a final slash, where relative links would miss.
     const isRewritten = externalPath !== `${prefix}/`;
     this.root = isRewritten ? externalPath : '../'.repeat(Math.max(0, path.split('/').length - 2)) || './';
     this.action = path === '/' ? '' : this.root;
-    const asked = URL.canParse(`${protocol}://${host}`) ? `${protocol}://${host}` : 'http://localhost:9115';
+    const requested = URL.canParse(`${protocol}://${host}`) ? `${protocol}://${host}` : 'http://localhost:9115';
     const isExternal = /^https?:\/\//i.test(home);
-    this.base = new URL(isExternal ? external.origin : new URL(asked).origin);
+    this.base = new URL(isExternal ? external.origin : new URL(requested).origin);
     this.base.pathname = externalPath;
   }
 

@@ -5,17 +5,17 @@ import { describeDuration } from '../../schema/units.ts';
 import { probeForm } from './form.ts';
 import { readFormValues, redactedFormValues } from './form-values.ts';
 import { html } from './html.ts';
-import { codeBlock, counted, filterForm, matching, notice, paged, prose, short, table } from './parts.ts';
+import { codeBlock, filterForm, inlineCode, notice, paginate, plural, search, table, truncate } from './parts.ts';
 import type { PageRequest, View } from './view.ts';
 
-function traits({ timeoutMs, checks, retries, allAddresses, expectFailure, allowedParams }: Module): string {
+function settingsSummary({ timeoutMs, checks, retries, allAddresses, expectFailure, allowedParams }: Module): string {
   return [
     timeoutMs > 0 && `timeout ${describeDuration(timeoutMs)}`,
-    checks?.checks.length && counted(checks.checks.length, 'check'),
+    checks?.checks.length && plural(checks.checks.length, 'check'),
     retries && `up to ${retries + 1} attempts`,
     allAddresses && 'all addresses',
     expectFailure && 'expects failure',
-    allowedParams.length && `takes ${short(allowedParams.join(', '))}`,
+    allowedParams.length && `takes ${truncate(allowedParams.join(', '))}`,
   ]
     .filter(Boolean)
     .join(' · ');
@@ -24,17 +24,17 @@ function traits({ timeoutMs, checks, retries, allAddresses, expectFailure, allow
 export function modulesView(request: PageRequest): View {
   const { state, links } = request;
   const kept = { view: 'modules' };
-  const found = matching(
+  const found = search(
     request,
     [...state.store.current.modules.values()],
     (each) => `${each.name} ${each.prober.name}`,
   );
-  const { shown, pager } = paged(request, found, kept);
+  const { shown, pager } = paginate(request, found, kept);
   const rows = shown.map(
     (
       module,
-    ) => html`<tr><td class="target"><a href="${links.page({ module: module.name })}">${short(module.name)}</a></td>
-<td class="tight">${module.prober.name}</td><td class="wide quiet">${prose(module.prober.targetForm)}</td><td class="wide quiet">${traits(module)}</td></tr>`,
+    ) => html`<tr><td class="target"><a href="${links.page({ module: module.name })}">${truncate(module.name)}</a></td>
+<td class="tight">${module.prober.name}</td><td class="wide quiet">${inlineCode(module.prober.targetForm)}</td><td class="wide quiet">${settingsSummary(module)}</td></tr>`,
   );
   const body = html`<section class="card"><div class="head"><h2>Modules</h2>${filterForm(request, 'Name or prober', kept)}</div>
 ${rows.length ? table('modules', ['Module', 'Prober', 'Target', 'Settings'], rows) : html`<p class="pad quiet">No module matches.</p>`}${pager}</section>`;
@@ -48,15 +48,15 @@ export function moduleView(request: PageRequest): View {
   const name = query.get('module') ?? '';
   const module = modules.get(name);
   const form = probeForm(request, redactedFormValues(readFormValues(query, name, module), module?.redactor), {
-    takesFocus: true,
+    autofocus: true,
   });
   if (!module) {
-    const sentence = `Unknown module ${JSON.stringify(short(name))}${didYouMean(name, modules.keys())}`;
+    const sentence = `Unknown module ${JSON.stringify(truncate(name))}${didYouMean(name, modules.keys())}`;
     return { title: 'Not found', tab: 'modules', status: 404, body: [form, notice('Not found.', sentence)] };
   }
   const { prober, redacted } = module;
-  const card = html`<article class="card"><div class="head"><h2>${short(name)}</h2><a href="${links.page({ q: short(name) })}">Recent probes</a></div>
-<dl class="pad pairs"><dt>Prober</dt><dd><strong>${prober.name}</strong>: ${prose(prober.summary)}</dd><dt>Target</dt><dd>${prose(prober.targetForm)}</dd></dl>
+  const card = html`<article class="card"><div class="head"><h2>${truncate(name)}</h2><a href="${links.page({ q: truncate(name) })}">Recent probes</a></div>
+<dl class="pad pairs"><dt>Prober</dt><dd><strong>${prober.name}</strong>: ${inlineCode(prober.summary)}</dd><dt>Target</dt><dd>${inlineCode(prober.targetForm)}</dd></dl>
 <section class="pad"><h3>Config, without its secrets</h3>${codeBlock(yamlText(redacted))}</section></article>`;
-  return { title: short(name), tab: 'modules', body: [form, card] };
+  return { title: truncate(name), tab: 'modules', body: [form, card] };
 }

@@ -10,11 +10,11 @@ const MAX_BLOCK_LENGTH = 100_000;
 
 export type Tone = 'good' | 'warn' | 'bad' | 'quiet';
 
-export const short = (text: string): string => clip(text, MAX_CELL_LENGTH);
+export const truncate = (text: string): string => clip(text, MAX_CELL_LENGTH);
 
 export const number = (value: number): string => value.toLocaleString('en-US');
 
-export const counted = (count: number, noun: string): string => `${number(count)} ${noun}${count === 1 ? '' : 's'}`;
+export const plural = (count: number, noun: string): string => `${number(count)} ${noun}${count === 1 ? '' : 's'}`;
 
 export const badge = (tone: Tone, word: string): Html => html`<span class="badge ${tone}">${word}</span>`;
 
@@ -24,7 +24,7 @@ export const notice = (heading: string, text: Content): Html =>
   html`<p class="notice" role="alert"><strong>${heading}</strong> ${text}</p>`;
 
 /** Sonde's own descriptions mark code with backticks. */
-export const prose = (text: string): Content =>
+export const inlineCode = (text: string): Content =>
   text.split('`').map((part, index) => (index % 2 ? html`<code>${part}</code>` : part));
 
 /** It can be focused, so that a keyboard can scroll it. */
@@ -35,7 +35,7 @@ export const codeBlock = (text: string): Html =>
 export const copyable = (name: string, text: string): Html =>
   html`<div class="copyable"><button type="button" aria-label="Copy the ${name}" hidden>Copy</button>${codeBlock(text)}</div>`;
 
-export const fold = (title: string, remark: string, content: Content, isOpen = false): Html =>
+export const collapsible = (title: string, remark: string, content: Content, isOpen = false): Html =>
   html`<details${isOpen && html` open`}><summary>${title} <span class="quiet">${remark}</span></summary>${content}</details>`;
 
 /** `kind` is the class that lays it out. */
@@ -55,7 +55,7 @@ ${Object.entries(kept).map(([name, value]) => value && html`<input type="hidden"
 }
 
 /** The items whose text has every word of `q`. */
-export function matching<Item>({ query }: PageRequest, items: readonly Item[], textOf: (item: Item) => string): Item[] {
+export function search<Item>({ query }: PageRequest, items: readonly Item[], textOf: (item: Item) => string): Item[] {
   const words = [...new Set((query.get('q') ?? '').slice(0, MAX_CELL_LENGTH).toLowerCase().match(/\S+/g))];
   if (!words.length) return [...items];
   return items.filter((item) => {
@@ -65,7 +65,7 @@ export function matching<Item>({ query }: PageRequest, items: readonly Item[], t
 }
 
 /** The items of the `page` that was asked for, and the links to its neighbours. */
-export function paged<Item>(
+export function paginate<Item>(
   { query, links }: PageRequest,
   items: readonly Item[],
   kept: Record<string, string | undefined>,
@@ -85,7 +85,7 @@ ${page > 1 && link(page - 1, 'Previous')} ${page < last && link(page + 1, 'Next'
 
 export const utcText = (time: number): string => `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 
-export function ago(time: number): string {
+export function timeAgo(time: number): string {
   const seconds = Math.max(0, Math.floor((Date.now() - time) / 1000));
   if (seconds < 120) return `${seconds} s ago`;
   if (seconds < 7200) return `${Math.floor(seconds / 60)} min ago`;

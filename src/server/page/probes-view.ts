@@ -3,18 +3,18 @@ import { SECRET } from '../../result/redactor.ts';
 import { DEFAULT_MODULE } from '../../runner/module.ts';
 import { probeQuery } from '../probe-route.ts';
 import { probeForm } from './form.ts';
-import { type FormValues, hasHiddenPart, queryOf, readFormValues, redactedFormValues } from './form-values.ts';
+import { type FormValues, isRedacted, queryOf, readFormValues, redactedFormValues } from './form-values.ts';
 import { html } from './html.ts';
-import { notice, number, short } from './parts.ts';
+import { notice, number, truncate } from './parts.ts';
 import { entryFinder, recentProbes, resultTable } from './recent.ts';
-import { moduleFold, resultCard, startOf } from './result.ts';
+import { moduleSection, resultCard, startOf } from './result.ts';
 import { probeSnippets } from './snippets.ts';
-import { type PageRequest, refused, type View } from './view.ts';
+import { handleRefusal, type PageRequest, type View } from './view.ts';
 
 // With `all_addresses`. The rest get a row each.
 const MAX_CARDS = 3;
 
-const titleOf = (success: boolean, target: string): string => `${success ? 'Up' : 'Down'}: ${short(target)}`;
+const titleOf = (success: boolean, target: string): string => `${success ? 'Up' : 'Down'}: ${truncate(target)}`;
 
 function emptyFormValues({ state }: PageRequest): FormValues {
   const { modules } = state.store.current;
@@ -24,7 +24,7 @@ function emptyFormValues({ state }: PageRequest): FormValues {
 
 export function homeView(request: PageRequest): View {
   const body = [
-    probeForm(request, emptyFormValues(request), { takesFocus: !request.query.size }),
+    probeForm(request, emptyFormValues(request), { autofocus: !request.query.size }),
     recentProbes(request, request.state.history.list()),
   ];
   return { title: '', tab: 'probes', body };
@@ -34,7 +34,7 @@ function run({ context, state, query }: PageRequest, values: FormValues) {
   if (query.getAll('target').length > 1)
     throw new Refusal('bad_request', 'The page tries one target at a time; /probe takes several');
   // Probing with the placeholder would blame the target for a wrong password.
-  if (hasHiddenPart(values)) throw new Refusal('bad_request', `Type the real value in place of ${SECRET}`);
+  if (isRedacted(values)) throw new Refusal('bad_request', `Type the real value in place of ${SECRET}`);
   return probeQuery(context, state, queryOf(values), 'seen');
 }
 
@@ -50,7 +50,7 @@ export async function probeResultView(request: PageRequest): Promise<View> {
   try {
     outcome = await run(request, values);
   } catch (error) {
-    const { status, message } = refused(request, error);
+    const { status, message } = handleRefusal(request, error);
     return { title: 'Not run', tab: 'probes', status, body: [form, notice('The probe was not run.', message)] };
   }
   const entries = state.history.list();
@@ -59,7 +59,7 @@ export async function probeResultView(request: PageRequest): Promise<View> {
     .toSorted((a, b) => Number(a.success) - Number(b.success))
     .map((result) => ({ result, id: entryOf(result.module, result.durationSeconds)?.id }));
   const { length: down } = outcome.results.filter(({ success }) => !success);
-  const more = [moduleFold(outcome.module.redacted), probeSnippets(request, shown)];
+  const more = [moduleSection(outcome.module.redacted), probeSnippets(request, shown)];
   const body = [
     form,
     failuresFirst.length > 1 &&
@@ -71,7 +71,7 @@ export async function probeResultView(request: PageRequest): Promise<View> {
 }
 
 /** A probe from the history. */
-export function entryView(request: PageRequest): View {
+export function historyEntryView(request: PageRequest): View {
   const { state, query, links } = request;
   const entries = state.history.list();
   const entry = entries.find(
@@ -89,7 +89,7 @@ export function entryView(request: PageRequest): View {
   const { id, result, redactedModule } = entry;
   const values = { module: result.module, target: result.target, hostname: '', params: [] };
   const remark = 'The history keeps no hostname or parameters: add any that this probe had.';
-  const card = resultCard(links, result, id, [moduleFold(redactedModule), probeSnippets(request, values, remark)]);
+  const card = resultCard(links, result, id, [moduleSection(redactedModule), probeSnippets(request, values, remark)]);
   const body = [probeForm(request, values), card, recentProbes(request, entries)];
   return { title: titleOf(result.success, result.target), tab: 'probes', body };
 }

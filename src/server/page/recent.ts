@@ -3,7 +3,7 @@ import type { ProbeResult } from '../../result/result.ts';
 import type { Entry } from '../history.ts';
 import { type Html, html } from './html.ts';
 import type { Links } from './links.ts';
-import { ago, filterForm, matching, number, paged, short, table, utcText, verdictBadge } from './parts.ts';
+import { filterForm, number, paginate, search, table, timeAgo, truncate, utcText, verdictBadge } from './parts.ts';
 import { permalink, startOf } from './result.ts';
 import type { PageRequest } from './view.ts';
 
@@ -11,13 +11,13 @@ const HEADINGS = ['Result', 'Target', 'Module', 'Why', 'Took', 'When', 'Debug'];
 
 function row(links: Links, result: ProbeResult, id: number | undefined): Html {
   const { module, target, address, success, failure, durationSeconds } = result;
-  const name = html`${short(target)}${address && ` at ${address}`}`;
+  const name = html`${truncate(target)}${address && ` at ${address}`}`;
   return html`<tr><td class="tight">${verdictBadge(success)}</td>
 <td class="target">${id === undefined ? name : html`<a href="${permalink(links, id, result)}">${name}</a>`}</td>
-<td class="name">${short(module)}</td>
-<td class="wide">${failure && html`<code class="bad">${failure.reason}</code> <span class="quiet">${short(failure.message)}</span>`}</td>
+<td class="name">${truncate(module)}</td>
+<td class="wide">${failure && html`<code class="bad">${failure.reason}</code> <span class="quiet">${truncate(failure.message)}</span>`}</td>
 <td class="tight quiet">${milliseconds(durationSeconds * 1000)}</td>
-<td class="tight quiet" title="${utcText(startOf(result))}">${ago(startOf(result))}</td>
+<td class="tight quiet" title="${utcText(startOf(result))}">${timeAgo(startOf(result))}</td>
 <td class="tight">${id !== undefined && html`<a href="${links.route('logs', { id })}">Logs</a>`}</td></tr>`;
 }
 
@@ -35,18 +35,18 @@ const searchText = ({ result: { module, target, address = '', failure } }: Entry
 export function recentProbes(request: PageRequest, entries: readonly Entry[]): Html {
   const { query, links } = request;
   const only = query.get('only') || undefined;
-  const found = matching(request, entries, searchText);
+  const found = search(request, entries, searchText);
   const failed = found.filter(({ result }) => !result.success);
   const byReason = new Map<string, Entry[]>();
   for (const entry of failed) {
     const reason = entry.result.failure?.reason ?? 'internal';
     if (!byReason.get(reason)?.push(entry)) byReason.set(reason, [entry]);
   }
-  const chip = (value: string | undefined, word: string, { length }: readonly Entry[]) =>
-    html`<a href="${links.page({ only: value, q: query.get('q') ?? '' })}"${value === only && html` aria-current="true"`}>${word} <strong class="${value && length ? 'bad' : 'quiet'}">${number(length)}</strong></a>`;
+  const chip = (value: string | undefined, label: string, { length }: readonly Entry[]) =>
+    html`<a href="${links.page({ only: value, q: query.get('q') ?? '' })}"${value === only && html` aria-current="true"`}>${label} <strong class="${value && length ? 'bad' : 'quiet'}">${number(length)}</strong></a>`;
   const reasons = [...byReason].sort(([, a], [, b]) => b.length - a.length);
   const chosen = !only ? found : only === 'failed' ? failed : (byReason.get(only) ?? []);
-  const { shown, pager } = paged(request, chosen, { only });
+  const { shown, pager } = paginate(request, chosen, { only });
   const none = entries.length
     ? 'No recent probe matches.'
     : 'None yet. Try one above, or let Prometheus scrape /probe.';

@@ -8,12 +8,22 @@ import type { CheckResult, ProbeResult } from '../../result/result.ts';
 import { chainPanel } from './chain.ts';
 import { type Content, type Html, html } from './html.ts';
 import type { Links } from './links.ts';
-import { ago, badge, codeBlock, counted, fold, prose, short, utcText, verdictBadge } from './parts.ts';
+import {
+  badge,
+  codeBlock,
+  collapsible,
+  inlineCode,
+  plural,
+  timeAgo,
+  truncate,
+  utcText,
+  verdictBadge,
+} from './parts.ts';
 
 const MAX_CHECKS = 100;
 const MAX_SAMPLES = 500;
 const MAX_TEXT_LENGTH = 2000;
-const THINNEST_BAR_PERCENT = 0.5;
+const MIN_BAR_PERCENT = 0.5;
 
 export const startOf = ({ log }: ProbeResult): number => log[0]?.time ?? 0;
 
@@ -22,14 +32,14 @@ export const permalink = (links: Links, id: number, result: ProbeResult): string
   links.page({ id, at: startOf(result) });
 
 /** A failed check's sentence quotes its expression in backticks. Any other backtick is the target's, and stays. */
-function sentence(text: string, checks: readonly CheckResult[] = []): Content {
+function failureText(text: string, checks: readonly CheckResult[] = []): Content {
   const clipped = clip(text, MAX_TEXT_LENGTH);
   const quoted = checks.find(({ source }) => clipped.includes(`\`${source}\``))?.source;
   if (quoted === undefined) return clipped;
   return clipped.split(`\`${quoted}\``).map((part, index) => [index > 0 && html`<code>${quoted}</code>`, part]);
 }
 
-function verdict(links: Links, result: ProbeResult, id: number | undefined): Html {
+function verdictHeader(links: Links, result: ProbeResult, id: number | undefined): Html {
   const { module, target, address, success, failure, durationSeconds, samples } = result;
   const status = samples.find(({ name }) => name === 'probe_http_status_code')?.value;
   const time = startOf(result);
@@ -37,12 +47,12 @@ function verdict(links: Links, result: ProbeResult, id: number | undefined): Htm
 <h2>${verdictBadge(success)} <span>${clip(target, MAX_TEXT_LENGTH)}${address && html` <span class="quiet">at ${address}</span>`}</span></h2>
 ${
   failure &&
-  html`<p class="why"><code class="bad">${failure.reason}</code> <span class="quiet">in phase ${failure.phase}:</span> ${sentence(failure.message, result.checks)}</p>
-<p class="quiet">${prose(REASONS[failure.reason])}</p>`
+  html`<p class="why"><code class="bad">${failure.reason}</code> <span class="quiet">in phase ${failure.phase}:</span> ${failureText(failure.message, result.checks)}</p>
+<p class="quiet">${inlineCode(REASONS[failure.reason])}</p>`
 }
-<div class="actions quiet"><a href="${links.page({ module })}">${short(module)}</a>
+<div class="actions quiet"><a href="${links.page({ module })}">${truncate(module)}</a>
 <span>${milliseconds(durationSeconds * 1000)}</span>${status ? html`<span>HTTP ${status}</span>` : ''}
-<span>${utcText(time)}, ${ago(time)}</span>
+<span>${utcText(time)}, ${timeAgo(time)}</span>
 ${id !== undefined && html`<a href="${permalink(links, id, result)}">Permalink</a><a href="${links.route('logs', { id })}">Debug text</a>`}</div>
 </div>`;
 }
@@ -55,7 +65,7 @@ function phasesPanel(result: ProbeResult): Content {
   const failed = failure && failure.phase !== 'validate' && spans.findLast(({ step }) => step === failure.phase);
   const rows = spans.map((span) => {
     const { step, startMs, endMs } = span;
-    const width = Math.max(THINNEST_BAR_PERCENT, ((endMs - startMs) / total) * 100);
+    const width = Math.max(MIN_BAR_PERCENT, ((endMs - startMs) / total) * 100);
     const x = Math.min(100 - width, (startMs / total) * 100);
     return html`<tr${span === failed && html` class="bad"`}><th scope="row">${step}</th>
 <td><svg aria-hidden="true" width="200" height="12"><rect x="${x.toFixed(2)}%" width="${width.toFixed(2)}%" height="12" rx="2"/></svg></td>
@@ -68,8 +78,8 @@ function checkItem(check: CheckResult): Html {
   const { name, source, severity, problem } = check;
   const mark = !problem ? badge('good', 'Pass') : severity === 'warn' ? badge('warn', 'Warn') : badge('bad', 'Fail');
   const text = problem
-    ? sentence(problem, [check])
-    : html`${short(name)} <code class="quiet">${clip(source, MAX_TEXT_LENGTH)}</code>`;
+    ? failureText(problem, [check])
+    : html`${truncate(name)} <code class="quiet">${clip(source, MAX_TEXT_LENGTH)}</code>`;
   return html`<li>${mark}<span>${text}</span></li>`;
 }
 
@@ -79,7 +89,7 @@ function checksPanel({ checks = [] }: ProbeResult): Content {
   return (
     checks.length > 0 &&
     html`<section class="across"><h3>Checks</h3><ul class="checks">${problemsFirst.slice(0, MAX_CHECKS).map(checkItem)}</ul>
-${leftOut > 0 && html`<p class="quiet">${counted(leftOut, 'more check')} not shown</p>`}</section>`
+${leftOut > 0 && html`<p class="quiet">${plural(leftOut, 'more check')} not shown</p>`}</section>`
   );
 }
 
@@ -91,22 +101,23 @@ function logItem({ time, level, message, fields = {} }: LogLine, start: number):
   return html`<li><span class="quiet">+${time - start} ms</span><span><strong class="${tone}">${message}</strong>${pairs}</span></li>`;
 }
 
-function folds(result: ProbeResult): Content {
+function detailSections(result: ProbeResult): Content {
   const { log, samples, facts } = result;
   const items = log.map((line) => logItem(line, startOf(result)));
-  const amount = `${samples.length > MAX_SAMPLES ? `the first ${MAX_SAMPLES} of ` : ''}${counted(samples.length, 'sample')}`;
+  const amount = `${samples.length > MAX_SAMPLES ? `the first ${MAX_SAMPLES} of ` : ''}${plural(samples.length, 'sample')}`;
   return [
-    fold('Log', counted(log.length, 'line'), html`<ol class="log" tabindex="0">${items}</ol>`),
-    fold('Metrics', amount, codeBlock(exposition(samples.slice(0, MAX_SAMPLES)).replace(/^# .*\n/gm, ''))),
-    facts && fold('Facts', 'what a check can read', codeBlock(yamlText(facts))),
+    collapsible('Log', plural(log.length, 'line'), html`<ol class="log" tabindex="0">${items}</ol>`),
+    collapsible('Metrics', amount, codeBlock(exposition(samples.slice(0, MAX_SAMPLES)).replace(/^# .*\n/gm, ''))),
+    facts && collapsible('Facts', 'what a check can read', codeBlock(yamlText(facts))),
   ];
 }
 
 /** `id` is its id in the history, if it is there. `more` goes at the foot of the card. */
 export function resultCard(links: Links, result: ProbeResult, id: number | undefined, more: Content): Html {
   const panels = [phasesPanel(result), chainPanel(result, startOf(result)), checksPanel(result)].filter(Boolean);
-  return html`<article class="card" aria-label="Result">${verdict(links, result, id)}
-${panels.length > 0 && html`<div class="pad panels">${panels}</div>`}${folds(result)}${more}</article>`;
+  return html`<article class="card" aria-label="Result">${verdictHeader(links, result, id)}
+${panels.length > 0 && html`<div class="pad panels">${panels}</div>`}${detailSections(result)}${more}</article>`;
 }
 
-export const moduleFold = (shown: unknown): Html => fold('Module', 'without its secrets', codeBlock(yamlText(shown)));
+export const moduleSection = (shown: unknown): Html =>
+  collapsible('Module', 'without its secrets', codeBlock(yamlText(shown)));

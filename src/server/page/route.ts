@@ -6,7 +6,7 @@ import { html } from './html.ts';
 import { layout } from './layout.ts';
 import { Links } from './links.ts';
 import { modulesView, moduleView } from './modules-view.ts';
-import { entryView, homeView, probeResultView } from './probes-view.ts';
+import { historyEntryView, homeView, probeResultView } from './probes-view.ts';
 import { suitesView, suiteView } from './suites-view.ts';
 import type { PageRequest, View } from './view.ts';
 
@@ -32,7 +32,7 @@ function viewFor(request: PageRequest): View | Promise<View> {
     return { title: '', body: html`<p>Sonde is running. <a href="${links.page()}">See the recent probes</a>.</p>` };
   if (query.get('target')?.trim()) return probeResultView(request);
   if (query.get('module')) return moduleView(request);
-  if (query.has('id')) return entryView(request);
+  if (query.has('id')) return historyEntryView(request);
   if (query.get('suite')) return suiteView(request);
   if (query.get('view') === 'modules') return modulesView(request);
   return query.get('view') === 'suites' ? suitesView(request) : homeView(request);

@@ -1,10 +1,10 @@
 import querystring from 'node:querystring';
 import { Document, isScalar, visit } from 'yaml';
 import { SECRET } from '../../result/redactor.ts';
-import { type FormValues, hasHiddenPart, queryOf } from './form-values.ts';
+import { type FormValues, isRedacted, queryOf } from './form-values.ts';
 import { type Html, html } from './html.ts';
 import { queryText } from './links.ts';
-import { copyable, fold } from './parts.ts';
+import { collapsible, copyable } from './parts.ts';
 import type { PageRequest } from './view.ts';
 
 const DEFAULT_SCRAPE_TIMEOUT_SECONDS = 10;
@@ -57,7 +57,7 @@ export function probeSnippets({ links: { base }, state }: PageRequest, values: F
     static_configs: [{ targets: [values.target] }],
   });
   const url = `${base.href}probe?${queryText(query).replaceAll(encodeURIComponent(SECRET), SECRET)}`;
-  const note = [remark, hasHiddenPart(values) && `Put the real value in place of ${SECRET}.`].filter(Boolean).join(' ');
+  const note = [remark, isRedacted(values) && `Put the real value in place of ${SECRET}.`].filter(Boolean).join(' ');
   const content = html`${note && html`<p class="quiet">${note}</p>`}${copyable('curl line', curlLine(url))}${copyable('scrape job', job)}`;
-  return fold('Curl line and scrape job', 'to copy', content);
+  return collapsible('Curl line and scrape job', 'to copy', content);
 }

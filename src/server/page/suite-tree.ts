@@ -4,7 +4,7 @@ import { type Component, isGroup, type Leaf } from '../../runner/component.ts';
 import type { Entry } from '../history.ts';
 import { type Content, type Html, html } from './html.ts';
 import type { Links } from './links.ts';
-import { badge, counted, short, table, verdictBadge } from './parts.ts';
+import { badge, plural, table, truncate, verdictBadge } from './parts.ts';
 import { entryFinder } from './recent.ts';
 import { permalink } from './result.ts';
 
@@ -42,15 +42,15 @@ export const healthBadge = ({ success, skipped }: Health): Html =>
 
 function targetOf({ target, hostname, module: { redactor } }: Leaf): Content {
   return [
-    short(redactor.redactTarget(target)),
-    hostname && html` <span class="quiet">as ${short(redactor.redactTarget(hostname))}</span>`,
+    truncate(redactor.redactTarget(target)),
+    hostname && html` <span class="quiet">as ${truncate(redactor.redactTarget(hostname))}</span>`,
   ];
 }
 
 function outcomeCells(links: Links, health: Health, entry: Entry | undefined): Html {
   const { failure, skipped, components, duration_seconds } = health;
   const why =
-    failure && html`<code class="bad">${failure.reason}</code> <span class="quiet">${short(failure.message)}</span>`;
+    failure && html`<code class="bad">${failure.reason}</code> <span class="quiet">${truncate(failure.message)}</span>`;
   return html`<td class="wide">${!components && (why ?? (skipped && html`<span class="quiet">${skipped}</span>`))}</td>
 <td class="tight quiet">${!skipped && milliseconds(duration_seconds * 1000)}</td>
 <td class="tight">${entry && html`<a href="${permalink(links, entry.id, entry.result)}">Details</a>`}</td>`;
@@ -75,7 +75,7 @@ export function suiteTree(
 
   const rows = shown.map(({ path, depth, component, health, address, hasWaves }) => {
     const leaf = isGroup(component) ? undefined : component;
-    const name = html`<a href="${links.page({ suite: path.join('/') })}">${short(component.name)}</a>`;
+    const name = html`<a href="${links.page({ suite: path.join('/') })}">${truncate(component.name)}</a>`;
     const notes = [
       hasWaves && `wave ${component.order}`,
       component.always && 'always',
@@ -86,11 +86,11 @@ export function suiteTree(
     const entry = leaf && health && entryOf(leaf.module.name, health.duration_seconds);
     return html`<tr>${health && html`<td class="tight">${healthBadge(health)}</td>`}
 <td class="target">${Array.from({ length: depth }, () => html`<span class="indent"></span>`)}${label}</td>
-<td class="name">${leaf && !address && short(leaf.module.name)}</td><td class="target wide">${leaf && !address && targetOf(leaf)}</td>
+<td class="name">${leaf && !address && truncate(leaf.module.name)}</td><td class="target wide">${leaf && !address && targetOf(leaf)}</td>
 ${health && outcomeCells(links, health, entry)}</tr>`;
   });
   const headings = ['Component', 'Module', 'Target'];
-  const leftOut = `${counted(all.length - shown.length, 'more row')} not shown${failed.length ? ': only failures are listed' : ''}. Open a group to see its part.`;
+  const leftOut = `${plural(all.length - shown.length, 'more row')} not shown${failed.length ? ': only failures are listed' : ''}. Open a group to see its part.`;
   return html`${table('tree', health ? ['Result', ...headings, 'Why', 'Took', 'Probe'] : headings, rows)}
 ${isTooLong && html`<p class="pad quiet">${leftOut}</p>`}`;
 }

@@ -6,14 +6,14 @@ import { runSuite } from '../../runner/suite.ts';
 import { RequestRuns } from '../runs.ts';
 import { type Html, html } from './html.ts';
 import { type Links, pathText } from './links.ts';
-import { copyable, counted, filterForm, fold, matching, notice, paged, short, table } from './parts.ts';
+import { collapsible, copyable, filterForm, notice, paginate, plural, search, table, truncate } from './parts.ts';
 import { curlLine, scrapeJob, scrapeTimes } from './snippets.ts';
 import { healthBadge, suiteTree } from './suite-tree.ts';
-import { type PageRequest, refused, type View } from './view.ts';
+import { handleRefusal, type PageRequest, type View } from './view.ts';
 
 const runButton = (links: Links, name: string, kind = ''): Html =>
   html`<form action="${links.page()}"><input type="hidden" name="suite" value="${name}"><input type="hidden" name="run" value="true">
-<button class="${kind}" data-busy="Running…" aria-label="Run ${short(name)}">Run</button></form>`;
+<button class="${kind}" data-busy="Running…" aria-label="Run ${truncate(name)}">Run</button></form>`;
 
 const routeLinks = (links: Links, path: readonly string[]): Html =>
   html`<a rel="nofollow" href="${links.route(`health/${pathText(path)}`)}">/health</a>
@@ -23,14 +23,14 @@ export function suitesView(request: PageRequest): View {
   const { state, links } = request;
   const { suites } = state.store.current;
   const kept = { view: 'suites' };
-  const found = matching(request, [...suites.values()], ({ name }) => name);
-  const { shown, pager } = paged(request, found, kept);
+  const found = search(request, [...suites.values()], ({ name }) => name);
+  const { shown, pager } = paginate(request, found, kept);
   const rows = shown.map((suite) => {
     const { name, components } = suite;
     const members = components.slice(0, 20).map((each) => each.name);
-    return html`<tr><td class="name"><a href="${links.page({ suite: name })}">${short(name)}</a></td>
-<td class="tight">${counted(leavesOf(suite).length, 'probe')}</td>
-<td class="wide quiet">${short(members.join(', '))}${components.length > members.length && ' …'}</td>
+    return html`<tr><td class="name"><a href="${links.page({ suite: name })}">${truncate(name)}</a></td>
+<td class="tight">${plural(leavesOf(suite).length, 'probe')}</td>
+<td class="wide quiet">${truncate(members.join(', '))}${components.length > members.length && ' …'}</td>
 <td class="tight"><div class="actions">${routeLinks(links, [name])}${runButton(links, name)}</div></td></tr>`;
   });
   const none = suites.size
@@ -53,7 +53,7 @@ function snippets({ state, links: { base } }: PageRequest, path: readonly string
     copyable('curl line', curlLine(`${base.href}health/${pathText(path)}`)),
     copyable('scrape job', job),
   ];
-  return fold('Curl line and scrape job', 'to copy', content);
+  return collapsible('Curl line and scrape job', 'to copy', content);
 }
 
 function run({ context, state }: PageRequest, component: Component): Promise<Health> {
@@ -62,18 +62,18 @@ function run({ context, state }: PageRequest, component: Component): Promise<Hea
 }
 
 function heading(links: Links, path: readonly string[], component: Component, health: Health | undefined): Html {
-  const above = path
+  const breadcrumbs = path
     .slice(0, -1)
     .map(
       (name, index) =>
-        html`<a href="${links.page({ suite: path.slice(0, index + 1).join('/') })}">${short(name)}</a> / `,
+        html`<a href="${links.page({ suite: path.slice(0, index + 1).join('/') })}">${truncate(name)}</a> / `,
     );
   const about = [
-    counted(leavesOf(component).length, 'probe'),
+    plural(leavesOf(component).length, 'probe'),
     isGroup(component) && component.failFast && 'fail fast',
     health && milliseconds(health.duration_seconds * 1000),
   ].filter(Boolean);
-  return html`<div class="head">${health && healthBadge(health)}<h2>${above}${short(component.name)}</h2><span class="quiet">${about.join(' · ')}</span>
+  return html`<div class="head">${health && healthBadge(health)}<h2>${breadcrumbs}${truncate(component.name)}</h2><span class="quiet">${about.join(' · ')}</span>
 <div class="actions">${routeLinks(links, path)}${runButton(links, path.join('/'), 'primary')}</div></div>`;
 }
 
@@ -84,19 +84,19 @@ export async function suiteView(request: PageRequest): Promise<View> {
   const path = name.split('/');
   const component = findComponent(state.store.current.suites, path);
   if (!component) {
-    const missing = notice('Not found.', `There is no suite or component ${JSON.stringify(short(name))}`);
+    const missing = notice('Not found.', `There is no suite or component ${JSON.stringify(truncate(name))}`);
     return { title: 'Not found', tab: 'suites', status: 404, body: [missing, suitesView(request).body] };
   }
   let health: Health | undefined;
-  let refusal: ReturnType<typeof refused> | undefined;
+  let refusal: ReturnType<typeof handleRefusal> | undefined;
   try {
     if (query.get('run') === 'true') health = await run(request, component);
   } catch (error) {
-    refusal = refused(request, error);
+    refusal = handleRefusal(request, error);
   }
   const tree = suiteTree(links, path, component, health, health && state.history.list());
   return {
-    title: `${health ? (health.success ? 'Up: ' : 'Down: ') : ''}${short(name)}`,
+    title: `${health ? (health.success ? 'Up: ' : 'Down: ') : ''}${truncate(name)}`,
     tab: 'suites',
     status: refusal?.status,
     body: [

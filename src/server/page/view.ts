@@ -21,7 +21,7 @@ export interface View {
 }
 
 /** The status and sentence for a Refusal. Any other error flies on. */
-export function refused({ state }: PageRequest, error: unknown): { status: number; message: string } {
+export function handleRefusal({ state }: PageRequest, error: unknown): { status: number; message: string } {
   if (!(error instanceof Refusal)) throw error;
   state.metrics.refusals.inc({ kind: error.kind });
   return { status: STATUS_OF_REFUSAL[error.kind], message: error.message };

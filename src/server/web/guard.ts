@@ -1,6 +1,6 @@
 import type { Middleware } from 'koa';
 import { plain } from '../reply.ts';
-import { Passwords, TooManyLogins } from './passwords.ts';
+import { PasswordVerifier, TooManyLogins } from './passwords.ts';
 import type { WebSettings } from './settings.ts';
 import type { WebConfigSource } from './source.ts';
 
@@ -19,7 +19,7 @@ class TokenBucket {
   }
 }
 
-function credentialsIn(header: string): [user: string, password: string] | undefined {
+function parseBasicAuth(header: string): [user: string, password: string] | undefined {
   const decoded = Buffer.from(/^Basic (\S+)$/i.exec(header)?.[1] ?? '', 'base64').toString();
   const colon = decoded.indexOf(':');
   return colon < 0 ? undefined : [decoded.slice(0, colon), decoded.slice(colon + 1)];
@@ -28,13 +28,13 @@ function credentialsIn(header: string): [user: string, password: string] | undef
 /** Applies the web config's rate limit, headers and logins to every request. */
 export function webGuard(source: WebConfigSource): Middleware {
   const bucket = new TokenBucket();
-  const passwords = new Passwords();
+  const passwords = new PasswordVerifier();
   return async (context, next) => {
     const { rate_limit, http_server_config, basic_auth_users: users } = source.current();
     if (!bucket.take(rate_limit)) return plain(context, 429, 'Too Many Requests\n');
     context.set(http_server_config.headers);
     if (!users.size) return next();
-    const credentials = credentialsIn(context.get('Authorization'));
+    const credentials = parseBasicAuth(context.get('Authorization'));
     let isLoggedIn: boolean;
     try {
       isLoggedIn = credentials !== undefined && (await passwords.verify(users, ...credentials));

@@ -14,7 +14,7 @@ parentPort.on('message', ([password, hash]) => parentPort.postMessage(compareSyn
 export class TooManyLogins extends Error {}
 
 /** Checks passwords against bcrypt hashes on a thread of its own, because each check takes 60 ms or more. */
-export class Passwords {
+export class PasswordVerifier {
   private readonly salt = randomBytes(32);
   // Wrong passwords have a cache of their own, so that a flood of them cannot push the right ones out.
   private readonly right = new LRUCache<string, true>({ max: 1000 });
@@ -26,7 +26,7 @@ export class Passwords {
 
   /** An unknown user's password is checked against a real hash too, so that the time taken does not tell who exists. */
   async verify(users: ReadonlyMap<string, string>, user: string, password: string): Promise<boolean> {
-    const hash = users.get(user) ?? this.decoyFor(users, user);
+    const hash = users.get(user) ?? this.dummyHashFor(users, user);
     const key = this.digest([user, hash, password]).toString('base64');
     if (this.right.get(key)) return users.has(user);
     if (this.wrong.get(key)) return false;
@@ -41,7 +41,7 @@ export class Passwords {
     return createHmac('sha256', this.salt).update(JSON.stringify(parts)).digest();
   }
 
-  private decoyFor(users: ReadonlyMap<string, string>, user: string): string {
+  private dummyHashFor(users: ReadonlyMap<string, string>, user: string): string {
     return [...users.values()][this.digest([user]).readUInt32BE() % users.size] as string;
   }
 
@@ -59,16 +59,16 @@ export class Passwords {
       execArgv: [],
       workerData: createRequire(import.meta.url).resolve('bcryptjs'),
     });
-    const retire = () => {
+    const stopWorker = () => {
       this.worker = undefined;
       void worker.terminate();
     };
     worker.on('message', (matches: boolean) => {
       this.waiting.shift()?.resolve(matches);
-      if (!this.waiting.length) this.idle = setTimeout(retire, IDLE_MS).unref();
+      if (!this.waiting.length) this.idle = setTimeout(stopWorker, IDLE_MS).unref();
     });
     worker.on('error', (error) => {
-      retire();
+      stopWorker();
       for (const { reject } of this.waiting.splice(0)) reject(error);
     });
     worker.unref();

@@ -21,7 +21,7 @@ function alternativeNames(listed = ''): string[] {
   );
 }
 
-function isLetIn(
+function isClientAllowed(
   socket: TLSSocket,
   { client_auth_type: type, client_allowed_sans: allowed }: TlsServerSettings,
 ): boolean {
@@ -53,7 +53,7 @@ export function createHttpsServer(source: WebConfigSource, handler: RequestListe
   // Node's own listener starts HTTP on the socket, so it must not hear of a client that is turned away.
   const [startHttp] = server.listeners('secureConnection') as ((socket: TLSSocket) => void)[];
   server.removeAllListeners('secureConnection').on('secureConnection', (socket: TLSSocket) => {
-    if (isLetIn(socket, source.current().tls_server_config)) startHttp?.call(server, socket);
+    if (isClientAllowed(socket, source.current().tls_server_config)) startHttp?.call(server, socket);
     else socket.destroy();
   });
   return server;

@@ -24,7 +24,7 @@ export class WebConfigSource {
     const stamp = fileStamp(this.file);
     if (stamp === this.stamp) return this.config;
     this.stamp = stamp;
-    this.keepingTheOld(() => {
+    this.tryUpdate(() => {
       // A file is empty for a moment while it is rewritten, and that must not switch the logins off.
       const config = loadWebConfig(this.file, { mayBeEmpty: false });
       if (Boolean(config.tlsOptions) !== Boolean(this.options))
@@ -36,13 +36,13 @@ export class WebConfigSource {
   }
 
   tlsOptions(): SecureContextOptions | undefined {
-    this.keepingTheOld(() => {
+    this.tryUpdate(() => {
       this.options = this.current().tlsOptions?.();
     });
     return this.options;
   }
 
-  private keepingTheOld(update: () => void): void {
+  private tryUpdate(update: () => void): void {
     try {
       update();
     } catch (error) {

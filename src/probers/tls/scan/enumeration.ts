@@ -17,12 +17,12 @@ const batches = (codes: readonly number[], size: number) =>
 interface Declined {
   readonly kind: 'declined';
   readonly suite?: number;
-  readonly blamesVersion?: boolean;
+  readonly rejectsVersion?: boolean;
 }
 
 /** Finds what a server accepts by elimination: offer many, take away the one that it chose, and offer the rest. */
 export class Enumeration {
-  private readonly unsettled = new Set<Version>();
+  private readonly unknown = new Set<Version>();
   private readonly inferred = new Set<Version>();
 
   constructor(
@@ -39,41 +39,41 @@ export class Enumeration {
     if (beganToRefuse) seen.gaps.add('the server began to refuse a hello that it had accepted, as a rate limiter does');
     if (sender.stoppedBy) seen.gaps.add(sender.stoppedBy);
     else if (!seen.suites.size) seen.gaps.add('the server accepted no hello');
-    if (sender.erratic) {
-      for (const version of this.inferred) this.leaveOpen(version, 'the server drops hellos whatever they offer');
+    if (sender.isUnreliable) {
+      for (const version of this.inferred) this.markUnknown(version, 'the server drops hellos whatever they offer');
     }
     // A server that refuses everything may be refusing the name or the client, and not the version.
     if (beganToRefuse || !seen.suites.size) return;
     for (const version of VERSION_NAMES) {
-      if (!seen.suites.has(version) && !this.unsettled.has(version)) seen.refused.add(version);
+      if (!seen.suites.has(version) && !this.unknown.has(version)) seen.refused.add(version);
     }
   }
 
-  private leaveOpen(version: Version, why: string): void {
-    this.unsettled.add(version);
+  private markUnknown(version: Version, why: string): void {
+    this.unknown.add(version);
     this.seen.gaps.add(this.sender.stoppedBy ?? `${version}: ${why}`);
   }
 
-  private async put(offer: Offer): Promise<Accepted | Declined> {
+  private async sendOffer(offer: Offer): Promise<Accepted | Declined> {
     const { version } = offer;
-    const answer = await this.sender.ask(offer);
+    const answer = await this.sender.send(offer);
     if (answer.kind === 'refused') {
-      return { kind: 'declined', suite: answer.suite, blamesVersion: answer.alert === Alert.protocolVersion };
+      return { kind: 'declined', suite: answer.suite, rejectsVersion: answer.alert === Alert.protocolVersion };
     }
     if (answer.kind === 'inferred') this.inferred.add(version);
-    if (answer.kind === 'unknown') this.leaveOpen(version, answer.why);
+    if (answer.kind === 'unknown') this.markUnknown(version, answer.why);
     if (answer.kind !== 'hello') return { kind: 'declined' };
-    if (answer.version !== VERSIONS[version]) return { kind: 'declined', blamesVersion: true };
+    if (answer.version !== VERSIONS[version]) return { kind: 'declined', rejectsVersion: true };
     this.seen.addHello(version, answer);
     if (offer.suites.includes(answer.suite)) return answer;
-    this.leaveOpen(version, `it chose ${suiteName(answer.suite)}, which was not offered`);
+    this.markUnknown(version, `it chose ${suiteName(answer.suite)}, which was not offered`);
     return { kind: 'declined' };
   }
 
   /** Gives the refusal that ended it. */
   private async eliminateSuites(offer: Offer): Promise<Declined | undefined> {
     for (let { suites } = offer; suites.length; ) {
-      const answer = await this.put({ ...offer, suites });
+      const answer = await this.sendOffer({ ...offer, suites });
       if (answer.kind === 'declined' && !suites.includes(answer.suite ?? -1)) return answer;
       suites = without(suites, answer.suite);
     }
@@ -86,7 +86,7 @@ export class Enumeration {
     const eliminate = (codes: readonly number[], groups = common.groups) =>
       Promise.all(batches(codes, style.maxSuites).map((suites) => this.eliminateSuites({ ...common, suites, groups })));
     const end = await this.eliminateSuites(common);
-    if (!seen.suites.has(version) && (end?.blamesVersion || this.unsettled.has(version))) return;
+    if (!seen.suites.has(version) && (end?.rejectsVersion || this.unknown.has(version))) return;
     await eliminate(without(suitesFor(version), ...common.suites));
     if (version === 'TLS 1.3' || !hasExtensions(common)) return;
     // Some servers use DHE only with a client that names a group of RFC 7919, and others only with one that does not.
@@ -99,7 +99,7 @@ export class Enumeration {
     const chosen: number[] = [];
     for (let groups of batches(offer.groups, this.style.maxGroups)) {
       while (groups.length) {
-        const answer = await this.put({ ...offer, groups: [...groups, ...always] });
+        const answer = await this.sendOffer({ ...offer, groups: [...groups, ...always] });
         if (answer.kind === 'declined' || answer.group === undefined || !groups.includes(answer.group)) break;
         chosen.push(answer.group);
         groups = without(groups, answer.group);
@@ -123,7 +123,7 @@ export class Enumeration {
     const offer = this.offerOf(['TLS 1.3'], () => true, TLS13_GROUPS);
     if (!offer) return;
     const chosen = await this.eliminateGroups({ ...offer, withoutShare: true });
-    if (!chosen.length) this.leaveOpen('TLS 1.3', 'it named no group in a HelloRetryRequest');
+    if (!chosen.length) this.markUnknown('TLS 1.3', 'it named no group in a HelloRetryRequest');
   }
 
   private async findCurves(): Promise<void> {

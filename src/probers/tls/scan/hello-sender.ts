@@ -10,24 +10,24 @@ export type Open = (child: Probe) => Promise<Connection>;
 /** `inferred` is a refusal that the server did not put in words. */
 export type Answer = Exclude<Reply, { kind: 'dropped' }> | { readonly kind: 'inferred' };
 
-type Outcome = Reply | { readonly kind: 'unopened'; readonly why: string };
+type Outcome = Reply | { readonly kind: 'connect_failed'; readonly why: string };
 
-const MAX_AT_ONCE = 3;
+const MAX_CONCURRENCY = 3;
 const MAX_CONNECTIONS = 1000;
 const RETRY_PAUSE_MS = 100;
-const REPLY_TIMEOUT_MS = { least: 1000, most: 5000 };
+const REPLY_TIMEOUT_MS = { min: 1000, max: 5000 };
 
-const isClear = (outcome: Outcome) => outcome.kind === 'hello' || outcome.kind === 'refused';
+const isConclusive = (outcome: Outcome) => outcome.kind === 'hello' || outcome.kind === 'refused';
 
 /** Puts offers to one server, a connection for each, and tells its refusals from its troubles. */
 export class HelloSender {
   connections = 0;
   /** Set once the server has dropped a hello that it otherwise answers. No inferred refusal holds after that. */
-  erratic = false;
+  isUnreliable = false;
   /** An offer that is known to get a ServerHello. */
   private control: Offer | undefined;
   private refusesByDropping = false;
-  private width = MAX_AT_ONCE;
+  private concurrency = MAX_CONCURRENCY;
   private active = 0;
   private readonly waiting: (() => void)[] = [];
   private readonly replyTimeoutMs: number;
@@ -38,7 +38,7 @@ export class HelloSender {
     private readonly open: Open,
     private readonly serverName: string,
   ) {
-    this.replyTimeoutMs = Math.min(Math.max(probe.remainingMs / 4, REPLY_TIMEOUT_MS.least), REPLY_TIMEOUT_MS.most);
+    this.replyTimeoutMs = Math.min(Math.max(probe.remainingMs / 4, REPLY_TIMEOUT_MS.min), REPLY_TIMEOUT_MS.max);
   }
 
   /** Why nothing more can be asked. */
@@ -47,22 +47,22 @@ export class HelloSender {
   }
 
   /** Asks once, and leaves a dropped hello unexplained. */
-  async try(offer: Offer): Promise<Reply> {
-    const outcome = await this.inTurn(() => this.exchange(offer));
-    if (outcome.kind !== 'unopened') return outcome;
-    return await this.alone(() => this.exchangeOrStop(offer));
+  async sendOnce(offer: Offer): Promise<Reply> {
+    const outcome = await this.withSlot(() => this.exchange(offer));
+    if (outcome.kind !== 'connect_failed') return outcome;
+    return await this.serially(() => this.exchangeOrStop(offer));
   }
 
-  async ask(offer: Offer): Promise<Answer> {
-    let wasAlone = false;
-    const outcome = await this.inTurn(() => {
-      wasAlone = this.width === 1;
+  async send(offer: Offer): Promise<Answer> {
+    let wasSerial = false;
+    const outcome = await this.withSlot(() => {
+      wasSerial = this.concurrency === 1;
       return this.exchange(offer);
     });
-    if (isClear(outcome)) return outcome;
-    return await this.alone(async () => {
-      const answer = await (outcome.kind === 'dropped' ? this.explainDrop(offer, outcome.why) : this.retry(offer));
-      if (wasAlone && outcome.kind === 'dropped' && answer.kind !== 'inferred') this.erratic ||= !this.stoppedBy;
+    if (isConclusive(outcome)) return outcome;
+    return await this.serially(async () => {
+      const answer = await (outcome.kind === 'dropped' ? this.classifyDrop(offer, outcome.why) : this.retry(offer));
+      if (wasSerial && outcome.kind === 'dropped' && answer.kind !== 'inferred') this.isUnreliable ||= !this.stoppedBy;
       return answer;
     });
   }
@@ -70,27 +70,27 @@ export class HelloSender {
   /** Whether the server has begun to refuse what it accepted, as a rate limiter that sends alerts does. */
   async beganToRefuse(): Promise<boolean> {
     if (!this.control || this.stoppedBy) return false;
-    const answer = await this.ask(this.control);
+    const answer = await this.send(this.control);
     return answer.kind === 'refused';
   }
 
   private async retry(offer: Offer): Promise<Answer> {
     const reply = await this.exchangeOrStop(offer);
-    return reply.kind === 'dropped' ? this.explainDrop(offer, reply.why) : reply;
+    return reply.kind === 'dropped' ? this.classifyDrop(offer, reply.why) : reply;
   }
 
   /** A drop is a refusal if it follows the offer: the server repeats it, and answers the control in between. */
-  private async explainDrop(offer: Offer, why: string): Promise<Answer> {
+  private async classifyDrop(offer: Offer, why: string): Promise<Answer> {
     const { control } = this;
     if (!control) return { kind: 'unknown', why };
     // No limiter that lets every second or third connection through, or whose window just ended, fits the long one.
     const sequence = this.refusesByDropping ? [false, true] : [true, true, false, false, true];
-    for (const isQuestion of sequence) {
-      const reply = await this.exchangeOrStop(isQuestion ? offer : control);
+    for (const isOffer of sequence) {
+      const reply = await this.exchangeOrStop(isOffer ? offer : control);
       if (this.stoppedBy) return { kind: 'unknown', why: this.stoppedBy };
-      if (isQuestion && reply.kind !== 'dropped') return reply;
-      if (!isQuestion && reply.kind !== 'hello') {
-        this.erratic = true;
+      if (isOffer && reply.kind !== 'dropped') return reply;
+      if (!isOffer && reply.kind !== 'hello') {
+        this.isUnreliable = true;
         return this.stop(`the server stopped answering a hello that it had accepted, as a rate limiter does (${why})`);
       }
     }
@@ -106,7 +106,7 @@ export class HelloSender {
   /** A server that takes no connection on a second try is left in peace. */
   private async exchangeOrStop(offer: Offer): Promise<Reply> {
     const outcome = await this.exchange(offer);
-    return outcome.kind === 'unopened' ? this.stop(outcome.why) : outcome;
+    return outcome.kind === 'connect_failed' ? this.stop(outcome.why) : outcome;
   }
 
   private async exchange(offer: Offer): Promise<Outcome> {
@@ -117,14 +117,14 @@ export class HelloSender {
       let timer: NodeJS.Timeout | undefined;
       try {
         const connection = await this.open(child);
-        const late = new ProbeFailure('timeout', `it did not answer in ${Math.round(this.replyTimeoutMs)} ms`);
-        timer = setTimeout(() => child.scope.close(late), this.replyTimeoutMs);
+        const timeout = new ProbeFailure('timeout', `it did not answer in ${Math.round(this.replyTimeoutMs)} ms`);
+        timer = setTimeout(() => child.scope.close(timeout), this.replyTimeoutMs);
         connection.write(clientHello(offer, this.serverName));
         const reply = await readReply(connection);
         if (reply.kind === 'hello') this.control ??= offer;
         return reply;
       } catch (error) {
-        return { kind: timer ? 'unknown' : 'unopened', why: messageOf(error) };
+        return { kind: timer ? 'unknown' : 'connect_failed', why: messageOf(error) };
       } finally {
         clearTimeout(timer);
       }
@@ -132,9 +132,9 @@ export class HelloSender {
   }
 
   /** The server may allow a client only one connection, so after any trouble there is one at a time. */
-  private alone<T>(work: () => Promise<T>): Promise<T> {
-    this.width = 1;
-    return this.inTurn(async () => {
+  private serially<T>(work: () => Promise<T>): Promise<T> {
+    this.concurrency = 1;
+    return this.withSlot(async () => {
       if (!this.refusesByDropping) await this.pause();
       return work();
     });
@@ -148,13 +148,13 @@ export class HelloSender {
     });
   }
 
-  private async inTurn<T>(work: () => Promise<T>): Promise<T> {
-    if (this.active < this.width) this.active++;
+  private async withSlot<T>(work: () => Promise<T>): Promise<T> {
+    if (this.active < this.concurrency) this.active++;
     else await new Promise<void>((resolve) => this.waiting.push(resolve));
     try {
       return await work();
     } finally {
-      const next = this.active <= this.width ? this.waiting.shift() : undefined;
+      const next = this.active <= this.concurrency ? this.waiting.shift() : undefined;
       if (next) next();
       else this.active--;
     }

@@ -19,17 +19,17 @@ export function commonOffer(version: Version, style: Style): Offer {
  * `takesExtensions` is true if that is known already.
  */
 export async function chooseStyle(sender: HelloSender, takesExtensions: boolean): Promise<Style | string> {
-  let mayGoBare = !takesExtensions;
+  let mayOmitExtensions = !takesExtensions;
   let speaksTls = false;
   let why = '';
   for (const style of [FULL, SHORT, BARE]) {
-    if (style === BARE && !mayGoBare) break;
+    if (style === BARE && !mayOmitExtensions) break;
     const versions: Version[] = style === BARE ? ['TLS 1.2', 'TLS 1.0', 'TLS 1.1', 'SSL 3.0'] : LIKELIEST_FIRST;
     for (const version of versions) {
-      const reply = await sender.try(commonOffer(version, style));
+      const reply = await sender.sendOnce(commonOffer(version, style));
       if (reply.kind === 'hello') {
         // What looked like choking may have been a bad moment.
-        const recovered = style !== FULL && (await sender.try(commonOffer(version, FULL))).kind === 'hello';
+        const recovered = style !== FULL && (await sender.sendOnce(commonOffer(version, FULL))).kind === 'hello';
         return recovered && version !== 'SSL 3.0' ? FULL : style;
       }
       if (reply.kind === 'refused') speaksTls = true;
@@ -37,7 +37,7 @@ export async function chooseStyle(sender: HelloSender, takesExtensions: boolean)
       // Silence is too slow to sit through for each version.
       if (reply.kind === 'unknown') break;
       // A hello without the name would be answered for another site.
-      if (reply.alert === Alert.unrecognizedName) mayGoBare = false;
+      if (reply.alert === Alert.unrecognizedName) mayOmitExtensions = false;
     }
   }
   return speaksTls ? FULL : (sender.stoppedBy ?? `the server accepted no hello: ${why}`);
