@@ -26,7 +26,7 @@ export class Problems {
   }
 }
 
-/** A key in a config, to which a field reports what is wrong with it. */
+/** The path of a key in a config. A field reports its errors and warnings through it. */
 export class ConfigPath {
   constructor(
     private readonly problems: Problems,

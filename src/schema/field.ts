@@ -45,7 +45,7 @@ export class Field<T> {
     return new Field(this.schema, (value, at) => (value === undefined ? undefined : this.read(value, at)));
   }
 
-  /** Converts a sound value; what `convert` throws is an error at this key. A config with errors is never used. */
+  /** Converts a valid value, and reports what `convert` throws at this key. A config with errors is never used. */
   map<U>(convert: (value: T, at: ConfigPath) => U): Field<U> {
     const read = (raw: unknown, at: ConfigPath): U => {
       const value = this.read(raw, at);
@@ -59,7 +59,7 @@ export class Field<T> {
     return new Field(this.schema, read, this.isRequired);
   }
 
-  /** A rule across keys. It runs beside other errors too, so that all come at once; broken keys are then undefined. */
+  /** Adds a rule across keys. It also runs after other errors, to report all at once. Invalid keys are undefined. */
   check(rule: (value: Partial<T>, at: ConfigPath) => void): Field<T> {
     const read = (raw: unknown, at: ConfigPath): T => {
       const value = this.read(raw, at);
@@ -92,7 +92,7 @@ export function block<K extends Keys>(description: string, keys: K): Field<Value
   });
 }
 
-/** The values of keys that are all left out. */
+/** The values that these keys have when none of them is set. */
 export const defaultsOf = <K extends Keys>(keys: K): Values<K> =>
   block('', keys).read(undefined, new ConfigPath(new Problems()));
 

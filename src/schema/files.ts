@@ -20,7 +20,7 @@ export function readNamedFile(key: string, path: string): Buffer {
   }
 }
 
-/** Changes whenever the file does, also when a link is pointed elsewhere. */
+/** Returns a string that changes whenever the file does, including when a symlink gets a new target. */
 export function fileStamp(path: string): string {
   try {
     const { ino, size, mtimeMs, ctimeMs } = statSync(path);
@@ -30,7 +30,7 @@ export function fileStamp(path: string): string {
   }
 }
 
-/** What is made from files, made again when one of them has changed. */
+/** Caches the result of `make`, and calls it again when one of the files has changed. */
 export function cachedUntilChanged<T>(paths: readonly string[], make: (stamp: string) => T): () => T {
   const watched = paths.filter(Boolean);
   let last: { stamp: string; value: T } | undefined;
@@ -52,7 +52,7 @@ export function inlineOrFile<Key extends string>(settings: Forms<NoInfer<Key>>, 
   return path ? decodeText(readNamedFile(`${key}_file`, path)).trim() : (settings[key] ?? '');
 }
 
-/** Decodes by the byte-order mark, which Windows tools like to add, and else as UTF-8. */
+/** Decodes text by its byte-order mark, which Windows tools often add, or as UTF-8 if there is none. */
 export function decodeText(bytes: Buffer): string {
   const mark = bytes.toString('hex', 0, 2);
   return new TextDecoder(mark === 'fffe' ? 'utf-16le' : mark === 'feff' ? 'utf-16be' : 'utf-8').decode(bytes);

@@ -23,7 +23,7 @@ export const oneOf = <const V extends string, const D extends V | ''>(
 
 export const secret = (description = '') => text(description).with({ writeOnly: true });
 
-/** Text as UTF-8, or `!!binary`. The YAML reader hands it over with one character a byte. */
+/** Text as UTF-8, or `!!binary`. The YAML reader passes either as a string with one character per byte. */
 export const bytes = (description: string) =>
   text(description)
     .with({ format: 'bytes' })

@@ -4,14 +4,14 @@ import type { Redactor } from '../result/redactor.ts';
 
 const LOG_INTERVAL_MS = 60_000;
 
-/** A refused export has only its HTTP status as `code`, and a failure to connect to several addresses no message. */
+/** A rejected export has its HTTP status only in `code`. A failed connection to several addresses has no message. */
 function describe(cause: unknown): string {
   const { code = '' } = (cause ?? {}) as { code?: string | number };
   const message = messageOf(cause);
   return message.includes(String(code)) ? message : `${code} ${message}`.trim();
 }
 
-/** Logs what goes wrong with exporting: without secrets, and once a minute however often it happens. */
+/** Logs export errors with secrets redacted, and at most once a minute. */
 export class ExportErrorLog {
   private nextLogAt = 0;
   private suppressed = 0;
@@ -21,7 +21,7 @@ export class ExportErrorLog {
     private readonly redactor: Redactor,
   ) {}
 
-  /** There are few of these, and each is worth its line. */
+  /** Warnings about settings are few, so they are not rate-limited. */
   warnOfSetting(cause: unknown): void {
     this.logger.log('warn', 'Ignoring an OpenTelemetry setting', { err: this.redactor.excerpt(describe(cause)) });
   }

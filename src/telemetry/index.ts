@@ -1,4 +1,4 @@
-// The only file here that is loaded while no variable names an endpoint.
+// This is the only file in this folder that is loaded when no OTLP endpoint is set.
 
 import type { Logger } from '../output/logger.ts';
 import type { Level } from '../result/log.ts';
@@ -8,7 +8,7 @@ export type { Telemetry };
 
 const ENDPOINT_VARIABLES = ['', 'TRACES_', 'LOGS_'].map((signal) => `OTEL_EXPORTER_OTLP_${signal}ENDPOINT`);
 
-/** Undefined if nothing is to be exported. `logger`'s lines are exported from now on, and probes' from `probeLevel` up. */
+/** Starts exporting `logger`'s lines, and probes' lines from `probeLevel` up. Undefined if export is off. */
 export async function startTelemetry(logger: Logger, probeLevel: Level): Promise<Telemetry | undefined> {
   if (!ENDPOINT_VARIABLES.some((name) => process.env[name]?.trim())) return undefined;
   const settings = (await import('./settings.ts')).readSettings(process.env, logger);

@@ -79,7 +79,7 @@ export function startProviders(settings: Settings, errors: ExportErrorLog): Prov
   return { traces, logs };
 }
 
-/** The SDK times only a silent collector out. One that answers byte by byte would hold an export, and its memory, for ever. */
+/** The SDK only has an idle timeout, so a collector that answers byte by byte could hold an export's memory forever. */
 export function enforceDeadline(timeoutMs: number, userAgent: string): void {
   subscribe('http.client.request.start', (message) => {
     const { request } = message as { request: ClientRequest };

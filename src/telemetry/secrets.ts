@@ -6,7 +6,7 @@ import type { Settings } from './settings.ts';
 
 const MAX_TEXT_LENGTH = 2000;
 
-/** Results are free of the secrets that Sonde knows. A back end has more readers, so a URL's `?token=` goes too. */
+/** Known secrets are already redacted. More people can read a back end, so a URL's `?token=` is hidden too. */
 export const redactForExport = (text: string): string => hideSensitiveParameters(clip(text, MAX_TEXT_LENGTH));
 
 export function attributesOf(fields: Fields): Fields {
@@ -16,14 +16,14 @@ export function attributesOf(fields: Fields): Fields {
   return attributes;
 }
 
-/** What Sonde shows the collector to be let in, which the collector or the SDK may repeat in an error. */
+/** The credentials that Sonde sends to the collector. The collector or the SDK may repeat them in an error. */
 export function collectorSecrets(environment: NodeJS.ProcessEnv, { traces, logs }: Settings): string[] {
   const pairs = ['', 'TRACES_', 'LOGS_'].flatMap(
     (signal) => environment[`OTEL_EXPORTER_OTLP_${signal}HEADERS`]?.split(',') ?? [],
   );
   const fromHeaders = pairs.flatMap((pair) => {
     const [name = '', ...value] = pair.split('=');
-    // After a slip such as `Authorization: Basic abc=`, the secret is in the name.
+    // After a mistake such as `Authorization: Basic abc=`, the secret is in the header's name.
     return isToken(name.trim()) ? [value.join('=')] : [name, value.join('=')];
   });
   const fromUrls = [traces, logs].flatMap((destination) => destination?.url.password ?? []);

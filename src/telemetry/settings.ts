@@ -1,4 +1,4 @@
-// The variables that the SDK leaves to its caller, or would read unsafely: it takes a bad endpoint for localhost.
+// Reads the variables that the SDK ignores or reads unsafely. For example, it replaces a bad endpoint with localhost.
 
 import type { Logger } from '../output/logger.ts';
 import { clip } from '../result/redactor.ts';
@@ -25,7 +25,7 @@ export interface Settings {
   readonly logRecordLimits: { readonly attributeCountLimit?: number; readonly attributeValueLengthLimit?: number };
 }
 
-/** Reads as the specification says: empty is unset, and a value that makes no sense gets a warning and is ignored. */
+/** Follows the specification: an empty variable is unset, and an invalid value is ignored with a warning. */
 class Variables {
   private readonly warnedOf = new Set<string>();
 
@@ -87,7 +87,7 @@ function destinationOf(variables: Variables, signal: 'traces' | 'logs'): Destina
   const exporters = variables.choices(`OTEL_${signal.toUpperCase()}_EXPORTER`, ['otlp', 'none']);
   if (exporters?.includes('none')) return undefined;
 
-  // Probing goes on: a platform may set these variables for every program that it runs.
+  // A bad value does not stop Sonde, because a platform may set these variables for every program that it runs.
   const logError = (err: string) => void variables.logger.log('error', `Cannot export ${signal}`, { err });
   const url = URL.canParse(endpoint) ? new URL(endpoint) : undefined;
   const protocol =
@@ -109,7 +109,7 @@ function destinationOf(variables: Variables, signal: 'traces' | 'logs'): Destina
   return { url, protocol, timeoutMs: timeoutMs || MAX_INTEGER, batching };
 }
 
-/** Undefined if neither signal has anywhere to go. */
+/** Returns undefined if neither traces nor logs are to be exported. */
 export function readSettings(environment: NodeJS.ProcessEnv, logger: Logger): Settings | undefined {
   const variables = new Variables(environment, logger);
   if (variables.choice('OTEL_SDK_DISABLED', ['true', 'false']) === 'true') return undefined;

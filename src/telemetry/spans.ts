@@ -24,14 +24,14 @@ export function markVerdict(span: Span, success: boolean, failure: Failure | und
   markError(span, failure.reason, failure.message);
 }
 
-/** A result's last log line tells to the millisecond when it ended, which in a worker is before it arrived here. */
+/** The last log line gives the end time to the millisecond. A worker's result arrives here later than that. */
 function endOf({ log, durationSeconds }: ProbeResult, { start, end }: Period): number {
   return Math.min(end, Math.max(start + durationSeconds * 1000, log.at(-1)?.time ?? 0));
 }
 
 function addPhases(tracer: Tracer, parent: Span, { spans, failure }: ProbeResult, { start, end }: Period): void {
   const context = contextOf(parent);
-  // With retries these are of one attempt, which may have begun long after the probe.
+  // With retries, the steps belong to a single attempt, which may have started long after the probe did.
   const origin = Math.max(start, end - (spans.at(-1)?.endMs ?? 0));
   const failed = failure && spans.findLast(({ step }) => PHASE_OF_STEP[step] === failure.phase);
   for (const timing of spans) {
@@ -56,7 +56,7 @@ function annotate(span: Span, { target, address, success, failure, samples, chec
     if (problem) span.addEvent('check failed', attributesOf({ check: name, severity, problem }), end);
 }
 
-/** Fills a probe's span in. Gives the span of each result: that one, or with `all_addresses` a child of it. */
+/** Fills in a probe's span. Returns each result's span: the probe's own, or a child span with `all_addresses`. */
 export function recordResults(tracer: Tracer, probe: Span, results: readonly ProbeResult[], period: Period): Span[] {
   if (!probe.isRecording()) return results.map(() => probe);
   const { start } = period;

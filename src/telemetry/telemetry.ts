@@ -24,7 +24,7 @@ function traceparentOf(span: Span): string {
   return `00-${traceId}-${spanId}-${traceFlags.toString(16).padStart(2, '0')}`;
 }
 
-/** Gives the period since the call. Its length is right even if the clock is set meanwhile. */
+/** Returns a function that gives the period since now. Its length is right even if the system clock changes. */
 function stopwatch(): () => Period {
   const [start, mark] = [Date.now(), performance.now()];
   return () => ({ start, end: start + (performance.now() - mark) });
@@ -50,7 +50,7 @@ export class Telemetry {
     logger.log('info', 'Exporting over OTLP', { traces: settings.traces?.url.origin, logs: settings.logs?.url.origin });
   }
 
-  /** Calls `start` within a new span. A `traceparent` that the request already has names the span's parent. */
+  /** Calls `start` within a new span. If the request has a `traceparent`, that becomes the span's parent. */
   probe(request: ProbeRequest, start: (request: ProbeRequest) => Running): Running {
     const { module, timeoutMs } = request;
     const elapsed = stopwatch();
@@ -83,7 +83,7 @@ export class Telemetry {
     }
   }
 
-  /** The same as the runner's, with all the probes in one trace. */
+  /** Wraps the runner's `runSuite`, so that all of the suite's probes are in one trace. */
   readonly runSuite: typeof runSuite = async (root, timeoutMs, probe) => {
     if (!this.tracer) return runSuite(root, timeoutMs, probe);
     const elapsed = stopwatch();

@@ -1,4 +1,4 @@
-/** Names for numbers, spelt as miekg/dns spells them. */
+/** A two-way table of numeric codes and their names, spelt as in miekg/dns. */
 class CodeTable {
   private readonly names = new Map<number, string>();
   private readonly numbers: Map<string, number>;

@@ -4,7 +4,7 @@ import { CLASSES, TYPES, Type } from './codes.ts';
 import { MalformedMessage, Reader } from './reader.ts';
 import { recordData } from './record-data.ts';
 
-// dns-packet cannot serve here: it drops the bytes of the records that it decodes, and a name's escapes.
+// dns-packet is not used here, because it loses the raw bytes of the records that it decodes, and the escapes in names.
 
 const [AUTHORITATIVE, RECURSION_DESIRED, AUTHENTICATED_DATA] = [0x0400, 0x0100, 0x0020];
 const DNSSEC_OK = 0x8000;
@@ -12,7 +12,7 @@ const DNSSEC_OK = 0x8000;
 export interface DnsRecord {
   readonly type: number;
   readonly ttl: number;
-  /** As miekg/dns prints it. */
+  /** The record as miekg/dns prints it. */
   readonly text: string;
   readonly data: Reader;
 }
@@ -26,7 +26,7 @@ export interface Reply {
   readonly additional: DnsRecord[];
 }
 
-/** A name in zone-file text, with `\.` and `\DDD` escapes, as it goes on the wire. */
+/** Encodes a name from zone-file text, which may have `\.` and `\DDD` escapes, to wire format. */
 export function encodeName(name: string): Buffer {
   const text = Buffer.from(name).toString('latin1');
   const labels: string[] = [''];
@@ -54,7 +54,7 @@ export interface Question {
 }
 
 export function encodeQuery({ name, type, queryClass, recursion, bufferSize, dnssec }: Question): Buffer {
-  // In a query, the AD flag asks for it in the answer (RFC 6840).
+  // Setting the AD flag in a query asks the resolver to report it in the answer (RFC 6840).
   const flags = (recursion ? RECURSION_DESIRED : 0) | (dnssec ? AUTHENTICATED_DATA : 0);
   const edns = bufferSize ? [Buffer.from([0]), uint16be([Type.OPT, bufferSize, 0, dnssec ? DNSSEC_OK : 0, 0])] : [];
   return Buffer.concat([
@@ -90,7 +90,7 @@ function readRecord(reader: Reader): DnsRecord {
     };
   }
   if (!unread.isDone) throw new MalformedMessage(`a ${TYPES.name(type)} record has bytes left over`);
-  // ANY is a type too, so as a class it goes by its number.
+  // ANY is also the name of a type, so the class is printed as a number.
   const className = recordClass === 255 ? 'CLASS255' : CLASSES.name(recordClass);
   return { type, ttl, data, text: `${name}\t${ttl}\t${className}\t${TYPES.name(type)}\t${shown}` };
 }
@@ -106,7 +106,7 @@ function readSection<T>(reader: Reader, count: number, read: (reader: Reader) =>
   return items;
 }
 
-/** Throws a MalformedMessage. Counts that promise more than the message holds are tolerated, as miekg/dns does. */
+/** Throws a MalformedMessage. Like miekg/dns, it tolerates header counts that exceed the records present. */
 export function readReply(message: Buffer): Reply {
   const reader = new Reader(message);
   const flags = reader.uint(4) & 0xffff;

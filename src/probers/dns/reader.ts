@@ -12,7 +12,7 @@ function escapeText(text: string, special: RegExp): string {
   return text.replace(special, '\\$&').replace(/[^ -~]/g, (byte) => `\\${String(byte.charCodeAt(0)).padStart(3, '0')}`);
 }
 
-/** Reads a stretch of a DNS message. Names may point anywhere in the message. */
+/** Reads a byte range of a DNS message. Compression pointers in names may point anywhere in the message. */
 export class Reader {
   constructor(
     private readonly message: Buffer,
@@ -38,7 +38,7 @@ export class Reader {
     return this.message.readUIntBE(this.advance(size), size);
   }
 
-  /** Bytes that follow their own length. */
+  /** Reads a length byte, and then that many bytes. */
   lengthPrefixed(): Buffer {
     return this.bytes(this.uint(1));
   }

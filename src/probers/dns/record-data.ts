@@ -5,7 +5,7 @@ import { escapeBytes, type Reader } from './reader.ts';
 // Users' regular expressions are written against miekg/dns's text, so every detail here follows it, down to the
 // case of hex digits.
 
-/** Reads one field of a record and gives its words. */
+/** Reads one field of a record, and returns it in zone-file format. */
 type FieldReader = (data: Reader) => string | number | string[];
 
 const u8: FieldReader = (data) => data.uint(1);

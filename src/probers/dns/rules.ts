@@ -8,7 +8,7 @@ const SECTIONS = (['answer', 'authority', 'additional'] as const).map(
   (section) => [section, `validate_${section}_rrs`] as const,
 );
 
-/** A setting that loaded with only a warning fails the probe here. */
+/** Fails the probe if the setting is invalid. Such a setting caused only a warning when the config was loaded. */
 export function requireValid<T>(value: T | Error): T {
   if (value instanceof Error) throw new ProbeFailure('config_error', value.message, 'setup');
   return value;

@@ -16,8 +16,8 @@ const codeField = (description: string, fallback: string, what: string, codes: t
   });
 
 /**
- * blackbox_exporter finds some mistakes only when it probes. A file that it loads must load here, so they are
- * warnings, and the Error that stands in for the value fails the probes.
+ * blackbox_exporter finds some mistakes only when it probes. Every config that it loads must load here too, so such a
+ * mistake is only a warning. The setting's value is then an Error, which fails each probe that uses it.
  */
 const lenient = <T>(field: Field<string>, convert: (value: string) => T): Field<T | Error> =>
   field.map((value, at) => {

@@ -18,7 +18,7 @@ const MESSAGE_TYPE = 'application/dns-message';
 const MAX_MESSAGE_BYTES = 65_535;
 const HTTP_DEFAULTS = defaultsOf(downloadKeys);
 
-/** RFC 8484, by POST so that no cache answers in the server's place. */
+/** DNS over HTTPS (RFC 8484). It uses POST, so that no cache answers instead of the server. */
 async function askOverHttps(probe: Probe, url: HttpUrl, query: Buffer, settings: DnsSettings): Promise<Buffer> {
   query.writeUInt16BE(0);
   const headers = [
@@ -43,7 +43,7 @@ async function askOverHttps(probe: Probe, url: HttpUrl, query: Buffer, settings:
   return reply;
 }
 
-/** Gives the server's answer to `query`, and whether its first one was truncated. */
+/** Returns the server's answer to `query`, and whether its first answer was truncated. */
 export async function sendQuery(
   probe: Probe,
   server: Endpoint | HttpUrl,

@@ -15,7 +15,7 @@ export function parseAmount(text: string): Amount {
   return { digits: BigInt(whole + fraction), exponent: Number(exponent) - fraction.length };
 }
 
-/** In the token's smallest unit. Throws if no contract could report that amount. */
+/** Converts to the token's smallest unit. Throws if no contract could report that amount. */
 export function toUnits({ digits, exponent }: Amount, decimals: number): bigint {
   const shift = exponent + decimals;
   const scale = 10n ** BigInt(Math.abs(shift));
@@ -25,7 +25,7 @@ export function toUnits({ digits, exponent }: Amount, decimals: number): bigint 
   return units;
 }
 
-/** In whole tokens, with every digit. */
+/** Formats an amount of the smallest unit as tokens, without rounding. */
 export function formatUnits(units: bigint, decimals: number): string {
   const digits = units.toString().padStart(decimals + 1, '0');
   const point = digits.length - decimals;

@@ -11,14 +11,14 @@ interface Block {
   readonly timestamp: number;
 }
 
-/** The contract is at fault, not the node. */
+/** A failure that is caused by the contract, not by the node. */
 export const contractFailure = (message: string) => new ProbeFailure('check_failed', message, 'validate');
 
 const matches = (value: unknown, pattern: RegExp): value is string => typeof value === 'string' && pattern.test(value);
 
 /** The chain's state at one block. */
 export class ChainState {
-  /** By hash (EIP-1898), because a reorganisation gives the number to another block. */
+  /** Names the block by hash (EIP-1898), because after a reorganisation its number may belong to another block. */
   private blockParam: object | string;
 
   private constructor(
@@ -56,7 +56,7 @@ export class ChainState {
     return BigInt(result);
   }
 
-  /** The first word that a function without arguments returns. `role` is what the contract should be. */
+  /** Calls a function without arguments, and returns its first word. `role` names the expected kind of contract. */
   async callView(address: string, signature: keyof typeof SELECTORS, role: string): Promise<bigint> {
     const failure = (problem: string) => contractFailure(`${signature} of ${address} ${problem}: is it ${role}?`);
     const bytes = await this.readBytes('eth_call', { to: address, data: SELECTORS[signature] }).catch((error) => {

@@ -12,7 +12,7 @@ const keccak = (bytes: Uint8Array): string => Buffer.from(sha3().keccak_256(byte
 export const hashOf = (code: Buffer, type: (typeof HASH_TYPES)[number]): string =>
   `0x${type === 'keccak' ? keccak(code) : createHash('sha256').update(code).digest('hex')}`;
 
-/** In lower case. Mixed case is an EIP-55 checksum, which tells a typing slip from a contract that is gone. */
+/** Returns lower case. Mixed case is an EIP-55 checksum, which distinguishes a typo from a missing contract. */
 export function parseAddress(text: string): string {
   if (!/^0x[\da-fA-F]{40}$/.test(text)) throw invalidTarget(text, 'is not a contract’s address: 0x and 40 hex digits');
   const digits = text.slice(2).toLowerCase();

@@ -6,7 +6,7 @@ const BEACON_SLOT = '0xa3f0ad74e5423aebfd80d3ef4346578335a9a72aeaee59ff6cb3582b3
 
 export interface ProxyInfo {
   readonly proxy: 'none' | 'direct' | 'beacon';
-  /** Where the code that runs is: without a proxy, at the target. */
+  /** The address of the code that runs. Without a proxy, it is the target's address. */
   readonly implementation: string;
   readonly beacon?: string;
 }
@@ -14,7 +14,7 @@ export interface ProxyInfo {
 /** As the EVM does, this takes a word's low 20 bytes. */
 const addressIn = (word: bigint): string => `0x${word.toString(16).padStart(40, '0').slice(-40)}`;
 
-/** One step only: an implementation runs on the proxy's storage, so its own slots mean nothing. */
+/** Follows only one proxy, because an implementation runs on the proxy's storage and its own slots are unused. */
 export async function followProxy(chain: ChainState, address: string): Promise<ProxyInfo> {
   const direct = await chain.storage(address, IMPLEMENTATION_SLOT);
   if (direct) return { proxy: 'direct', implementation: addressIn(direct) };

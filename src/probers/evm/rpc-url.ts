@@ -6,11 +6,11 @@ import { quoteWithoutFragments } from '../../result/redactor.ts';
 const MAX_URL_LENGTH = 4096;
 const MAX_ECHO_LENGTH = MAX_URL_LENGTH + 200;
 
-/** What it throws never repeats the URL. */
+/** Its error messages never include the URL, which is a secret. */
 export function parseRpcUrl(text: string): HttpUrl {
   if (!text) throw new Error('this key is required');
   if (text.length > MAX_URL_LENGTH) throw new Error(`it is over ${MAX_URL_LENGTH} characters long`);
-  // The start of such a password would be taken for the host, which is no secret.
+  // If a password has an unescaped /, ? or #, its start would be parsed as the host, which is not redacted.
   if (/\/\/[^/?#]*[/?#].*@/.test(text))
     throw new Error('it has an @ after the host: percent-encode that, or the /, ? or # in the password');
   try {
@@ -29,8 +29,8 @@ function secretEncodings({ path, credentials = '' }: HttpUrl): string[] {
 }
 
 /**
- * The start of what a node said, fit for a sentence. Providers echo a key cut short, encoded or in another case,
- * which a search for whole secrets would miss.
+ * Quotes the start of a node's message without the URL's secrets. Providers may echo an API key truncated, encoded or
+ * in another letter case, which a search for whole secrets would miss.
  */
 export function quoteRedacted(url: HttpUrl, message: string): string {
   return quoteWithoutFragments(message.slice(0, MAX_ECHO_LENGTH).trim(), secretEncodings(url));

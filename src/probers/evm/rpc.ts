@@ -9,7 +9,7 @@ import type { EvmSettings } from './settings.ts';
 const MAX_ANSWER_BYTES = 4 * 1024 * 1024;
 const LIMIT_EXCEEDED = -32_005;
 const REVERTED = 3;
-// Only a revert with data has a code of its own; for other faults nodes use a general one.
+// Only a revert with data has its own error code. Other execution errors have to be recognised by their message.
 const EXECUTION_ERROR =
   /revert|invalid (opcode|jump)|out of gas|stack underflow|\bE?VM (execution )?(error|exception)/i;
 
@@ -18,7 +18,7 @@ export class RpcFailure extends ProbeFailure {
   constructor(
     message: string,
     readonly code: number,
-    /** Set if the contract's code failed, not the node: the node's words, quoted. */
+    /** The node's message, quoted. It is set only if the contract's code failed, and not the node. */
     readonly executionError?: string,
   ) {
     super('unhealthy', message, 'request');
@@ -44,7 +44,7 @@ function explainStatus(status: number): [Reason, string] {
   return ['http_status', status >= 500 ? 'it is out of order' : 'check the path of rpc_url'];
 }
 
-/** JSON-RPC 2.0 over HTTP, a request a call: not every provider takes batches. */
+/** A JSON-RPC 2.0 client over HTTP. It sends one request per call, because not every provider accepts batches. */
 export class RpcClient {
   private lastId = 0;
 
@@ -74,7 +74,7 @@ export class RpcClient {
   }
 
   malformed(method: string, problem: string, seen: unknown): ProbeFailure {
-    // Deep JSON parses but cannot be printed again.
+    // Objects are not printed, because deeply nested JSON can be parsed but not serialised again.
     const text = typeof seen === 'object' && seen ? (Array.isArray(seen) ? '[…]' : '{…}') : String(seen);
     return new ProbeFailure('protocol_error', `${this.answered(method)} ${problem}: ${this.quote(text)}`, 'validate');
   }
@@ -101,7 +101,7 @@ export class RpcClient {
     const authorization = (await authorizationFor(probe, url, undefined))[0]?.[1];
     const headers = { 'content-type': 'application/json', ...(authorization && { authorization }) };
     const body = Buffer.from(JSON.stringify(request));
-    // The path is a credential, and a redirect may repeat it.
+    // The path is a credential, so only the host is shown. Redirects are not followed, as they may repeat the path.
     return callService(
       probe,
       {

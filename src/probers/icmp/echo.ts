@@ -40,7 +40,7 @@ export class Echo {
     // The last byte tells one probe's requests apart.
     this.request.writeUInt32BE(randomInt(2 ** 24) * 256 + index, 4);
     PAYLOAD.copy(this.request, HEADER_BYTES);
-    // For IPv6 the system fills it in.
+    // For IPv6, the kernel fills in the checksum.
     if (family === 4) this.request.writeUInt16BE(checksum(this.request), 2);
   }
 
@@ -57,7 +57,7 @@ export class Echo {
     );
   }
 
-  /** What an ICMP error says, if it is about this request and means that no reply will come. */
+  /** Describes an ICMP error, if it is about this request and means that no reply will come. */
   describeError(sent: Buffer, type: number, code: number): string | undefined {
     return this.matchesRequest(sent, HEADER_BYTES) ? ERROR_MESSAGES[this.family][type]?.(code) : undefined;
   }

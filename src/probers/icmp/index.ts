@@ -57,7 +57,7 @@ export const icmp = defineProber({
       ),
     }),
   },
-  // A lost ping must not show up as a slow one, so only the probe itself sets rtt.
+  // No step counts towards rtt, so that a lost ping does not look like a slow one. `run` sets it from the replies.
   durations: { metric: durations, phases: { resolve: ['resolve'], setup: ['connect'], rtt: [] } },
   prepare: () => void libc(),
 

@@ -4,7 +4,7 @@ import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
 import { Echo } from './echo.ts';
 import type { IcmpSocket } from './socket.ts';
 
-// Once some reply has come, the rest are not waited for until the deadline.
+// After any reply, the probe waits only a short time for the others (at least this long), not until its deadline.
 const MIN_LATE_REPLY_WAIT_MS = 1000;
 
 export interface PingSettings {
@@ -22,7 +22,7 @@ export interface PingResult {
   failure?: ProbeFailure;
 }
 
-/** Sends `count` echo requests and gathers the replies. It resolves at the deadline too, with what it has. */
+/** Sends `count` echo requests and collects the replies. At the deadline, it resolves with the replies so far. */
 export async function ping(probe: Probe, socket: IcmpSocket, ip: string, settings: PingSettings): Promise<PingResult> {
   const result: PingResult = { sent: 0, roundTrips: [] };
   const pending = new Map<Echo, number>();
@@ -48,7 +48,7 @@ export async function ping(probe: Probe, socket: IcmpSocket, ip: string, setting
         if (error instanceof ProbeFailure) result.failure ??= error;
         else reject(error);
       }
-      // One that is sent too late to be answered would count as lost.
+      // Stop sending near the deadline, because a request that has no time to be answered would count as lost.
       const hasTime = probe.remainingMs > settings.interval + 2000 * Math.max(0.01, ...result.roundTrips);
       if (!hasTime) count = result.sent;
       if (result.sent < count) timer = setTimeout(sendNext, settings.interval);

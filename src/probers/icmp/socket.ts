@@ -5,7 +5,7 @@ import { socketFailure } from '../../net/errors.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { libc, type Received } from './libc.ts';
 
-// Linux's numbers, by IP version.
+// Linux's socket constants and sockaddr layouts, by IP version.
 const FAMILIES = {
   4: {
     domain: 2,
@@ -50,7 +50,7 @@ export interface SocketOptions {
 export interface Listener {
   /** An ICMP message from the destination. */
   onMessage(message: Buffer, hopLimit: number | undefined): void;
-  /** A router's complaint about `sent`, which is the start of an ICMP message to the destination. */
+  /** An ICMP error from a router. `sent` is the start of the message to the destination that caused it. */
   onError(sent: Buffer, type: number, code: number, router: string): void;
 }
 
@@ -77,7 +77,7 @@ function create({ domain, protocol }: (typeof FAMILIES)[4]): { fd: number; isRaw
 
 /** An ICMP socket to one address: a ping socket where those are allowed, else a raw one. It closes with its probe. */
 export class IcmpSocket {
-  /** A ping socket replaces the id of what is sent, and hears only the replies to it. */
+  /** False for a ping socket, where the kernel replaces each request's id and delivers only the replies to it. */
   readonly isRaw: boolean;
   private readonly fd: number;
   private readonly family: (typeof FAMILIES)[4];

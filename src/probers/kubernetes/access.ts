@@ -14,12 +14,12 @@ import { decodeText, readNamedFile } from '../../schema/files.ts';
 export interface ClusterAccess {
   readonly server: HttpUrl;
   readonly transport: Transport;
-  /** Empty without one. A file is read anew each time, because its token is rotated. */
+  /** Returns '' if there is no token. A token file is read on every call, because its token is rotated. */
   token(): string;
 }
 
 export interface AccessSettings {
-  /** Starts the sentence about a mistake. */
+  /** Where the settings come from. Error messages start with it. */
   readonly origin: string;
   readonly server: string;
   readonly tls: Partial<TlsSettings>;
@@ -57,7 +57,7 @@ export function createAccess(settings: AccessSettings): ClusterAccess {
 
 let last: { server: string; access: ClusterAccess } | undefined;
 
-/** What the kubelet gives a pod. */
+/** The in-cluster config: the API server's address and the credentials that the kubelet gives a pod. */
 export function serviceAccount(folder = '/var/run/secrets/kubernetes.io/serviceaccount'): ClusterAccess {
   const { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: port } = process.env;
   if (!host || !port)

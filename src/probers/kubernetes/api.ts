@@ -17,7 +17,7 @@ const NARROWING_HINT = 'name a namespace, or set label_selector';
 export interface ListOptions {
   readonly labelSelector?: string;
   readonly fieldSelector?: string;
-  /** Has the server leave out all but each object's metadata. */
+  /** Asks the server to return only each object's metadata. */
   readonly metadataOnly?: boolean;
 }
 
@@ -55,7 +55,7 @@ export class Api {
       probe.redactor.add(token);
       this.headers.authorization = `Bearer ${token}`;
     }
-    // Before any traffic, so that a missing file is not taken for the cluster's fault.
+    // Load the TLS files before any request, so that a missing file is not reported as a fault of the cluster.
     if (access.server.secure) access.transport.tls_config.context();
   }
 
@@ -73,7 +73,7 @@ export class Api {
     return json;
   }
 
-  /** Every item, from one snapshot. */
+  /** Returns every item from one consistent snapshot, and starts again if the snapshot expires. */
   async list(path: string, options: ListOptions): Promise<Resource[]> {
     for (let attempt = 0; attempt < MAX_LIST_TRIES; attempt++) {
       const items = await this.readPages(path, options);
@@ -82,7 +82,7 @@ export class Api {
     throw new ProbeFailure('http_status', `the list ${path} expired ${MAX_LIST_TRIES} times while it was read (410)`);
   }
 
-  /** Undefined if the snapshot expired on the way. */
+  /** Returns undefined if the snapshot expired before the last page. */
   private async readPages(path: string, { metadataOnly, ...selectors }: ListOptions): Promise<Resource[] | undefined> {
     const query = new URLSearchParams(Object.entries(selectors).filter(([, value]) => value) as [string, string][]);
     query.set('limit', String(PAGE_SIZE));

@@ -26,7 +26,7 @@ function releaseOf(secret: Resource): Match {
   return { ...matchOf('Helm', secret, state), name: label(secret, 'name'), revision };
 }
 
-/** Helm keeps a Secret for each revision. Its labels say enough, so the data, with the chart's values, is not fetched. */
+/** Helm keeps a Secret per revision. Only its labels are needed, so its data (the chart's values) is not fetched. */
 export async function findReleases(api: Api, { text, namespace, name }: Target, selector: string): Promise<Match[]> {
   if (name !== ANY && !LABEL_VALUE.test(name)) throw invalidTarget(text, 'has a name that no Helm release can have');
   const own = name === ANY ? 'owner=helm,name' : `owner=helm,name=${name}`;
@@ -37,7 +37,7 @@ export async function findReleases(api: Api, { text, namespace, name }: Target, 
     const release = `${namespaceOf(secret)}/${label(secret, 'name')}`;
     if (revisionOf(secret) >= revisionOf(latest.get(release) ?? secret)) latest.set(release, secret);
   }
-  // In one list the selector could hide the highest revision, and an older one would pass for it.
+  // The selector gets its own request. Otherwise it could hide the latest revision, and an older one would be used.
   const selected = selector ? new Set((await list(`${own},${selector}`)).map(idOf)) : undefined;
   return [...latest.values()]
     .filter((secret) => selected?.has(idOf(secret)) ?? true)

@@ -24,7 +24,7 @@ export const kubernetes = defineProber({
   durations: { metric: durations, phases: HTTP_PHASES },
   prepare() {
     undici();
-    // A probe reports the failure.
+    // If loading fails, each probe reports the error.
     load().catch(() => {});
   },
   parseTarget,

@@ -43,7 +43,7 @@ const BUILT_IN = [
   builtIn('CronJob', 'batch', 'cj'),
 ];
 
-/** As in `Pod` and `Deployment.apps`. A custom kind may have the bare name of a built-in one. */
+/** For example `Pod` or `Deployment.apps`. The group is included because a custom kind may reuse a built-in name. */
 export const fullName = ({ name, group }: Kind): string => (group ? `${name}.${group}` : name);
 
 const hasName = ({ name, plural, aliases }: Kind, word: string): boolean =>
@@ -70,7 +70,7 @@ async function findInVersion(api: Api, group: string, version: string, word: str
   return listed.find((kind) => !kind.plural.includes('/') && hasName(kind, word));
 }
 
-/** A group's preferred version need not have all of its kinds. */
+/** Searches every version, because a group's preferred version may lack some of its kinds. */
 async function findInGroup(api: Api, group: JsonObject, word: string): Promise<Kind | undefined> {
   const versions = [group.preferredVersion, ...recordsIn(group.versions)].map((each) => textAt(each, 'version'));
   for (const version of [...new Set(versions)].filter(Boolean).slice(0, MAX_VERSIONS)) {

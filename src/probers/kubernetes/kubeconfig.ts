@@ -78,7 +78,7 @@ function readKubeconfig(path: string, contextName: string): ClusterAccess {
 
 const readers = new LRUCache<string, () => ClusterAccess>({ max: 256 });
 
-/** Follows changes to the file. Throws `config_error`. */
+/** The file is read again whenever it changes. Throws a `config_error` failure if it cannot be used. */
 export function fromKubeconfig(path: string, context: string): ClusterAccess {
   const key = `${path}\0${context}`;
   const read = readers.get(key) ?? cachedUntilChanged([path], () => readKubeconfig(path, context));

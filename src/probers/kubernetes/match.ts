@@ -7,13 +7,13 @@ export interface Match {
   readonly kind: string;
   readonly namespace: string;
   readonly name: string;
-  /** Without what must stay secret. */
+  /** The resource, with everything that may be secret removed. */
   readonly object: Resource;
   readonly state: State;
   readonly revision?: number;
-  /** The reason to fail with, if `unhealthy` is not it. */
+  /** The failure reason, if it is not `unhealthy`. */
   readonly reason?: ProbeFailure['reason'];
-  /** It is not ready, but may still become so or go away in time. */
+  /** The pod is within `pod_grace`: it may still become ready, or finish terminating, in time. */
   readonly isInGracePeriod?: boolean;
   restarts?: number;
 }

@@ -18,7 +18,7 @@ import {
 } from './resource.ts';
 import { CURRENT, failed, inProgress, type State, withDetail } from './state.ts';
 
-// What kstatus gives the scheduler.
+// How long kstatus lets a pod be unschedulable before it counts as failed.
 const SCHEDULING_GRACE_MS = 15_000;
 
 const phaseOf = (pod: Resource): string => textAt(pod, 'status.phase');
@@ -26,7 +26,7 @@ const phaseOf = (pod: Resource): string => textAt(pod, 'status.phase');
 const containersOf = (pod: Resource): JsonObject[] =>
   ['initContainerStatuses', 'containerStatuses'].flatMap((key) => recordsIn(valueAt(pod, `status.${key}`)));
 
-/** NaN, for which every comparison is false, if the pod lacks that time. */
+/** Returns NaN if the pod lacks that timestamp, so that every comparison with it is false. */
 const timeOf = (pod: Resource, key: string): number => Date.parse(textAt(pod.metadata, key));
 
 function pendingState(pod: Resource): State {
@@ -44,7 +44,7 @@ function pendingState(pod: Resource): State {
 export function podState(pod: Resource): State {
   const phase = phaseOf(pod);
   if (phase === 'Succeeded') return CURRENT;
-  // To kstatus a failed pod is Current, because nothing more will happen to it.
+  // This differs from kstatus, which calls a failed pod Current because nothing more will happen to it.
   if (phase === 'Failed') return failed(withDetail('it has failed', explanationOf(pod.status)));
   const ready = conditionOf(pod, 'Ready');
   if (phase === 'Running' && ready?.status === 'True') return CURRENT;
@@ -59,11 +59,11 @@ export const restartsOf = (pod: Resource): number =>
 
 export const isFinished = (pod: Resource): boolean => ['Succeeded', 'Failed'].includes(phaseOf(pod));
 
-/** An evicted pod, or a Job's failed try. It stays until it is collected, long after its controller has replaced it. */
+/** An evicted pod or a Job's failed attempt. It stays until garbage collection, long after it was replaced. */
 export const isLeftOver = (pod: Resource): boolean =>
   phaseOf(pod) === 'Failed' && recordsIn(pod.metadata.ownerReferences).some(({ controller }) => controller === true);
 
-/** Whether a pod has been starting or terminating too briefly to be stuck. `deletionTimestamp` is when it is due to end. */
+/** Whether a pod is starting or terminating within the grace period. `deletionTimestamp` is when it should end. */
 export const isWithinGrace = (pod: Resource, graceMs: number): boolean =>
   graceMs > 0 &&
   (pod.metadata.deletionTimestamp
@@ -75,7 +75,7 @@ export function matchLabelsOf(workload: Resource): [string, unknown][] {
   return isRecord(labels) ? Object.entries(labels) : [];
 }
 
-/** Tells the pods that a workload's selector matches. */
+/** Returns a function that tests whether a pod matches the workload's selector. */
 export function selectorOf(workload: Resource): (pod: Resource) => boolean {
   const requirements = [
     ...matchLabelsOf(workload).map(([key, value]) => ({ key, operator: 'In', values: [value] })),
@@ -92,7 +92,7 @@ export function selectorOf(workload: Resource): (pod: Resource) => boolean {
 
 export const WORKLOADS = ['Deployment.apps', 'StatefulSet.apps', 'DaemonSet.apps', 'ReplicaSet.apps', 'Job.batch'];
 
-/** Gives each workload the most restarts of any of its unfinished pods, from one list. */
+/** Sets each workload's `restarts` to the highest count among its unfinished pods. Pods are listed only once. */
 export async function countRestarts(probe: Probe, api: Api, workloads: Match[], namespace: string): Promise<void> {
   const [first, second] = workloads;
   if (!first) return;

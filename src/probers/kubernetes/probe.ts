@@ -66,7 +66,7 @@ function record({ samples }: Probe, matches: readonly Match[]): void {
   }
 }
 
-/** Nothing to judge is a failure: a misspelt selector or a deleted namespace must not read as up. */
+/** Fails the probe when nothing matches, so that a misspelt selector or a deleted namespace is not reported as up. */
 function reportMissing(probe: Probe, kind: Kind, target: Target, selector: string): never {
   const labels = { kind: kind.name, namespace: kind.isNamespaced ? target.namespace : '', name: target.name };
   const isOne = isSingleResource(kind, target);

@@ -48,7 +48,7 @@ const RULES = new Map<string, (resource: Resource) => State>([
   ['APIService.apiregistration.k8s.io', (service) => byCondition(service, 'Available')],
 ]);
 
-/** The kstatus rules: those for all kinds, then the kind's own, or else its Ready condition if it has one. */
+/** Applies the kstatus rules: first the generic ones, then the kind's own, or else its Ready condition if any. */
 export function stateOf(fullKindName: string, resource: Resource): State {
   const deletion = textAt(resource, 'metadata.deletionTimestamp');
   if (deletion) return { status: 'Terminating', message: `it is terminating, due at ${deletion}` };

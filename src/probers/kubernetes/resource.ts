@@ -31,11 +31,11 @@ export const labelsOf = ({ metadata: { labels } }: Resource): JsonObject => (isR
 export const conditionOf = (resource: Resource, type: string): JsonObject | undefined =>
   recordsIn(valueAt(resource, 'status.conditions')).find((condition) => condition.type === type);
 
-/** `Reason: message`, or as much of it as a condition or a container's state has. */
+/** Formats a condition or a container's state as `Reason: message`, leaving out a part that is missing. */
 export const explanationOf = (state: unknown): string =>
   [textAt(state, 'reason'), textAt(state, 'message')].filter(Boolean).join(': ');
 
-/** A copy for facts. kubectl keeps the whole manifest in an annotation, and other tools use other annotations. */
+/** A copy for facts. kubectl's annotation holds the manifest. Other tools use others, so a Secret keeps none. */
 export function withoutSecrets(resource: Resource, isSecret: boolean): Resource {
   const { annotations, managedFields: _, ...metadata } = resource.metadata;
   if (isSecret) return { metadata, type: resource.type };

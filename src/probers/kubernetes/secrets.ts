@@ -41,7 +41,7 @@ export async function readSecrets(probe: Probe, secrets: readonly Resource[], mi
 
   function read(secret: Resource): Match {
     const { certificates, isDamaged } = record(secret, 'tls.crt');
-    // It is not judged: a bundle keeps an old CA beside its successor.
+    // ca.crt is recorded but not checked, because a bundle keeps an old CA beside its successor.
     record(secret, 'ca.crt');
     if (isDamaged) return matchOf('Secret', secret, failed('a certificate in its tls.crt cannot be read'));
     if (!certificates.length && (secret.type === TLS_SECRET || minValidityMs > 0))

@@ -1,4 +1,4 @@
-/** By the names of kstatus. Only `Current` is ready. */
+/** A resource's status, with the names that kstatus uses. Only `Current` counts as ready. */
 export interface State {
   readonly status: 'Current' | 'InProgress' | 'Failed' | 'Terminating';
   readonly message: string;

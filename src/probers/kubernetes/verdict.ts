@@ -11,7 +11,7 @@ export function judge(
   maxRestarts: number | undefined,
   redactor: Redactor,
 ): ProbeFailure | undefined {
-  // Pods that come and go are excused only while another is ready.
+  // A pod within its grace period is tolerated only while another pod is ready.
   const hasReadyPod = matches.some((match) => isReady(match) && !isFinished(match.object));
   const problems = matches.flatMap((match) => {
     const { state, restarts = 0, reason = 'unhealthy' } = match;
@@ -23,7 +23,7 @@ export function judge(
       `${match.kind === 'Pod' ? 'has' : 'has a pod that has'} restarted ${restarts} times, and max_restarts is ${maxRestarts}`,
     );
   });
-  // What is broken now counts before what will be.
+  // Current failures come before certificates that are only about to expire.
   problems.sort((a, b) => Number(a.reason === 'cert_expiring') - Number(b.reason === 'cert_expiring'));
   if (!problems[0]) return undefined;
   const sentences = problems.slice(0, MAX_NAMED).map(({ sentence }) => sentence);

@@ -1,12 +1,12 @@
 import { conditionOf, explanationOf, numberAt, type Resource, textAt } from './resource.ts';
 import { CURRENT, failed, inProgress, type State, withDetail } from './state.ts';
 
-// How the API writes "no deadline". The controller then sets no Progressing condition.
+// The API uses this value for "no deadline". The controller then sets no Progressing condition.
 const NO_DEADLINE = 2 ** 31 - 1;
 
 const replicasOf = (workload: Resource): number => numberAt(workload, 'spec.replicas', 1);
 
-/** The first count in the status that is under `wanted`. `counts` gives each its word. */
+/** Reports the first status count that is below `wanted`. `counts` maps each field to its word in the message. */
 function shortfall(workload: Resource, wanted: number, counts: Record<string, string>): State | undefined {
   for (const [field, word] of Object.entries(counts)) {
     const count = numberAt(workload, `status.${field}`);
@@ -42,7 +42,7 @@ export function deploymentState(deployment: Resource): State {
 }
 
 export function statefulSetState(set: Resource): State {
-  // kstatus passes every OnDelete set, even one without a pod. Here only its revisions are left to its owner.
+  // kstatus passes every OnDelete set, even one without a pod. Sonde skips only the revision checks for such a set.
   const problem = replicaProblem(set, { replicas: 'created', readyReplicas: 'ready' });
   if (problem || textAt(set, 'spec.updateStrategy.type') === 'OnDelete') return problem ?? CURRENT;
   const partition = numberAt(set, 'spec.updateStrategy.rollingUpdate.partition', -1);
@@ -71,7 +71,7 @@ export function replicaSetState(set: Resource): State {
   return replicaProblem(set, counts) ?? CURRENT;
 }
 
-/** A Job that runs or is suspended is as it should be. */
+/** A Job that is running or suspended counts as ready. */
 export function jobState(job: Resource): State {
   const holds = (type: string) => conditionOf(job, type)?.status === 'True';
   if (holds('Failed')) return failed(withDetail('it has failed', explanationOf(conditionOf(job, 'Failed'))));

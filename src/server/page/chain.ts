@@ -14,7 +14,7 @@ function summary({ subject = '', issuer = '', source }: Labels, expirySeconds: n
   return { subject, issuer, source, not_after: new Date(expirySeconds * 1000).toISOString(), validity_days };
 }
 
-/** A result from the history has no facts, but its samples tell the chain, or at least its first certificate. */
+/** A result from the history has no facts, so the chain, or at least its leaf, is rebuilt from the samples. */
 function chainOf(result: ProbeResult, at: number): { certificates: CertificateSummary[]; isLeafOnly?: boolean } {
   const observed = certificatesOf(result);
   if (observed.length) return { certificates: observed };

@@ -1,7 +1,7 @@
 import { Redactor, SECRET } from '../../result/redactor.ts';
 import type { Module } from '../../runner/module.ts';
 
-/** What the form holds. */
+/** The values of the probe form's fields. */
 export interface FormValues {
   readonly module: string;
   readonly target: string;
@@ -9,7 +9,7 @@ export interface FormValues {
   readonly params: readonly [name: string, value: string][];
 }
 
-/** A form sends its empty fields too, and they must not replace a module's settings. */
+/** Drops empty parameters: a browser submits empty fields too, and they must not override a module's settings. */
 export function readFormValues(query: URLSearchParams, name: string, module: Module | undefined): FormValues {
   return {
     module: name,
@@ -19,7 +19,7 @@ export function readFormValues(query: URLSearchParams, name: string, module: Mod
   };
 }
 
-/** As `/probe` takes it. */
+/** The values as a query for `/probe`. */
 export function queryOf({ module, target, hostname, params }: FormValues): URLSearchParams {
   const query = new URLSearchParams({ module, target, ...(hostname && { hostname }) });
   for (const [name, value] of params) query.append(name, value);

@@ -5,7 +5,7 @@ import { type Html, html } from './html.ts';
 import { inlineCode, truncate } from './parts.ts';
 import type { PageRequest } from './view.ts';
 
-// With more, a name is typed and not chosen.
+// With more modules than this, the form shows a text field instead of a drop-down list.
 const MAX_CHOICES = 200;
 const MAX_PARAMS = 20;
 const NO_AUTOCORRECT = html`autocapitalize="off" autocorrect="off" spellcheck="false"`;
@@ -19,7 +19,7 @@ function takesList({ prober }: Module, param: string): boolean {
   return param.split('.').reduce(child, prober.settings.schema)?.items !== undefined;
 }
 
-/** What the form shows for one module: the form of its target, and a field for each of its `allow_params`. */
+/** The part of the form that depends on the module: its target syntax, and a field for each of its `allow_params`. */
 function moduleFields(module: Module, given: FormValues['params'] = []): Html {
   const { prober, allowedParams } = module;
   const offered = allowedParams.filter(
@@ -33,7 +33,7 @@ function moduleFields(module: Module, given: FormValues['params'] = []): Html {
   return html`<p class="quiet" id="target-form">Target of the ${prober.name} prober: ${inlineCode(prober.targetForm)}</p>${fields}`;
 }
 
-/** The script swaps in the chosen module's fields. Without it they come with the next page. */
+/** The script swaps in the chosen module's fields. Without JavaScript, they appear after the form is submitted. */
 function moduleSelect(modules: readonly Module[], chosen: string): Html {
   const kinds = new Map<string, { index: number; module: Module }>();
   const options = modules.map((module) => {
@@ -47,7 +47,7 @@ function moduleSelect(modules: readonly Module[], chosen: string): Html {
 ${[...kinds.values()].map(({ index, module }) => html`<template data-fields="${index}">${moduleFields(module)}</template>`)}`;
 }
 
-/** `values` is free of secrets. */
+/** `values` must already be redacted. */
 export function probeForm({ state, links }: PageRequest, values: FormValues, { autofocus = false } = {}): Html {
   const { modules } = state.store.current;
   const module = modules.get(values.module);

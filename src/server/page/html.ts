@@ -1,12 +1,12 @@
 import { escapeControls } from '../../output/logger.ts';
 
-/** Only the `html` tag makes one, so a plain string can never pass for markup. */
+/** Only the `html` tag creates one, so a plain string is never mistaken for markup. */
 class Markup {
   constructor(readonly source: string) {}
 }
 
 export type Html = Markup;
-/** `false` and `undefined` give nothing, for `condition && html`…``. */
+/** `false` and `undefined` render as nothing, so a template can use `condition && content`. */
 export type Content = Html | string | number | false | undefined | readonly Content[];
 
 // Control characters are spelt out: a right-to-left override could make one name read as another.

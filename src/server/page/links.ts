@@ -17,11 +17,11 @@ function withQuery(path: string, query: Query): string {
   return text ? `${path}?${text}` : path;
 }
 
-/** The addresses that one answer links to. */
+/** Builds the links for one response. */
 export class Links {
-  /** Where the routes are, as a browser sees it. It ends with a slash. */
+  /** The path that the routes are under, as the browser sees it. It ends with a slash. */
   private readonly root: string;
-  /** Where forms go. At `/` it is empty: a bare query holds whatever a proxy did to the path. */
+  /** The path that forms submit to. At `/` it is empty, because a bare query works however a proxy rewrote the path. */
   readonly action: string;
   /** The absolute URL of the routes, for text that is used outside the browser. Its path ends with a slash. */
   readonly base: URL;
@@ -29,7 +29,7 @@ export class Links {
   constructor({ path, protocol, host }: Context, { prefix, home }: RoutePrefix) {
     const external = new URL(home, PLACEHOLDER_ORIGIN);
     const externalPath = `${external.pathname.replace(/\/+$/, '')}/`;
-    // A proxy that strips its prefix may serve the page without a final slash, where relative links would miss.
+    // A proxy that strips its prefix may serve the page without a final slash, which would break relative links.
     const isRewritten = externalPath !== `${prefix}/`;
     this.root = isRewritten ? externalPath : '../'.repeat(Math.max(0, path.split('/').length - 2)) || './';
     this.action = path === '/' ? '' : this.root;

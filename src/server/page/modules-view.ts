@@ -41,7 +41,7 @@ ${rows.length ? table('modules', ['Module', 'Prober', 'Target', 'Settings'], row
   return { title: 'Modules', tab: 'modules', body };
 }
 
-/** One module, with the form set to it. A form that is sent without a target ends here too. */
+/** Shows one module, with the form set to it. A form that is submitted without a target also gets this view. */
 export function moduleView(request: PageRequest): View {
   const { state, query, links } = request;
   const { modules } = state.store.current;

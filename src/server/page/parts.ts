@@ -23,26 +23,26 @@ export const verdictBadge = (success: boolean): Html => (success ? badge('good',
 export const notice = (heading: string, text: Content): Html =>
   html`<p class="notice" role="alert"><strong>${heading}</strong> ${text}</p>`;
 
-/** Sonde's own descriptions mark code with backticks. */
+/** Renders the backticks in Sonde's own descriptions as code. */
 export const inlineCode = (text: string): Content =>
   text.split('`').map((part, index) => (index % 2 ? html`<code>${part}</code>` : part));
 
-/** It can be focused, so that a keyboard can scroll it. */
+/** The block is focusable, so that it can be scrolled with a keyboard. */
 export const codeBlock = (text: string): Html =>
   html`<pre tabindex="0">${clip(text.trimEnd(), MAX_BLOCK_LENGTH)}</pre>`;
 
-/** The script reveals the button. */
+/** A code block with a Copy button. The button needs JavaScript, so it stays hidden until the script shows it. */
 export const copyable = (name: string, text: string): Html =>
   html`<div class="copyable"><button type="button" aria-label="Copy the ${name}" hidden>Copy</button>${codeBlock(text)}</div>`;
 
 export const collapsible = (title: string, remark: string, content: Content, isOpen = false): Html =>
   html`<details${isOpen && html` open`}><summary>${title} <span class="quiet">${remark}</span></summary>${content}</details>`;
 
-/** `kind` is the class that lays it out. */
+/** `kind` is the CSS class that sets the table's layout. */
 export const table = (kind: string, headings: readonly string[], rows: readonly Html[]): Html =>
   html`<table class="rows ${kind}"><thead><tr>${headings.map((heading) => html`<th scope="col">${heading}</th>`)}</tr></thead><tbody>${rows}</tbody></table>`;
 
-/** A search box for `q`. `kept` are the other parameters of the list. */
+/** A search box for `q`. `kept` holds the list's other query parameters, which a search preserves. */
 export function filterForm(
   { query, links }: PageRequest,
   label: string,

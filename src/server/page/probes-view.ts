@@ -11,7 +11,7 @@ import { moduleSection, resultCard, startOf } from './result.ts';
 import { probeSnippets } from './snippets.ts';
 import { handleRefusal, type PageRequest, type View } from './view.ts';
 
-// With `all_addresses`. The rest get a row each.
+// With `all_addresses`, only this many results get a full card. The rest get only a table row.
 const MAX_CARDS = 3;
 
 const titleOf = (success: boolean, target: string): string => `${success ? 'Up' : 'Down'}: ${truncate(target)}`;

@@ -31,7 +31,7 @@ export const resultTable = (links: Links, rows: readonly { id?: number; result: 
 const searchText = ({ result: { module, target, address = '', failure } }: Entry): string =>
   `${module} ${target} ${address} ${failure ? `${failure.reason} ${failure.message}` : ''}`;
 
-/** `only` is `failed`, or a reason. */
+/** The list of recent probes. The query parameter `only` filters it, by `failed` or by a failure reason. */
 export function recentProbes(request: PageRequest, entries: readonly Entry[]): Html {
   const { query, links } = request;
   const only = query.get('only') || undefined;
@@ -57,7 +57,7 @@ ${filterForm(request, 'Target, module or error', { only })}</div>
 ${shown.length ? resultTable(links, shown) : html`<p class="pad quiet">${none}</p>`}${pager}</section>`;
 }
 
-/** Finds the entry of a probe that has just run. Its duration, to the nanosecond, tells it from the others of its module. */
+/** Finds the history entry of a probe that has just run, by its module and its duration to the nanosecond. */
 export function entryFinder(entries: readonly Entry[]): (module: string, seconds: number) => Entry | undefined {
   const byKey = new Map(
     entries.toReversed().map((each) => [`${each.result.durationSeconds} ${each.result.module}`, each]),

@@ -27,11 +27,11 @@ const MIN_BAR_PERCENT = 0.5;
 
 export const startOf = ({ log }: ProbeResult): number => log[0]?.time ?? 0;
 
-/** Ids start again with each process, so the time is part of it: an old link must not show another probe. */
+/** Ids restart with each process, so the link includes the start time. An old link must not show another probe. */
 export const permalink = (links: Links, id: number, result: ProbeResult): string =>
   links.page({ id, at: startOf(result) });
 
-/** A failed check's sentence quotes its expression in backticks. Any other backtick is the target's, and stays. */
+/** Shows the expression that a failed check quotes as code. Other backticks come from the target, and are kept. */
 function failureText(text: string, checks: readonly CheckResult[] = []): Content {
   const clipped = clip(text, MAX_TEXT_LENGTH);
   const quoted = checks.find(({ source }) => clipped.includes(`\`${source}\``))?.source;
@@ -61,7 +61,7 @@ function phasesPanel(result: ProbeResult): Content {
   const spans = waterfall(result);
   const total = spans.at(-1)?.endMs || 1;
   const { failure } = result;
-  // A failed rule is no fault of the last step that took time.
+  // A failure in the validate phase is not caused by any timed step, so no step is marked.
   const failed = failure && failure.phase !== 'validate' && spans.findLast(({ step }) => step === failure.phase);
   const rows = spans.map((span) => {
     const { step, startMs, endMs } = span;
@@ -112,7 +112,7 @@ function detailSections(result: ProbeResult): Content {
   ];
 }
 
-/** `id` is its id in the history, if it is there. `more` goes at the foot of the card. */
+/** `id` is the result's id in the history, if it is there. `more` goes at the bottom of the card. */
 export function resultCard(links: Links, result: ProbeResult, id: number | undefined, more: Content): Html {
   const panels = [phasesPanel(result), chainPanel(result, startOf(result)), checksPanel(result)].filter(Boolean);
   return html`<article class="card" aria-label="Result">${verdictHeader(links, result, id)}

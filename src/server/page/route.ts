@@ -13,7 +13,7 @@ import type { PageRequest, View } from './view.ts';
 const POLICY =
   "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'";
 
-/** What the web config sets is left alone. `frame-ancestors` would override its X-Frame-Options. */
+/** Keeps the web config's own policy, and omits `frame-ancestors` if that would override its X-Frame-Options. */
 function setHeaders(context: Context): void {
   const { response } = context;
   if (!response.get('Content-Security-Policy'))
@@ -21,7 +21,7 @@ function setHeaders(context: Context): void {
       'Content-Security-Policy',
       response.get('X-Frame-Options') ? POLICY : `${POLICY}; frame-ancestors 'none'`,
     );
-  // The address may hold a target's password.
+  // The page's URL may contain a target's password.
   context.set({ 'Referrer-Policy': 'no-referrer', 'Cache-Control': 'private, no-cache' });
 }
 

@@ -1,4 +1,4 @@
-/** Conveniences only: the page does all of its work without them. */
+/** The script only adds conveniences. The page works without it. */
 export const SCRIPT = `'use strict';
 
 for (const button of document.querySelectorAll('.copyable button')) {

@@ -33,7 +33,7 @@ export function scrapeJob(base: URL, name: string, settings: object): string {
   visit(document, {
     Seq(_, list) {
       list.flow = list.items.every(isScalar);
-      // Between brackets, Prometheus' YAML parser ends a bare word at a question mark.
+      // Inside brackets, Prometheus' YAML parser ends an unquoted string at a question mark.
       for (const item of list.items) if (isScalar(item) && /\W/.test(String(item.value))) item.type = 'QUOTE_DOUBLE';
     },
   });
@@ -47,7 +47,7 @@ export function scrapeTimes(timeoutMs: number, offsetSeconds: number): object {
   return { scrape_interval: `${Math.max(seconds, DEFAULT_SCRAPE_INTERVAL_SECONDS)}s`, scrape_timeout: `${seconds}s` };
 }
 
-/** The curl line and the scrape job for form values that is free of secrets. */
+/** The curl line and the scrape job for a probe. `values` must already be redacted. */
 export function probeSnippets({ links: { base }, state }: PageRequest, values: FormValues, remark = ''): Html {
   const query = queryOf(values);
   const params = [...new Set(query.keys())].filter((name) => name !== 'target');

@@ -15,12 +15,12 @@ interface Row {
   readonly depth: number;
   readonly component: Component;
   readonly health?: Health;
-  /** For one address of a leaf with `all_addresses`. */
+  /** Set if the row is for one address of a leaf with `all_addresses`. */
   readonly address?: string;
   readonly hasWaves?: boolean;
 }
 
-/** A row, and those below it in the order in which they run. */
+/** Yields a row, then its descendants in the order in which they run. */
 function* rowsFrom(row: Row): Generator<Row> {
   yield row;
   const { path, depth, component, health } = row;
@@ -56,7 +56,7 @@ function outcomeCells(links: Links, health: Health, entry: Entry | undefined): H
 <td class="tight">${entry && html`<a href="${permalink(links, entry.id, entry.result)}">Details</a>`}</td>`;
 }
 
-/** `health` and `entries` are given once it has been run. */
+/** The table of a suite's components. `health` and `entries` are given only after the suite has been run. */
 export function suiteTree(
   links: Links,
   path: readonly string[],
@@ -67,7 +67,7 @@ export function suiteTree(
   const all = [...rowsFrom({ path, depth: isGroup(root) ? -1 : 0, component: root, health })].filter(
     ({ depth }) => depth >= 0,
   );
-  // In a tree that is too long, failures come before the limit does.
+  // If the tree is too long and has failures, only those are listed, so that the row limit does not hide them.
   const isTooLong = all.length > MAX_ROWS;
   const failed = isTooLong ? all.filter((row) => row.health?.failure) : [];
   const shown = (failed.length ? failed : all).slice(0, MAX_ROWS);

@@ -77,7 +77,7 @@ function heading(links: Links, path: readonly string[], component: Component, he
 <div class="actions">${routeLinks(links, path)}${runButton(links, path.join('/'), 'primary')}</div></div>`;
 }
 
-/** A suite or a part of one, which is run if that was asked for. */
+/** Shows a suite or one of its components, and runs it first if the query has `run=true`. */
 export async function suiteView(request: PageRequest): Promise<View> {
   const { state, query, links } = request;
   const name = query.get('suite') ?? '';

@@ -20,7 +20,7 @@ export interface View {
   readonly body: Content;
 }
 
-/** The status and sentence for a Refusal. Any other error flies on. */
+/** Counts a Refusal in the metrics, and returns its HTTP status and message. Any other error is rethrown. */
 export function handleRefusal({ state }: PageRequest, error: unknown): { status: number; message: string } {
   if (!(error instanceof Refusal)) throw error;
   state.metrics.refusals.inc({ kind: error.kind });

@@ -24,7 +24,7 @@ export class PasswordVerifier {
   private worker: Worker | undefined;
   private idle: NodeJS.Timeout | undefined;
 
-  /** An unknown user's password is checked against a real hash too, so that the time taken does not tell who exists. */
+  /** An unknown user's password is also checked against a real hash, so that timing does not reveal who exists. */
   async verify(users: ReadonlyMap<string, string>, user: string, password: string): Promise<boolean> {
     const hash = users.get(user) ?? this.dummyHashFor(users, user);
     const key = this.digest([user, hash, password]).toString('base64');

@@ -11,7 +11,7 @@ import type { WebConfigSource } from './source.ts';
 const http2 = lazy<typeof import('node:http2')>('node:http2');
 const https = lazy<typeof import('node:https')>('node:https');
 
-/** Node lists them as `DNS:a, IP Address:b`, with JSON quotes around a value that holds a comma. */
+/** Parses Node's list of SANs, such as `DNS:a, IP Address:b`. A value that contains a comma is quoted as JSON. */
 function alternativeNames(listed = ''): string[] {
   return [...listed.matchAll(/(?:^|, )(DNS|email|URI|IP Address|[^:,]+):("(?:[^"\\]|\\.)*"|[^,]*)/g)].flatMap(
     ([, kind = '', value = '']) => {
@@ -50,7 +50,7 @@ export function createHttpsServer(source: WebConfigSource, handler: RequestListe
     server.setSecureContext(latest);
     Object.assign(server, { requestCert: asksForCertificate(source.current().tls_server_config) });
   });
-  // Node's own listener starts HTTP on the socket, so it must not hear of a client that is turned away.
+  // Node's own listener starts HTTP on the socket, so it is called only for clients that are allowed.
   const [startHttp] = server.listeners('secureConnection') as ((socket: TLSSocket) => void)[];
   server.removeAllListeners('secureConnection').on('secureConnection', (socket: TLSSocket) => {
     if (isClientAllowed(socket, source.current().tls_server_config)) startHttp?.call(server, socket);

@@ -4,7 +4,7 @@ import { messageOf } from '../../result/failure.ts';
 import { fileStamp } from '../../schema/files.ts';
 import { loadWebConfig, type WebConfig } from './settings.ts';
 
-/** The web config in force. It follows its file; a broken edit leaves the last good one, and is logged once. */
+/** The current web config, reloaded when its file changes. After a bad edit it logs once and keeps the old one. */
 export class WebConfigSource {
   private config: WebConfig;
   private stamp: string;

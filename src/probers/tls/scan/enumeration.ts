@@ -13,7 +13,7 @@ const without = (codes: readonly number[], ...taken: (number | undefined)[]) =>
 const batches = (codes: readonly number[], size: number) =>
   Array.from({ length: Math.ceil(codes.length / size) }, (_, index) => codes.slice(index * size, (index + 1) * size));
 
-/** An offer was not taken. With `suite`, only that one is ruled out. */
+/** The server did not accept an offer. If `suite` is set, only that suite is ruled out. */
 interface Declined {
   readonly kind: 'declined';
   readonly suite?: number;
@@ -70,7 +70,7 @@ export class Enumeration {
     return { kind: 'declined' };
   }
 
-  /** Gives the refusal that ended it. */
+  /** Repeats the offer, each time without the suite that the server chose. Returns the refusal that ended this. */
   private async eliminateSuites(offer: Offer): Promise<Declined | undefined> {
     for (let { suites } = offer; suites.length; ) {
       const answer = await this.sendOffer({ ...offer, suites });
@@ -94,7 +94,7 @@ export class Enumeration {
     await eliminate(without(dhe, ...(seen.suites.get(version) ?? [])), FFDHE_GROUPS);
   }
 
-  /** `always` ends every offer. Gives the groups that the server chose. */
+  /** Returns the groups that the server chose. The groups in `always` are appended to every offer. */
   private async eliminateGroups(offer: Offer, always: readonly number[] = []): Promise<number[]> {
     const chosen: number[] = [];
     for (let groups of batches(offer.groups, this.style.maxGroups)) {
@@ -129,7 +129,7 @@ export class Enumeration {
   private async findCurves(): Promise<void> {
     const offer = this.offerOf(['TLS 1.2', 'TLS 1.1', 'TLS 1.0'], usesEcdhe, CURVES);
     if (!offer) return;
-    // An ECDSA certificate is used only if its own curve is offered. Last in the list, that curve hides the fewest.
+    // An ECDSA certificate is used only if its own curve is offered. It goes last, so that other curves can be chosen.
     const own = [...new Set([...this.seen.leaves].flatMap((leaf) => curveOf(leaf) ?? []))];
     const chosen = own.length ? await this.eliminateGroups({ ...offer, groups: without(CURVES, ...own) }, own) : [];
     await this.eliminateGroups({ ...offer, groups: without(CURVES, ...chosen) });

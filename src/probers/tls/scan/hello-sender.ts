@@ -4,10 +4,10 @@ import { messageOf, ProbeFailure } from '../../../result/failure.ts';
 import { clientHello, type Offer } from './client-hello.ts';
 import { type Reply, readReply } from './reply.ts';
 
-/** Gives a plain connection that is ready for a ClientHello. */
+/** Opens a plaintext connection that is ready for a ClientHello. */
 export type Open = (child: Probe) => Promise<Connection>;
 
-/** `inferred` is a refusal that the server did not put in words. */
+/** `inferred` means that the server sent no clear refusal, but consistently drops this offer. */
 export type Answer = Exclude<Reply, { kind: 'dropped' }> | { readonly kind: 'inferred' };
 
 type Outcome = Reply | { readonly kind: 'connect_failed'; readonly why: string };
@@ -19,10 +19,10 @@ const REPLY_TIMEOUT_MS = { min: 1000, max: 5000 };
 
 const isConclusive = (outcome: Outcome) => outcome.kind === 'hello' || outcome.kind === 'refused';
 
-/** Puts offers to one server, a connection for each, and tells its refusals from its troubles. */
+/** Sends ClientHellos to one server, one per connection, and tells refusals apart from faults and rate limits. */
 export class HelloSender {
   connections = 0;
-  /** Set once the server has dropped a hello that it otherwise answers. No inferred refusal holds after that. */
+  /** Set once the server has dropped a hello that it otherwise answers. Inferred refusals are then unreliable. */
   isUnreliable = false;
   /** An offer that is known to get a ServerHello. */
   private control: Offer | undefined;
@@ -41,12 +41,12 @@ export class HelloSender {
     this.replyTimeoutMs = Math.min(Math.max(probe.remainingMs / 4, REPLY_TIMEOUT_MS.min), REPLY_TIMEOUT_MS.max);
   }
 
-  /** Why nothing more can be asked. */
+  /** Why the scan has stopped, if it has. */
   get stoppedBy(): string | undefined {
     return this.probe.scope.closedBy?.message;
   }
 
-  /** Asks once, and leaves a dropped hello unexplained. */
+  /** Sends the offer without investigating a dropped hello. It retries only if the connection could not be opened. */
   async sendOnce(offer: Offer): Promise<Reply> {
     const outcome = await this.withSlot(() => this.exchange(offer));
     if (outcome.kind !== 'connect_failed') return outcome;
@@ -79,11 +79,12 @@ export class HelloSender {
     return reply.kind === 'dropped' ? this.classifyDrop(offer, reply.why) : reply;
   }
 
-  /** A drop is a refusal if it follows the offer: the server repeats it, and answers the control in between. */
+  /** A drop counts as a refusal if the server drops the offer again, but answers the control offer in between. */
   private async classifyDrop(offer: Offer, why: string): Promise<Answer> {
     const { control } = this;
     if (!control) return { kind: 'unknown', why };
-    // No limiter that lets every second or third connection through, or whose window just ended, fits the long one.
+    // `true` sends the offer and `false` the control. The long sequence rules out a rate limiter that lets every second
+    // or third connection through, or whose window has just ended.
     const sequence = this.refusesByDropping ? [false, true] : [true, true, false, false, true];
     for (const isOffer of sequence) {
       const reply = await this.exchangeOrStop(isOffer ? offer : control);
@@ -103,7 +104,7 @@ export class HelloSender {
     return { kind: 'unknown', why };
   }
 
-  /** A server that takes no connection on a second try is left in peace. */
+  /** Used for retries: if the connection cannot be opened this time, the scan stops. */
   private async exchangeOrStop(offer: Offer): Promise<Reply> {
     const outcome = await this.exchange(offer);
     return outcome.kind === 'connect_failed' ? this.stop(outcome.why) : outcome;
@@ -131,7 +132,7 @@ export class HelloSender {
     });
   }
 
-  /** The server may allow a client only one connection, so after any trouble there is one at a time. */
+  /** Lowers the concurrency to 1 for the rest of the scan, as the server may allow only one connection per client. */
   private serially<T>(work: () => Promise<T>): Promise<T> {
     this.concurrency = 1;
     return this.withSlot(async () => {
