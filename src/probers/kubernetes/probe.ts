@@ -1,6 +1,7 @@
 import type { Probe } from '../../context/probe.ts';
 import { invalidTarget } from '../../net/address.ts';
 import { ProbeFailure } from '../../result/failure.ts';
+import { clip, type Redactor } from '../../result/redactor.ts';
 import { serviceAccount } from './access.ts';
 import { Api } from './api.ts';
 import { findReleases } from './helm.ts';
@@ -8,15 +9,16 @@ import { collectionPath, findKind, fullName, type Kind, SECRET } from './kinds.t
 import { fromKubeconfig } from './kubeconfig.ts';
 import { isReady, type Match, matchFacts, matchOf, titleOf } from './match.ts';
 import { matched, ready, restarts } from './outputs.ts';
-import { countRestarts, isLeftOver, isWithinGrace, restartsOf, WORKLOADS } from './pods.ts';
+import { countRestarts, isFinished, isLeftOver, isWithinGrace, restartsOf, WORKLOADS } from './pods.ts';
 import { stateOf } from './readiness.ts';
 import type { Resource } from './resource.ts';
 import { readSecrets, TLS_SECRET } from './secrets.ts';
 import type { Settings } from './settings.ts';
 import { ANY, type Target } from './target.ts';
-import { judge } from './verdict.ts';
 
 const HELM: Kind = { ...SECRET, name: 'Helm' };
+const MAX_NAMED = 5;
+const MAX_EXPLANATION_LENGTH = 300;
 
 function requireScope({ name, isNamespaced }: Kind, { text, namespace }: Target): void {
   if (isNamespaced && !namespace) throw invalidTarget(text, 'needs a namespace or *, as kind/namespace/name');
@@ -73,6 +75,31 @@ function reportMissing(probe: Probe, kind: Kind, target: Target, selector: strin
   if (isOne) probe.samples.set(ready, 0, labels);
   const sentence = isOne ? `${titleOf(labels)} does not exist` : `nothing matches ${target.text}`;
   throw new ProbeFailure('unhealthy', sentence + (selector && ` with the labels ${selector}`), 'validate');
+}
+
+function judge(
+  matches: readonly Match[],
+  maxRestarts: number | undefined,
+  redactor: Redactor,
+): ProbeFailure | undefined {
+  // A pod within its grace period is tolerated only while another pod is ready.
+  const hasReadyPod = matches.some((match) => isReady(match) && !isFinished(match.object));
+  const problems = matches.flatMap((match) => {
+    const { state, restarts = 0, reason = 'unhealthy' } = match;
+    const problem = (what: string) => ({ reason, sentence: `${titleOf(match)} ${what}` });
+    if (!isReady(match) && !(match.isInGracePeriod && hasReadyPod))
+      return problem(`is not ready: ${clip(redactor.redact(state.message), MAX_EXPLANATION_LENGTH)}`);
+    if (maxRestarts === undefined || restarts <= maxRestarts || isFinished(match.object)) return [];
+    return problem(
+      `${match.kind === 'Pod' ? 'has' : 'has a pod that has'} restarted ${restarts} times, and max_restarts is ${maxRestarts}`,
+    );
+  });
+  // Current failures come before certificates that are only about to expire.
+  problems.sort((a, b) => Number(a.reason === 'cert_expiring') - Number(b.reason === 'cert_expiring'));
+  if (!problems[0]) return undefined;
+  const sentences = problems.slice(0, MAX_NAMED).map(({ sentence }) => sentence);
+  if (problems.length > MAX_NAMED) sentences.push(`and ${problems.length - MAX_NAMED} more`);
+  return new ProbeFailure(problems[0].reason, sentences.join('; '), 'validate');
 }
 
 export async function probeCluster(probe: Probe, target: Target, settings: Settings): Promise<void> {

@@ -1,6 +1,6 @@
+import { Redactor, SECRET } from '../../result/redactor.ts';
 import type { Module } from '../../runner/module.ts';
 import type { Schema } from '../../schema/field.ts';
-import type { FormValues } from './form-values.ts';
 import { type Html, html } from './html.ts';
 import { inlineCode, truncate } from './parts.ts';
 import type { PageRequest } from './view.ts';
@@ -9,6 +9,46 @@ import type { PageRequest } from './view.ts';
 const MAX_CHOICES = 200;
 const MAX_PARAMS = 20;
 const NO_AUTOCORRECT = html`autocapitalize="off" autocorrect="off" spellcheck="false"`;
+
+/** The values of the probe form's fields. */
+export interface FormValues {
+  readonly module: string;
+  readonly target: string;
+  readonly hostname: string;
+  readonly params: readonly [name: string, value: string][];
+}
+
+/** Drops empty parameters: a browser submits empty fields too, and they must not override a module's settings. */
+export function readFormValues(query: URLSearchParams, name: string, module: Module | undefined): FormValues {
+  return {
+    module: name,
+    target: query.get('target')?.trim() ?? '',
+    hostname: query.get('hostname')?.trim() ?? '',
+    params: [...query].filter(([key, value]) => value && module?.allowedParams.includes(key)),
+  };
+}
+
+/** The values as a query for `/probe`. */
+export function queryOf({ module, target, hostname, params }: FormValues): URLSearchParams {
+  const query = new URLSearchParams({ module, target, ...(hostname && { hostname }) });
+  for (const [name, value] of params) query.append(name, value);
+  return query;
+}
+
+export function redactedFormValues(
+  { module, target, hostname, params }: FormValues,
+  redactor = new Redactor(),
+): FormValues {
+  return {
+    module,
+    target: redactor.redactTarget(target),
+    hostname: redactor.redactTarget(hostname),
+    params: params.map(([name, value]) => [name, redactor.redact(value)]),
+  };
+}
+
+export const isRedacted = ({ target, hostname, params }: FormValues): boolean =>
+  [target, hostname, ...params.map(([, value]) => value)].some((text) => text.includes(SECRET));
 
 const field = (label: Html | string, name: string, value: string, more?: Html): Html =>
   html`<label><span>${label}</span><input name="${name}" value="${value}" ${NO_AUTOCORRECT} ${more}></label>`;

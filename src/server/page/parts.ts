@@ -85,7 +85,7 @@ ${page > 1 && link(page - 1, 'Previous')} ${page < last && link(page + 1, 'Next'
 
 export const utcText = (time: number): string => `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 
-export function timeAgo(time: number): string {
+export function ago(time: number): string {
   const seconds = Math.max(0, Math.floor((Date.now() - time) / 1000));
   if (seconds < 120) return `${seconds} s ago`;
   if (seconds < 7200) return `${Math.floor(seconds / 60)} min ago`;

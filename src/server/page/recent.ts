@@ -3,7 +3,7 @@ import type { ProbeResult } from '../../result/result.ts';
 import type { Entry } from '../history.ts';
 import { type Html, html } from './html.ts';
 import type { Links } from './links.ts';
-import { filterForm, number, paginate, search, table, timeAgo, truncate, utcText, verdictBadge } from './parts.ts';
+import { ago, filterForm, number, paginate, search, table, truncate, utcText, verdictBadge } from './parts.ts';
 import { permalink, startOf } from './result.ts';
 import type { PageRequest } from './view.ts';
 
@@ -17,7 +17,7 @@ function row(links: Links, result: ProbeResult, id: number | undefined): Html {
 <td class="name">${truncate(module)}</td>
 <td class="wide">${failure && html`<code class="bad">${failure.reason}</code> <span class="quiet">${truncate(failure.message)}</span>`}</td>
 <td class="tight quiet">${milliseconds(durationSeconds * 1000)}</td>
-<td class="tight quiet" title="${utcText(startOf(result))}">${timeAgo(startOf(result))}</td>
+<td class="tight quiet" title="${utcText(startOf(result))}">${ago(startOf(result))}</td>
 <td class="tight">${id !== undefined && html`<a href="${links.route('logs', { id })}">Logs</a>`}</td></tr>`;
 }
 

@@ -8,17 +8,7 @@ import type { CheckResult, ProbeResult } from '../../result/result.ts';
 import { chainPanel } from './chain.ts';
 import { type Content, type Html, html } from './html.ts';
 import type { Links } from './links.ts';
-import {
-  badge,
-  codeBlock,
-  collapsible,
-  inlineCode,
-  plural,
-  timeAgo,
-  truncate,
-  utcText,
-  verdictBadge,
-} from './parts.ts';
+import { ago, badge, codeBlock, collapsible, inlineCode, plural, truncate, utcText, verdictBadge } from './parts.ts';
 
 const MAX_CHECKS = 100;
 const MAX_SAMPLES = 500;
@@ -52,7 +42,7 @@ ${
 }
 <div class="actions quiet"><a href="${links.page({ module })}">${truncate(module)}</a>
 <span>${milliseconds(durationSeconds * 1000)}</span>${status ? html`<span>HTTP ${status}</span>` : ''}
-<span>${utcText(time)}, ${timeAgo(time)}</span>
+<span>${utcText(time)}, ${ago(time)}</span>
 ${id !== undefined && html`<a href="${permalink(links, id, result)}">Permalink</a><a href="${links.route('logs', { id })}">Debug text</a>`}</div>
 </div>`;
 }
