@@ -69,7 +69,7 @@ export function startProviders(settings: Settings, errors: ExportErrorLog): Prov
     else errors.warnOfLoss(text);
   };
   const ignore = () => {};
-  diag.setLogger({ error: warn, warn: warn, info: ignore, debug: ignore, verbose: ignore }, DiagLogLevel.WARN);
+  diag.setLogger({ error: warn, warn, info: ignore, debug: ignore, verbose: ignore }, DiagLogLevel.WARN);
   setGlobalErrorHandler((error) => errors.warnOfLoss(error));
 
   const resource = ownResource();

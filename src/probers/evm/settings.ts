@@ -7,9 +7,9 @@ import { parseAmount, toUnits } from './amounts.ts';
 import { HASH_TYPES } from './hashes.ts';
 import { parseRpcUrl } from './rpc-url.ts';
 
-function parseHash(text: string): string {
-  const digits = /^(?:0x)?([\da-f]{64})$/i.exec(text)?.[1];
-  if (!digits) throw new Error(`${JSON.stringify(text)} is not a hash: 0x and 64 hex digits`);
+function parseHash(value: string): string {
+  const digits = /^(?:0x)?([\da-f]{64})$/i.exec(value)?.[1];
+  if (!digits) throw new Error(`${JSON.stringify(value)} is not a hash: 0x and 64 hex digits`);
   return `0x${digits.toLowerCase()}`;
 }
 
