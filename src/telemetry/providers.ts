@@ -63,13 +63,13 @@ function loggerProvider(to: Destination, resource: Resource, { logRecordLimits }
 
 export function startProviders(settings: Settings, errors: ExportErrorLog): Providers {
   let isSettingUp = true;
-  const complain = (...parts: unknown[]) => {
+  const warn = (...parts: unknown[]) => {
     const text = parts.filter((part) => typeof part === 'string').join(' ');
     if (isSettingUp) errors.warnOfSetting(text);
     else errors.warnOfLoss(text);
   };
   const ignore = () => {};
-  diag.setLogger({ error: complain, warn: complain, info: ignore, debug: ignore, verbose: ignore }, DiagLogLevel.WARN);
+  diag.setLogger({ error: warn, warn, info: ignore, debug: ignore, verbose: ignore }, DiagLogLevel.WARN);
   setGlobalErrorHandler((error) => errors.warnOfLoss(error));
 
   const resource = ownResource();
@@ -79,7 +79,7 @@ export function startProviders(settings: Settings, errors: ExportErrorLog): Prov
   return { traces, logs };
 }
 
-/** The SDK times only a silent collector out. One that answers byte by byte would hold an export, and its memory, for ever. */
+/** The SDK only has an idle timeout, so a collector that answers byte by byte could hold an export's memory forever. */
 export function enforceDeadline(timeoutMs: number, userAgent: string): void {
   subscribe('http.client.request.start', (message) => {
     const { request } = message as { request: ClientRequest };

@@ -24,7 +24,7 @@ function traceparentOf(span: Span): string {
   return `00-${traceId}-${spanId}-${traceFlags.toString(16).padStart(2, '0')}`;
 }
 
-/** Gives the period since the call. Its length is right even if the clock is set meanwhile. */
+/** Returns a function that gives the period since now. Its length is right even if the system clock changes. */
 function stopwatch(): () => Period {
   const [start, mark] = [Date.now(), performance.now()];
   return () => ({ start, end: start + (performance.now() - mark) });
@@ -50,7 +50,7 @@ export class Telemetry {
     logger.log('info', 'Exporting over OTLP', { traces: settings.traces?.url.origin, logs: settings.logs?.url.origin });
   }
 
-  /** Calls `start` within a new span. A `traceparent` that the request already has names the span's parent. */
+  /** Calls `start` within a new span. If the request has a `traceparent`, that becomes the span's parent. */
   probe(request: ProbeRequest, start: (request: ProbeRequest) => Running): Running {
     const { module, timeoutMs } = request;
     const elapsed = stopwatch();
@@ -65,7 +65,7 @@ export class Telemetry {
       { kind: SpanKind.CLIENT, startTime: elapsed().start, attributes },
       parent ? trace.setSpanContext(ROOT_CONTEXT, parent) : ROOT_CONTEXT,
     );
-    const refuse = (error: unknown): never => {
+    const endWithError = (error: unknown): never => {
       const type = error instanceof Refusal ? error.kind : 'internal';
       if (span) markError(span, type, module.redactor.redact(messageOf(error)));
       span?.end(elapsed().end);
@@ -76,14 +76,14 @@ export class Telemetry {
         ...request,
         traceparent: span && this.settings.propagates ? traceparentOf(span) : undefined,
       });
-      const results = run.results.then((results) => this.record(results, span, elapsed()), refuse);
+      const results = run.results.then((results) => this.record(results, span, elapsed()), endWithError);
       return { results, cancel: (why) => run.cancel(why) };
     } catch (error) {
-      return refuse(error);
+      return endWithError(error);
     }
   }
 
-  /** The same as the runner's, with all the probes in one trace. */
+  /** Wraps the runner's `runSuite`, so that all of the suite's probes are in one trace. */
   readonly runSuite: typeof runSuite = async (root, timeoutMs, probe) => {
     if (!this.tracer) return runSuite(root, timeoutMs, probe);
     const elapsed = stopwatch();
@@ -112,24 +112,24 @@ export class Telemetry {
 
   private record(results: ProbeResult[], span: Span | undefined, period: Period): ProbeResult[] {
     const spans = span && this.tracer ? recordResults(this.tracer, span, results, period) : [];
-    const ofTrace = span && { id: span.spanContext().traceId, isSampled: span.isRecording() };
+    const traceInfo = span && { id: span.spanContext().traceId, isSampled: span.isRecording() };
     span?.end(period.end);
     const threshold = LEVELS.indexOf(this.probeLevel);
     return results.map((result, index) => {
       const { module, target, address, log } = result;
       for (const line of log)
         if (LEVELS.indexOf(line.level) >= threshold) this.emit(line, { module, target, address }, spans[index]);
-      return { ...result, trace: ofTrace };
+      return { ...result, trace: traceInfo };
     });
   }
 
-  private emit({ time, level, message, fields }: LogLine, about?: Fields, span?: Span): void {
+  private emit({ time, level, message, fields }: LogLine, probeFields?: Fields, span?: Span): void {
     this.logs?.emit({
       timestamp: time,
       severityNumber: SEVERITY_NUMBERS[level],
       severityText: level.toUpperCase(),
       body: message,
-      attributes: attributesOf({ ...about, ...fields }),
+      attributes: attributesOf({ ...probeFields, ...fields }),
       context: span ? contextOf(span) : ROOT_CONTEXT,
     });
   }

@@ -11,14 +11,14 @@ import { defaultsOf } from '../../schema/field.ts';
 import { chooseAddress } from '../../target/address.ts';
 import { downloadKeys, requestTarget } from '../../target/http.ts';
 import { secure } from '../../target/tls.ts';
-import { usable } from './rules.ts';
+import { requireValid } from './rules.ts';
 import { type DnsSettings, DOT_NEEDS_TCP } from './settings.ts';
 
 const MESSAGE_TYPE = 'application/dns-message';
 const MAX_MESSAGE_BYTES = 65_535;
 const HTTP_DEFAULTS = defaultsOf(downloadKeys);
 
-/** RFC 8484, by POST so that no cache answers in the server's place. */
+/** DNS over HTTPS (RFC 8484). It uses POST, so that no cache answers instead of the server. */
 async function askOverHttps(probe: Probe, url: HttpUrl, query: Buffer, settings: DnsSettings): Promise<Buffer> {
   query.writeUInt16BE(0);
   const headers = [
@@ -43,14 +43,14 @@ async function askOverHttps(probe: Probe, url: HttpUrl, query: Buffer, settings:
   return reply;
 }
 
-/** Gives the server's answer to `query`, and whether its first one was truncated. */
-export async function ask(
+/** Returns the server's answer to `query`, and whether its first answer was truncated. */
+export async function sendQuery(
   probe: Probe,
   server: Endpoint | HttpUrl,
   query: Buffer,
   settings: DnsSettings,
 ): Promise<{ message: Buffer; wasTruncated: boolean }> {
-  const transport = usable(settings.transport_protocol);
+  const transport = requireValid(settings.transport_protocol);
   const answered = (message: Buffer) => ({ message, wasTruncated: isTruncated(message) });
   if ('path' in server) return answered(await askOverHttps(probe, server, query, settings));
   if (settings.dns_over_tls && transport !== 'tcp') throw new ProbeFailure('config_error', DOT_NEEDS_TCP);

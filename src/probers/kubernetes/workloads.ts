@@ -1,12 +1,12 @@
 import { conditionOf, explanationOf, numberAt, type Resource, textAt } from './resource.ts';
-import { because, CURRENT, failed, inProgress, type State } from './state.ts';
+import { CURRENT, failed, inProgress, type State, withDetail } from './state.ts';
 
-// How the API writes "no deadline". The controller then sets no Progressing condition.
+// The API uses this value for "no deadline". The controller then sets no Progressing condition.
 const NO_DEADLINE = 2 ** 31 - 1;
 
 const replicasOf = (workload: Resource): number => numberAt(workload, 'spec.replicas', 1);
 
-/** The first count in the status that is under `wanted`. `counts` gives each its word. */
+/** Reports the first status count that is below `wanted`. `counts` maps each field to its word in the message. */
 function shortfall(workload: Resource, wanted: number, counts: Record<string, string>): State | undefined {
   for (const [field, word] of Object.entries(counts)) {
     const count = numberAt(workload, `status.${field}`);
@@ -24,7 +24,7 @@ function replicaProblem(workload: Resource, counts: Record<string, string>): Sta
 export function deploymentState(deployment: Resource): State {
   const progress = conditionOf(deployment, 'Progressing');
   if (progress?.reason === 'ProgressDeadlineExceeded')
-    return failed(because('its rollout has missed its deadline', textAt(progress, 'message')));
+    return failed(withDetail('its rollout has missed its deadline', textAt(progress, 'message')));
   const problem = replicaProblem(deployment, {
     replicas: 'created',
     updatedReplicas: 'updated',
@@ -34,13 +34,15 @@ export function deploymentState(deployment: Resource): State {
   if (problem) return problem;
   const hasDeadline = numberAt(deployment, 'spec.progressDeadlineSeconds', NO_DEADLINE) !== NO_DEADLINE;
   if (hasDeadline && !(progress?.status === 'True' && progress.reason === 'NewReplicaSetAvailable'))
-    return inProgress(because('its rollout is not complete', explanationOf(progress)));
+    return inProgress(withDetail('its rollout is not complete', explanationOf(progress)));
   const available = conditionOf(deployment, 'Available');
-  return available?.status === 'True' ? CURRENT : inProgress(because('it is not available', explanationOf(available)));
+  return available?.status === 'True'
+    ? CURRENT
+    : inProgress(withDetail('it is not available', explanationOf(available)));
 }
 
 export function statefulSetState(set: Resource): State {
-  // kstatus passes every OnDelete set, even one without a pod. Here only its revisions are left to its owner.
+  // kstatus passes every OnDelete set, even one without a pod. Sonde skips only the revision checks for such a set.
   const problem = replicaProblem(set, { replicas: 'created', readyReplicas: 'ready' });
   if (problem || textAt(set, 'spec.updateStrategy.type') === 'OnDelete') return problem ?? CURRENT;
   const partition = numberAt(set, 'spec.updateStrategy.rollingUpdate.partition', -1);
@@ -64,15 +66,15 @@ export function daemonSetState(set: Resource): State {
 
 export function replicaSetState(set: Resource): State {
   const failure = conditionOf(set, 'ReplicaFailure');
-  if (failure?.status === 'True') return inProgress(because('it cannot manage its pods', explanationOf(failure)));
+  if (failure?.status === 'True') return inProgress(withDetail('it cannot manage its pods', explanationOf(failure)));
   const counts = { fullyLabeledReplicas: 'labelled', availableReplicas: 'available', readyReplicas: 'ready' };
   return replicaProblem(set, counts) ?? CURRENT;
 }
 
-/** A Job that runs or is suspended is as it should be. */
+/** A Job that is running or suspended counts as ready. */
 export function jobState(job: Resource): State {
   const holds = (type: string) => conditionOf(job, type)?.status === 'True';
-  if (holds('Failed')) return failed(because('it has failed', explanationOf(conditionOf(job, 'Failed'))));
+  if (holds('Failed')) return failed(withDetail('it has failed', explanationOf(conditionOf(job, 'Failed'))));
   const hasStarted = holds('Complete') || holds('Suspended') || textAt(job, 'status.startTime');
   return hasStarted ? CURRENT : inProgress('it has not started');
 }

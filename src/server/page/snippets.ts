@@ -1,10 +1,10 @@
 import querystring from 'node:querystring';
 import { Document, isScalar, visit } from 'yaml';
 import { SECRET } from '../../result/redactor.ts';
-import { type FormValues, hasHiddenPart, queryOf } from './form-values.ts';
+import { type FormValues, isRedacted, queryOf } from './form.ts';
 import { type Html, html } from './html.ts';
 import { queryText } from './links.ts';
-import { copyable, fold } from './parts.ts';
+import { collapsible, copyable } from './parts.ts';
 import type { PageRequest } from './view.ts';
 
 const DEFAULT_SCRAPE_TIMEOUT_SECONDS = 10;
@@ -33,7 +33,7 @@ export function scrapeJob(base: URL, name: string, settings: object): string {
   visit(document, {
     Seq(_, list) {
       list.flow = list.items.every(isScalar);
-      // Between brackets, Prometheus' YAML parser ends a bare word at a question mark.
+      // Inside brackets, Prometheus' YAML parser ends an unquoted string at a question mark.
       for (const item of list.items) if (isScalar(item) && /\W/.test(String(item.value))) item.type = 'QUOTE_DOUBLE';
     },
   });
@@ -47,7 +47,7 @@ export function scrapeTimes(timeoutMs: number, offsetSeconds: number): object {
   return { scrape_interval: `${Math.max(seconds, DEFAULT_SCRAPE_INTERVAL_SECONDS)}s`, scrape_timeout: `${seconds}s` };
 }
 
-/** The curl line and the scrape job for form values that is free of secrets. */
+/** The curl line and the scrape job for a probe. `values` must already be redacted. */
 export function probeSnippets({ links: { base }, state }: PageRequest, values: FormValues, remark = ''): Html {
   const query = queryOf(values);
   const params = [...new Set(query.keys())].filter((name) => name !== 'target');
@@ -57,7 +57,7 @@ export function probeSnippets({ links: { base }, state }: PageRequest, values: F
     static_configs: [{ targets: [values.target] }],
   });
   const url = `${base.href}probe?${queryText(query).replaceAll(encodeURIComponent(SECRET), SECRET)}`;
-  const note = [remark, hasHiddenPart(values) && `Put the real value in place of ${SECRET}.`].filter(Boolean).join(' ');
+  const note = [remark, isRedacted(values) && `Put the real value in place of ${SECRET}.`].filter(Boolean).join(' ');
   const content = html`${note && html`<p class="quiet">${note}</p>`}${copyable('curl line', curlLine(url))}${copyable('scrape job', job)}`;
-  return fold('Curl line and scrape job', 'to copy', content);
+  return collapsible('Curl line and scrape job', 'to copy', content);
 }

@@ -4,7 +4,7 @@ import { type Component, isGroup, type Leaf } from '../../runner/component.ts';
 import type { Entry } from '../history.ts';
 import { type Content, type Html, html } from './html.ts';
 import type { Links } from './links.ts';
-import { badge, counted, short, table, verdictBadge } from './parts.ts';
+import { badge, plural, table, truncate, verdictBadge } from './parts.ts';
 import { entryFinder } from './recent.ts';
 import { permalink } from './result.ts';
 
@@ -15,12 +15,12 @@ interface Row {
   readonly depth: number;
   readonly component: Component;
   readonly health?: Health;
-  /** For one address of a leaf with `all_addresses`. */
+  /** Set if the row is for one address of a leaf with `all_addresses`. */
   readonly address?: string;
   readonly hasWaves?: boolean;
 }
 
-/** A row, and those below it in the order in which they run. */
+/** Yields a row, then its descendants in the order in which they run. */
 function* rowsFrom(row: Row): Generator<Row> {
   yield row;
   const { path, depth, component, health } = row;
@@ -42,21 +42,21 @@ export const healthBadge = ({ success, skipped }: Health): Html =>
 
 function targetOf({ target, hostname, module: { redactor } }: Leaf): Content {
   return [
-    short(redactor.redactTarget(target)),
-    hostname && html` <span class="quiet">as ${short(redactor.redactTarget(hostname))}</span>`,
+    truncate(redactor.redactTarget(target)),
+    hostname && html` <span class="quiet">as ${truncate(redactor.redactTarget(hostname))}</span>`,
   ];
 }
 
 function outcomeCells(links: Links, health: Health, entry: Entry | undefined): Html {
   const { failure, skipped, components, duration_seconds } = health;
   const why =
-    failure && html`<code class="bad">${failure.reason}</code> <span class="quiet">${short(failure.message)}</span>`;
+    failure && html`<code class="bad">${failure.reason}</code> <span class="quiet">${truncate(failure.message)}</span>`;
   return html`<td class="wide">${!components && (why ?? (skipped && html`<span class="quiet">${skipped}</span>`))}</td>
 <td class="tight quiet">${!skipped && milliseconds(duration_seconds * 1000)}</td>
 <td class="tight">${entry && html`<a href="${permalink(links, entry.id, entry.result)}">Details</a>`}</td>`;
 }
 
-/** `health` and `entries` are given once it has been run. */
+/** The table of a suite's components. `health` and `entries` are given only after the suite has been run. */
 export function suiteTree(
   links: Links,
   path: readonly string[],
@@ -67,7 +67,7 @@ export function suiteTree(
   const all = [...rowsFrom({ path, depth: isGroup(root) ? -1 : 0, component: root, health })].filter(
     ({ depth }) => depth >= 0,
   );
-  // In a tree that is too long, failures come before the limit does.
+  // If the tree is too long and has failures, only those are listed, so that the row limit does not hide them.
   const isTooLong = all.length > MAX_ROWS;
   const failed = isTooLong ? all.filter((row) => row.health?.failure) : [];
   const shown = (failed.length ? failed : all).slice(0, MAX_ROWS);
@@ -75,7 +75,7 @@ export function suiteTree(
 
   const rows = shown.map(({ path, depth, component, health, address, hasWaves }) => {
     const leaf = isGroup(component) ? undefined : component;
-    const name = html`<a href="${links.page({ suite: path.join('/') })}">${short(component.name)}</a>`;
+    const name = html`<a href="${links.page({ suite: path.join('/') })}">${truncate(component.name)}</a>`;
     const notes = [
       hasWaves && `wave ${component.order}`,
       component.always && 'always',
@@ -86,11 +86,11 @@ export function suiteTree(
     const entry = leaf && health && entryOf(leaf.module.name, health.duration_seconds);
     return html`<tr>${health && html`<td class="tight">${healthBadge(health)}</td>`}
 <td class="target">${Array.from({ length: depth }, () => html`<span class="indent"></span>`)}${label}</td>
-<td class="name">${leaf && !address && short(leaf.module.name)}</td><td class="target wide">${leaf && !address && targetOf(leaf)}</td>
+<td class="name">${leaf && !address && truncate(leaf.module.name)}</td><td class="target wide">${leaf && !address && targetOf(leaf)}</td>
 ${health && outcomeCells(links, health, entry)}</tr>`;
   });
   const headings = ['Component', 'Module', 'Target'];
-  const leftOut = `${counted(all.length - shown.length, 'more row')} not shown${failed.length ? ': only failures are listed' : ''}. Open a group to see its part.`;
+  const leftOut = `${plural(all.length - shown.length, 'more row')} not shown${failed.length ? ': only failures are listed' : ''}. Open a group to see its part.`;
   return html`${table('tree', health ? ['Result', ...headings, 'Why', 'Took', 'Probe'] : headings, rows)}
 ${isTooLong && html`<p class="pad quiet">${leftOut}</p>`}`;
 }

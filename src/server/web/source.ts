@@ -4,7 +4,7 @@ import { messageOf } from '../../result/failure.ts';
 import { fileStamp } from '../../schema/files.ts';
 import { loadWebConfig, type WebConfig } from './settings.ts';
 
-/** The web config in force. It follows its file; a broken edit leaves the last good one, and is logged once. */
+/** The current web config, reloaded when its file changes. After a bad edit it logs once and keeps the old one. */
 export class WebConfigSource {
   private config: WebConfig;
   private stamp: string;
@@ -24,7 +24,7 @@ export class WebConfigSource {
     const stamp = fileStamp(this.file);
     if (stamp === this.stamp) return this.config;
     this.stamp = stamp;
-    this.keepingTheOld(() => {
+    this.tryUpdate(() => {
       // A file is empty for a moment while it is rewritten, and that must not switch the logins off.
       const config = loadWebConfig(this.file, { mayBeEmpty: false });
       if (Boolean(config.tlsOptions) !== Boolean(this.options))
@@ -36,13 +36,13 @@ export class WebConfigSource {
   }
 
   tlsOptions(): SecureContextOptions | undefined {
-    this.keepingTheOld(() => {
+    this.tryUpdate(() => {
       this.options = this.current().tlsOptions?.();
     });
     return this.options;
   }
 
-  private keepingTheOld(update: () => void): void {
+  private tryUpdate(update: () => void): void {
     try {
       update();
     } catch (error) {
