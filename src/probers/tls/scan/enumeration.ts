@@ -141,7 +141,7 @@ export class Enumeration {
       (suite) => usesEcdhe(suite) || usesDhe(suite),
       commonOffer('TLS 1.2', this.style).groups,
     );
-    if (offer) await this.put({ ...offer, withSha1Only: true });
+    if (offer) await this.sendOffer({ ...offer, withSha1Only: true });
   }
 
   private async findFfdheGroups(): Promise<void> {
