@@ -1,6 +1,6 @@
 // CPU for each probe, memory, and the time to start.
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ROOT, start } from '../test/support/process.ts';
+import { mustRun, ROOT, start } from '../test/support/process.ts';
 import { COMMANDS, load, manyNames, median, onCores, pki, SITE, startPinned } from './rig.ts';
 
 const ROUNDS = 5;
@@ -22,7 +22,8 @@ const MODULES = {
   ...Object.fromEntries(Object.entries(WORKLOADS).map(([name, [module]]) => [name, module])),
   tcp_tls: { prober: 'tcp', tcp: { tls: true, tls_config: pki.trust } },
 };
-const httpsOnOpenSsl = { prober: 'http', http: { tls_config: { ...pki.trust, openssl_only: true } } };
+// The reference makes no ML-KEM key, so this is the same work as its default.
+const httpsOnX25519 = { prober: 'http', http: { tls_config: { ...pki.trust, curves: ['X25519'] } } };
 
 const FLEET_SIZE = 10_000;
 
@@ -59,8 +60,8 @@ async function compare(exporters, module, targets, options) {
 
 async function compareAll(workloads, flags) {
   const exporters = [
-    await startPinned('blackbox', { ...MODULES, https_openssl: https }),
-    await startPinned('sonde', { ...MODULES, https_openssl: httpsOnOpenSsl }, { flags }),
+    await startPinned('blackbox', { ...MODULES, https_x25519: https }),
+    await startPinned('sonde', { ...MODULES, https_x25519: httpsOnX25519 }, { flags }),
   ];
   const rows = {};
   for (const [name, workload] of Object.entries(workloads)) rows[name] = await compare(exporters, ...workload);
@@ -77,13 +78,14 @@ export async function variants() {
   const fleet = manyNames(FLEET_SIZE).map((name) => `https://127.0.0.1:8446/&hostname=${name}`);
   return {
     ...(await compareAll({
+      'https, X25519 alone': ['https_x25519', [WORKLOADS.https[1]]],
+      'h2, X25519 alone': ['https_x25519', [WORKLOADS.h2[1]]],
       'http with gzip': [...plainly('http'), { gzip: true }],
       'https with gzip': [...plainly('https'), { gzip: true }],
       'http, 200 a second': [...plainly('http'), { rate: 200 }],
       'https, 200 a second': [...plainly('https'), { rate: 200 }],
       'tcp with TLS': ['tcp_tls', ['localhost:8443']],
       'https, TLS 1.2': ['https', ['https://localhost:8445/']],
-      'https, openssl_only': ['https_openssl', [WORKLOADS.https[1]]],
       'https, 10,000 certificates': ['https', fleet],
     })),
     ...(await compareAll({ 'https, --workers 2': [...plainly('https'), { warmUpRounds: 3 * WARM_UP_ROUNDS }] }, [
@@ -133,6 +135,12 @@ async function millisecondsToFirstAnswer(which, file) {
   return elapsed;
 }
 
+async function millisecondsOfBareNode() {
+  const began = performance.now();
+  await mustRun(onCores('0,1', [process.execPath, '-e', '0']));
+  return performance.now() - began;
+}
+
 export async function startup() {
   const rows = {};
   for (const [which, file] of [
@@ -141,8 +149,12 @@ export async function startup() {
     ['sonde', `${ROOT}modules.yaml`],
   ]) {
     const times = [];
-    for (let round = 0; round < ROUNDS; round++) times.push(await millisecondsToFirstAnswer(which, file));
-    rows[`${which}, ${file.split('/').pop()}`] = { 'ms to the first answer': Math.round(median(times)) };
+    while (times.length < 3 * ROUNDS)
+      times.push([await millisecondsToFirstAnswer(which, file), await millisecondsOfBareNode()]);
+    rows[`${which}, ${file.split('/').pop()}`] = {
+      'ms to the first answer': Math.round(median(times.map(([own]) => own))),
+      'over node -e 0': Number(median(times.map(([own, bare]) => own / bare)).toFixed(1)),
+    };
   }
   return rows;
 }

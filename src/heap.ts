@@ -1,12 +1,16 @@
 import { PerformanceObserver } from 'node:perf_hooks';
-import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
+import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8';
 
 const MAX_YOUNG_BYTES = 8 * 1024 * 1024;
+const MANY_BUFFER_BYTES = 12 * 1024 * 1024;
 
-/** Lets the young generation double only while that keeps it within its size. */
-function limitYoungGeneration(): void {
+function setGrowthRates(): void {
+  // The young generation may double only while that keeps it within its size.
   const young = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'new_space')?.space_size ?? 0;
   setFlagsFromString(`--semi-space-growth-factor=${young < 0.75 * MAX_YOUNG_BYTES ? 2 : 1}`);
+  // Buffers count towards the old generation's limit, so large bodies would cause a full collection every few probes.
+  const hasLargeBodies = getHeapStatistics().external_memory > MANY_BUFFER_BYTES;
+  setFlagsFromString(`--heap-growing-percent=${hasLargeBodies ? 200 : 50}`);
 }
 
 /**
@@ -15,10 +19,9 @@ function limitYoungGeneration(): void {
  */
 export function keepHeapSmall(): void {
   if (/semi.space|heap.growing/.test(`${process.execArgv} ${process.env.NODE_OPTIONS}`)) return;
-  setFlagsFromString('--heap-growing-percent=50');
   // Inlining makes the compiler take 20 MB that the process never gets back.
   setFlagsFromString('--no-maglev-inlining');
-  // The observer is not called while the program loads, so nothing grows until then.
-  setFlagsFromString('--semi-space-growth-factor=1');
-  new PerformanceObserver(limitYoungGeneration).observe({ type: 'gc' });
+  // The observer is not called while the program loads, so these rates hold until then.
+  setFlagsFromString('--semi-space-growth-factor=1 --heap-growing-percent=50');
+  new PerformanceObserver(setGrowthRates).observe({ type: 'gc' });
 }
