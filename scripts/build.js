@@ -18,7 +18,7 @@ await build({
   entryPoints: {
     main: './src/main.ts',
     'probe-worker': './src/server/workers/probe-worker.ts',
-    'match-worker': './src/match/worker.ts',
+    'thread-worker': './src/threads/worker.ts',
   },
   outdir: 'dist',
   bundle: true,

@@ -2,8 +2,8 @@ import { createContext, Script } from 'node:vm';
 import type { Scope } from '../context/scope.ts';
 import type { FactSchema, Facts } from '../result/facts.ts';
 import { hideCookieValues } from '../result/redactor.ts';
+import { offload } from '../threads/offload.ts';
 import { type CelProgram, languageFor, patterns } from './cel.ts';
-import { offload } from './offload.ts';
 
 // Within these, work is done at once; beyond them it goes to another thread, where the deadline can end it.
 const INLINE_BODY_BYTES = 256 * 1024;

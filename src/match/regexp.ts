@@ -3,7 +3,7 @@ import type { Scope } from '../context/scope.ts';
 import { lazy } from '../lazy.ts';
 import { messageOf } from '../result/failure.ts';
 import { text } from '../schema/scalars.ts';
-import { offload } from './offload.ts';
+import { offload } from '../threads/offload.ts';
 import { firstCandidate, type Prefilter, prefilterOf } from './prefilter.ts';
 
 const re2 = lazy<typeof import('re2js')>('re2js');

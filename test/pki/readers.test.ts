@@ -3,14 +3,11 @@ import { rootCertificates } from 'node:tls';
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { sentCertificates, serverMessages } from '../../src/net/tls/old-node.ts';
-import { withDefiniteLengths } from '../../src/pki/ber.ts';
 import { Certificate } from '../../src/pki/certificate.ts';
-import { Contents } from '../../src/pki/containers.ts';
 import { readCrl } from '../../src/pki/crl.ts';
 import { Der, DerError, encodeDer } from '../../src/pki/der.ts';
 import { readOcspResponse } from '../../src/pki/ocsp.ts';
 import { readBundle } from '../../src/pki/trust.ts';
-import { pkcs7, pkcs12 } from '../support/containers.ts';
 import { damaged, onlyThrows } from '../support/damage.ts';
 import { seq } from '../support/der.ts';
 import { createPki, ocspResponse, revocationList } from '../support/pki.ts';
@@ -110,41 +107,4 @@ it('never takes a damaged OCSP answer for a good one', () => {
     fc.property(damaged(response), (bytes) => void expect(['revoked', 'refused']).toContain(statusOf(bytes))),
     { numRuns: 1500 },
   );
-});
-
-it.each([
-  ['PKCS#7', pkcs7([pki.root])],
-  ['PKCS#12', pkcs12(pki.issue(), '')],
-])('reads damaged %s, or notes what is wrong', (_, container) =>
-  fc.assert(
-    fc.asyncProperty(damaged(container), async (bytes) => {
-      expect((await new Contents('', noPause).read(bytes, '')).certificates.length).toBeLessThan(2);
-    }),
-    { numRuns: 1000 },
-  ),
-);
-
-it('turns any BER tree into its DER, and refuses endless nesting', () => {
-  const { tree } = fc.letrec((tie) => ({
-    tree: fc.oneof(
-      { maxDepth: 4 },
-      fc.uint8Array({ maxLength: 200 }),
-      fc.tuple(fc.boolean(), fc.array(tie('tree'), { maxLength: 3 })),
-    ),
-  }));
-  const write = (node, asBer) => {
-    if (!Array.isArray(node))
-      return asBer
-        ? Buffer.concat([
-            Buffer.from([0x24, 0x80]),
-            encodeDer(4, node.subarray(0, 2)),
-            encodeDer(4, node.subarray(2)),
-            Buffer.alloc(2),
-          ])
-        : encodeDer(4, node);
-    const children = node[1].map((child) => write(child, asBer));
-    return asBer && node[0] ? Buffer.concat([Buffer.from([0x30, 0x80]), ...children, Buffer.alloc(2)]) : seq(children);
-  };
-  fc.assert(fc.property(tree, (node) => withDefiniteLengths(write(node, true)).equals(write(node, false))));
-  expect(() => withDefiniteLengths(Buffer.alloc(100_000, Buffer.from([0x30, 0x80])))).toThrow('nested too deep');
 });

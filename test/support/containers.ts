@@ -41,3 +41,21 @@ export function pkcs12({ der, keys }, password) {
   );
   return seq(int(3), plain(seq(certificates, plain(bag(1, keys.privateKey.export({ type: 'pkcs8', format: 'der' }))))));
 }
+
+/** Rewrites DER as BER. Where `choose` says so, a length is indefinite, or a long OCTET STRING is in nested pieces. */
+export function asBer(der, choose) {
+  const indefinite = (tag, ...parts) => Buffer.concat([Buffer.from([tag, 0x80]), ...parts, Buffer.alloc(2)]);
+  const elements = [];
+  for (let at = 0; at < der.length; ) {
+    const [tag, first] = der.subarray(at);
+    const start = at + 2 + (first < 128 ? 0 : first - 128);
+    const end = start + (first < 128 ? first : der.readUIntBE(at + 2, first - 128));
+    const content = der.subarray(start, end);
+    if (tag & 0x20) elements.push((choose() ? indefinite : tlv)(tag, asBer(content, choose)));
+    else if (tag === 0x04 && content.length > 200 && choose())
+      elements.push(indefinite(0x24, octets(content.subarray(0, 9)), indefinite(0x24, octets(content.subarray(9)))));
+    else elements.push(tlv(tag, content));
+    at = end;
+  }
+  return Buffer.concat(elements);
+}

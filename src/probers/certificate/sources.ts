@@ -1,10 +1,8 @@
 import { basename, dirname, join } from 'node:path';
 import type { Probe } from '../../context/probe.ts';
-import { Contents } from '../../pki/containers.ts';
 import { type Finding, findingsWhere } from '../../pki/findings.ts';
-import { WrongPassword } from '../../pki/password-ciphers.ts';
 import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
-import { decodeText } from '../../schema/files.ts';
+import { type Contents, readContents } from './contents.ts';
 import { RootedFiles } from './files.ts';
 
 /** One file or download. */
@@ -17,11 +15,8 @@ export interface Source {
   readonly failure?: ProbeFailure;
 }
 
-const readContents = (probe: Probe, bytes: Buffer, password: string): Promise<Contents> =>
-  new Contents(password, () => probe.scope.pause()).read(bytes, decodeText(bytes));
-
 function failureOf(name: string, { problem, certificates, hasPrivateKey }: Contents): ProbeFailure | undefined {
-  if (problem instanceof WrongPassword)
+  if (problem?.isWrongPassword)
     return new ProbeFailure('config_error', `cannot decrypt ${name}: password_file is wrong or not set`);
   if (problem) return new ProbeFailure('protocol_error', `cannot read the certificates in ${name}: ${problem.message}`);
   return certificates.length || hasPrivateKey
@@ -29,12 +24,12 @@ function failureOf(name: string, { problem, certificates, hasPrivateKey }: Conte
     : new ProbeFailure('protocol_error', `${name} holds no certificate`);
 }
 
-function mismatches({ certificates }: Contents, { publicHalves }: Contents): boolean {
-  const fits = (half: Contents['publicHalves'][number]) =>
+function mismatches({ certificates }: Contents, { publicKeys }: Contents): boolean {
+  const fits = (half: Contents['publicKeys'][number]) =>
     certificates.some(
       ({ publicKey }) => publicKey?.asymmetricKeyType === half.asymmetricKeyType && publicKey?.equals(half),
     );
-  return publicHalves.length > 0 && !publicHalves.some(fits);
+  return publicKeys.length > 0 && !publicKeys.some(fits);
 }
 
 /** Where the usual tools put a certificate's key, the most certain place first. */

@@ -1,7 +1,7 @@
 import type { Probe } from '../../context/probe.ts';
 import { dateProblem } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
-import { MAX_CERTIFICATES } from '../../pki/containers.ts';
+import { MAX_CERTIFICATES } from '../../pki/stores/store.ts';
 import { readBundle } from '../../pki/trust.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { certificateFacts } from '../../target/certificate-facts.ts';

@@ -6,7 +6,8 @@ import { PACKAGE_ROOT } from '../version.ts';
 
 export type Job =
   | { readonly kind: 'cel'; readonly schema: FactSchema; readonly sources: readonly string[]; readonly facts: Facts }
-  | { readonly kind: 'regexp'; readonly sources: readonly string[]; readonly body: Uint8Array };
+  | { readonly kind: 'regexp'; readonly sources: readonly string[]; readonly body: Uint8Array }
+  | { readonly kind: 'store'; readonly bytes: Uint8Array; readonly password: string };
 
 const MAX_THREADS = 4;
 const MAX_HEAP_MB = 1024;
@@ -20,7 +21,7 @@ let threads = 0;
 
 function startThread(): Worker {
   threads++;
-  const worker = new Worker(new URL('dist/match-worker.js', PACKAGE_ROOT), {
+  const worker = new Worker(new URL('dist/thread-worker.js', PACKAGE_ROOT), {
     execArgv: [],
     resourceLimits: { maxOldGenerationSizeMb: MAX_HEAP_MB },
   });
@@ -78,13 +79,18 @@ export function offload<T>(scope: Scope, job: Job): Promise<T> {
     const forget = scope.onClose((reason) => {
       void thread?.removeAllListeners('message').terminate();
       // Time spent in the queue is not the target's fault.
-      reject(queue.delete(use) ? new Refusal('overloaded', 'Sonde is busy matching other probes’ bodies') : reason);
+      reject(
+        queue.delete(use) ? new Refusal('overloaded', 'Sonde is busy with other probes’ bodies and files') : reason,
+      );
     });
     const onError = (error: NodeJS.ErrnoException) => {
       forget();
       reject(
         error.code === 'ERR_WORKER_OUT_OF_MEMORY'
-          ? new ProbeFailure('body_too_large', `evaluating the rules takes over ${MAX_HEAP_MB} MB`)
+          ? new ProbeFailure(
+              'body_too_large',
+              `${job.kind === 'store' ? 'reading the certificates' : 'evaluating the rules'} takes over ${MAX_HEAP_MB} MB`,
+            )
           : error,
       );
     };
