@@ -71,7 +71,7 @@ it('reads every root of ca-certificates as openssl does', async () => {
   }
 });
 
-describe('containers that openssl writes', () => {
+describe('containers that openssl, certtool and keytool write', () => {
   const leaf = pki.issue({ key: 2048 });
   install(pki.folder, leaf, 'leaf');
   const password_file = write('password', 'größe\n');
@@ -82,6 +82,7 @@ describe('containers that openssl writes', () => {
     [`${export12} -passout file:password`, { password_file }],
     [`${export12} -passout file:password -legacy`, { password_file }],
     [`${export12} -passout file:password -certpbe PBE-SHA1-3DES -keypbe PBE-SHA1-3DES`, { password_file }],
+    [`${export12} -passout file:password -legacy -descert -iter 600000`, { password_file }],
     [`${export12} -passout pass: -legacy`, {}],
     [`${export12} -passout pass: -certpbe NONE -keypbe NONE`, {}],
     ['crl2pkcs7 -nocrl -certfile leaf.pem', {}],
@@ -97,5 +98,82 @@ describe('containers that openssl writes', () => {
         .sort(),
     ).toEqual([leaf.fingerprint, pki.intermediate.fingerprint].sort());
     if (settings.password_file) expect((await read('container', {})).verdict).toBe('config_error');
+  });
+
+  const labelsOf = ({ all }) =>
+    all(EXPIRY)
+      .map(({ labels }) => [labels.source.split('#')[1], labels.chain_pos, labels.fingerprint_sha256])
+      .sort();
+
+  it.each([
+    'x509 -in leaf.pem -addtrust serverAuth -addreject clientAuth -setalias site -trustout',
+    'x509 -in leaf.pem -addreject clientAuth -trustout -outform DER',
+  ])('%s', async (command) => {
+    await openssl(`${command} -out trusted`);
+    const result = await read('trusted');
+    expect([result.verdict, labelsOf(result)]).toEqual(['up', [[undefined, '0', leaf.fingerprint]]]);
+  });
+
+  it('passes over the other files that openssl makes for a server', async () => {
+    write('site/leaf.pem', leaf.pem);
+    await openssl('genpkey -genparam -algorithm DH -pkeyopt group:ffdhe2048 -out site/dhparam.pem');
+    for (const form of ['PEM', 'DER']) {
+      await openssl(`req -new -key leaf.key -subj /CN=a -outform ${form} -out site/request.${form}`);
+      await openssl(`pkey -in leaf.key -pubout -outform ${form} -out site/public.${form}`);
+    }
+    await openssl('ecparam -name prime256v1 -out site/curve.pem');
+    const { verdict, all } = await read('site/*');
+    expect([verdict, all(EXPIRY).length]).toEqual(['up', 1]);
+  });
+
+  it.each([
+    '--password größe',
+    '--password größe --pkcs-cipher 3des-pkcs12',
+    '--empty-password --pkcs-cipher 3des-pkcs12',
+    '--null-password --pkcs-cipher 3des-pkcs12',
+  ])('certtool %s', async (flags) => {
+    const command = `certtool --to-p12 --p12-name a --load-certificate leaf.pem --load-privkey leaf.key ${flags} --outfile gnutls`;
+    await mustRun(command.split(' '), { cwd: path });
+    const result = await read('gnutls', { password_file });
+    expect([result.verdict, result.all(EXPIRY).length]).toEqual(['up', 2]);
+  });
+
+  it.each(['JKS', 'JCEKS', 'PKCS12'])('keytool %s', async (type) => {
+    const keytool = (words) =>
+      mustRun(['env', 'LC_ALL=C.UTF-8', 'keytool', '-noprompt', ...words.split(' ')], { cwd: path });
+    const store = `-keystore ${type} -storetype ${type} -storepass changeit`;
+    await openssl(`${export12} -name site -passout pass:changeit -out site.p12`);
+    await keytool(`-importkeystore -srckeystore site.p12 -srcstorepass changeit ${store.replaceAll('-', '-dest')}`);
+    write('root.pem', pki.root.pem);
+    await keytool(`-importcert -alias größe🔑 -file root.pem ${store}`);
+    for (const alias of type === 'JKS' ? [] : ['a', 'z'])
+      await keytool(`-genseckey -alias ${alias} -keyalg AES -keysize 128 -keypass changeit ${store}`);
+
+    const result = await read(type, type === 'PKCS12' ? { password_file: write('changeit', 'changeit') } : {});
+    expect(result.verdict).toBe('up');
+    if (type === 'PKCS12') {
+      const printed = await openssl('pkcs12 -in PKCS12 -passin pass:changeit -nokeys');
+      expect(result.all(EXPIRY, { source: at(type) })).toHaveLength(printed.match(/BEGIN CERTIFICATE/g).length);
+    } else
+      expect(labelsOf(result)).toEqual([
+        ['größe🔑', '0', pki.root.fingerprint],
+        ['site', '0', leaf.fingerprint],
+        ['site', '1', pki.intermediate.fingerprint],
+      ]);
+  });
+
+  it('reads Debian’s Java cacerts as keytool does', async () => {
+    const cacerts = '/etc/ssl/certs/java/cacerts';
+    const listed = await mustRun(['keytool', '-list', '-keystore', cacerts, '-storepass', 'changeit']);
+    const expected = [...listed.matchAll(/^(.+?), .*trustedCertEntry.*\n.*: (\S+)$/gm)].map(([, , fingerprint]) =>
+      fingerprint.replaceAll(':', '').toLowerCase(),
+    );
+    const result = await probe(moduleOf('certificate')({ roots: ['/etc/ssl'] }), cacerts);
+    expect([expected.length > 100, result.value('probe_certificate_source_readable')]).toEqual([true, 1]);
+    expect(
+      labelsOf(result)
+        .map(([, , fingerprint]) => fingerprint)
+        .sort(),
+    ).toEqual(expected.sort());
   });
 });

@@ -42,7 +42,7 @@ export function parseSequence(bytes: Buffer): AsnType {
 
 export const tagOf = (element: BaseBlock | undefined): number | undefined => element?.valueBeforeDecodeView[0];
 
-export const childrenOf = (element: BaseBlock): AsnType[] =>
+export const childrenOf = (element: BaseBlock | undefined): AsnType[] =>
   element instanceof asn1js().Constructed || element instanceof asn1js().OctetString
     ? (element.valueBlock.value as AsnType[])
     : [];

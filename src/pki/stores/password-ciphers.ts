@@ -98,14 +98,18 @@ function decryptCbc(cipher: string, key: Buffer, iv: Buffer, data: Buffer): Buff
   return Buffer.from(decipher.output.getBytes(), 'latin1');
 }
 
-/** Decrypts a SEQUENCE by a password-based scheme of PKCS#5 or PKCS#12. */
+/** Decrypts a SEQUENCE by a password-based scheme of PKCS#5 or PKCS#12: with `password`, or else with none. */
 export function decrypt(algorithm: AlgorithmIdentifier, data: Buffer, password: string): AsnType {
-  const { cipher, derive } = algorithm.algorithmId === PBES2 ? pbes2Scheme(algorithm) : pkcs12Scheme(algorithm);
-  const { key, iv } = derive(password);
-  try {
-    return parseSequence(decryptCbc(cipher, key, iv, data));
-  } catch {
-    // A wrong key gives wrong padding, or now and then right padding after nonsense.
-    throw new WrongPassword();
+  const isPbes2 = algorithm.algorithmId === PBES2;
+  const { cipher, derive } = isPbes2 ? pbes2Scheme(algorithm) : pkcs12Scheme(algorithm);
+  // The schemes of PKCS#12 have two ways to write "no password", and tools use both.
+  for (const candidate of new Set([password, '', isPbes2 ? '' : null])) {
+    const { key, iv } = derive(candidate);
+    try {
+      return parseSequence(decryptCbc(cipher, key, iv, data));
+    } catch {
+      // A wrong key gives wrong padding, or now and then right padding after nonsense.
+    }
   }
+  throw new WrongPassword();
 }

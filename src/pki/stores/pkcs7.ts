@@ -11,6 +11,6 @@ export function readPkcs7(builder: StoreBuilder, schema: AsnType): void {
   // pkijs's SignedData keeps no certificate's bytes, and refuses the whole list for one that it does not understand.
   const list = childrenOf(content).find((field) => tagOf(field) === context(0));
   // The choices with other tags, such as attribute certificates, are no X.509 certificates.
-  for (const choice of list ? childrenOf(list) : [])
+  for (const choice of childrenOf(list))
     if (tagOf(choice) === Tag.sequence) builder.attempt(() => builder.addCertificate(derOf(choice)));
 }

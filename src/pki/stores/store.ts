@@ -2,13 +2,23 @@ import type { KeyObject } from 'node:crypto';
 
 export const MAX_CERTIFICATES = 10_000;
 
-/** What a file holds, as plain data that can pass between threads. */
-export interface Store {
+/** Certificates that belong together: those of a file, or of one name in a keystore or kubeconfig. */
+export interface Entry {
+  /** Undefined in formats without names. */
+  readonly alias?: string;
   /** The DER of each, exactly as in the file. */
   readonly certificates: Uint8Array[];
   /** Of a private key only the public key is kept, so that nothing can leak it. */
   readonly publicKeys: KeyObject[];
   hasPrivateKey: boolean;
+  /** Paths that a kubeconfig gives instead of the data. */
+  certificateFile?: string;
+  keyFile?: string;
+}
+
+/** What a file holds, as plain data that can pass between threads. */
+export interface Store {
+  readonly entries: Entry[];
   /** What was wrong with the first part that could not be read. It never quotes the file. */
   problem?: { readonly isWrongPassword: boolean; readonly message: string };
 }

@@ -66,20 +66,23 @@ export class RootedFiles {
     return new RootedFiles(probe, await Promise.all(roots.map((root) => realLocation(resolve(root)))));
   }
 
-  private async inside(path: string): Promise<string> {
+  private async inside(path: string, shownAs = path): Promise<string> {
     const real = await this.probe.scope.race(realLocation(path));
     if (this.roots.some((root) => real === root || real.startsWith(root.endsWith(sep) ? root : root + sep)))
       return real;
     throw new ProbeFailure(
       'target_denied',
-      `${path} is outside the module’s roots, or links to a place outside`,
+      `${shownAs} is outside the module’s roots, or links to a place outside`,
       'setup',
     );
   }
 
-  async read(path: string): Promise<{ bytes: Buffer; isWorldReadable: boolean }> {
-    const real = await this.inside(path);
+  /** `shownAs` stands for the path in messages. */
+  async read(path: string, shownAs = path): Promise<{ bytes: Buffer; isWorldReadable: boolean }> {
+    const real = await this.inside(path, shownAs);
     try {
+      // `real` is still a link if that dangles. This reports it as the missing file that it is.
+      await stat(real);
       // Opening a named pipe would otherwise wait for ever.
       const file = await open(real, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
       try {
@@ -87,15 +90,15 @@ export class RootedFiles {
         if (!stats.isFile())
           throw new ProbeFailure(
             'invalid_target',
-            `${path} is not a file${stats.isDirectory() ? ': for its files, add /*' : ''}`,
+            `${shownAs} is not a file${stats.isDirectory() ? ': for its files, add /*' : ''}`,
           );
-        if (stats.size > MAX_SOURCE_BYTES) throw new ProbeFailure('body_too_large', `${path} is larger than 16 MiB`);
+        if (stats.size > MAX_SOURCE_BYTES) throw new ProbeFailure('body_too_large', `${shownAs} is larger than 16 MiB`);
         return { bytes: await file.readFile(), isWorldReadable: (stats.mode & 0o004) !== 0 };
       } finally {
         await file.close();
       }
     } catch (error) {
-      throw explainFile(error, path);
+      throw explainFile(error, shownAs);
     }
   }
 

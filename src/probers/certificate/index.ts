@@ -7,7 +7,6 @@ import { dateProblem } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
 import { type Finding, issuerFindings, leafFindings } from '../../pki/findings.ts';
 import { nameKey } from '../../pki/name.ts';
-import { MAX_CERTIFICATES } from '../../pki/stores/store.ts';
 import { systemRoots } from '../../pki/system-roots.ts';
 import { fact } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
@@ -22,7 +21,7 @@ import { download, downloadKeys } from '../../target/http.ts';
 import { TLS_METRICS } from '../../target/tls.ts';
 import { defineProber } from '../prober.ts';
 import { MAX_SOURCE_BYTES } from './files.ts';
-import { readDownload, readFiles, type Source } from './sources.ts';
+import { checkCertificateCount, readDownload, readFiles, type Source, type SourceFile } from './sources.ts';
 
 const readable = gauge('probe_certificate_source_readable', '1 if all of the file or download could be read', [
   'source',
@@ -33,7 +32,7 @@ const settings = block('', {
     'The folders that paths must stay in, once links are resolved. Without any, only URLs are read.',
     file().required(),
   ),
-  password_file: file('The password of PKCS#12 files and encrypted keys.'),
+  password_file: file('The password of PKCS#12 files and encrypted keys. If it does not fit, no password is tried.'),
   min_validity: duration('Fail if a certificate has less time left.'),
   ...downloadKeys,
 }).check(checkHttpClient);
@@ -41,7 +40,7 @@ type Settings = Infer<typeof settings>;
 
 const MAX_PATH_LENGTH = 4096;
 
-async function* sourcesOf(probe: Probe, target: HttpUrl | string, settings: Settings): AsyncGenerator<Source> {
+async function* filesOf(probe: Probe, target: HttpUrl | string, settings: Settings): AsyncGenerator<SourceFile> {
   const password =
     settings.password_file && decodeText(readNamedFile('password_file', settings.password_file)).replace(/\r?\n$/, '');
   if (typeof target === 'string') yield* readFiles(probe, target, settings.roots, password);
@@ -69,15 +68,18 @@ function findingsOf(certificate: Certificate, position: number, subjects: Readon
 const recordFinding = ({ samples }: Probe, finding: Finding, source: string, position: number) =>
   samples.set(findingInfo, 1, { chain_pos: String(position), finding, source });
 
-async function record(probe: Probe, { name, certificates, keyFindings, failure }: Source): Promise<void> {
-  probe.log.debug('Read a source', { source: name, certificates: certificates.length, error: failure?.message });
-  probe.samples.set(readable, !failure, { source: name });
-  const subjects = new Set(certificates.map(({ subject }) => nameKey(subject)));
-  for (const [position, certificate] of certificates.entries()) {
-    recordCertificate(probe, certificate, position, { source: name });
-    for (const finding of [...findingsOf(certificate, position, subjects), ...(position ? [] : keyFindings)])
-      recordFinding(probe, finding, name, position);
-    await probe.scope.pause();
+async function record(probe: Probe, { name: file, sources, failure }: SourceFile): Promise<void> {
+  const all = sources.flatMap(({ certificates }) => certificates);
+  probe.log.debug('Read a source', { source: file, certificates: all.length, error: failure?.message });
+  probe.samples.set(readable, !failure, { source: file });
+  const subjects = new Set(all.map(({ subject }) => nameKey(subject)));
+  for (const { name, certificates, keyFindings } of sources) {
+    for (const [position, certificate] of certificates.entries()) {
+      recordCertificate(probe, certificate, position, { source: name });
+      for (const finding of [...findingsOf(certificate, position, subjects), ...(position ? [] : keyFindings)])
+        recordFinding(probe, finding, name, position);
+      await probe.scope.pause();
+    }
   }
 }
 
@@ -103,7 +105,8 @@ function recordDuplicates(probe: Probe, sources: readonly Source[]): void {
 }
 
 /** A certificate that is out of date counts before a file that cannot be read, and that before one that expires soon. */
-function judge(sources: readonly Source[], target: string, minValidityMs: number): ProbeFailure | undefined {
+function judge(files: readonly SourceFile[], target: string, minValidityMs: number): ProbeFailure | undefined {
+  const sources = files.flatMap((file) => file.sources);
   const first = (find: (source: Source) => ProbeFailure | undefined) => {
     const found = sources.flatMap((source) =>
       [find(source) ?? []]
@@ -115,7 +118,7 @@ function judge(sources: readonly Source[], target: string, minValidityMs: number
   const now = Date.now() / 1000;
   return (
     first(({ certificates }) => certificates.map((certificate) => dateProblem(certificate, now)).find(Boolean)) ??
-    sources.find(({ failure }) => failure)?.failure ??
+    files.find(({ failure }) => failure)?.failure ??
     first(({ certificates }) => expiringSoon(certificates, minValidityMs)) ??
     (sources.some(({ certificates }) => certificates.length)
       ? undefined
@@ -125,7 +128,8 @@ function judge(sources: readonly Source[], target: string, minValidityMs: number
 
 export const certificate = defineProber({
   name: 'certificate',
-  summary: 'Reads certificates from files or a URL, as PEM, DER, PKCS#7 or PKCS#12, and checks their dates.',
+  summary:
+    'Reads certificates from files or a URL, as PEM, DER, PKCS#7, PKCS#12, a Java keystore or a kubeconfig, and checks their dates.',
   targetForm: 'A path, a glob such as `/etc/tls/**/*.{pem,crt}`, or an `http(s)://` URL',
   settings,
   metrics: [readable, findingInfo, ...CERTIFICATE_METRICS, ...ADDRESS_METRICS, ...TLS_METRICS],
@@ -133,7 +137,7 @@ export const certificate = defineProber({
   facts: {
     certificates: fact('records', 'All that were read, each like `tls.certificate` and with its `source`', {
       ...CERTIFICATE_FIELDS,
-      source: fact('string', 'Its file or URL'),
+      source: fact('string', 'Its file or URL, and after `#` its name in a keystore or kubeconfig'),
     }),
     ...TLS_FACTS,
   },
@@ -147,6 +151,7 @@ export const certificate = defineProber({
   hostOf: (target, settings) => (typeof target === 'string' ? undefined : targetHost(target, settings)),
 
   async run(probe, target, settings) {
+    const files: SourceFile[] = [];
     const sources: Source[] = [];
     probe.observe('certificates', () =>
       sources.flatMap(({ name, certificates }) =>
@@ -154,16 +159,16 @@ export const certificate = defineProber({
       ),
     );
     let count = 0;
-    for await (const source of sourcesOf(probe, target, settings)) {
-      count += source.certificates.length;
-      if (count > MAX_CERTIFICATES)
-        throw new ProbeFailure('body_too_large', `there are over ${MAX_CERTIFICATES} certificates: narrow the glob`);
-      sources.push(source);
-      await record(probe, source);
+    for await (const file of filesOf(probe, target, settings)) {
+      for (const { certificates } of file.sources) count += certificates.length;
+      checkCertificateCount(count);
+      files.push(file);
+      sources.push(...file.sources);
+      await record(probe, file);
     }
     probe.enter('validate', 'checking the certificates');
     recordDuplicates(probe, sources);
-    const failure = judge(sources, typeof target === 'string' ? target : urlText(target), settings.min_validity);
+    const failure = judge(files, typeof target === 'string' ? target : urlText(target), settings.min_validity);
     if (failure) throw failure;
   },
 });

@@ -1,99 +1,152 @@
-import { basename, dirname, join } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import type { Probe } from '../../context/probe.ts';
-import { type Finding, findingsWhere } from '../../pki/findings.ts';
+import type { Certificate } from '../../pki/certificate.ts';
+import type { Finding } from '../../pki/findings.ts';
+import { MAX_CERTIFICATES } from '../../pki/stores/store.ts';
 import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
-import { type Contents, readContents } from './contents.ts';
+import { type Contents, type ParsedEntry, readContents } from './contents.ts';
 import { RootedFiles } from './files.ts';
+import { type Keys, keyFindings, keyPathsFor } from './keys.ts';
 
-/** One file or download. */
+/** The certificates under one `source` label: those of a file or download, or of one named entry in it. */
 export interface Source {
   readonly name: string;
-  readonly certificates: Contents['certificates'];
+  readonly certificates: readonly Certificate[];
   /** About the private key in it or beside it. */
   readonly keyFindings: readonly Finding[];
+}
+
+/** One file or download. */
+export interface SourceFile {
+  readonly name: string;
+  readonly sources: readonly Source[];
   /** Why it could not be read, or not all of it. */
   readonly failure?: ProbeFailure;
 }
 
-function failureOf(name: string, { problem, certificates, hasPrivateKey }: Contents): ProbeFailure | undefined {
+const sourceName = (file: string, { alias }: ParsedEntry): string => (alias === undefined ? file : `${file}#${alias}`);
+
+function failureOf(name: string, { problem }: Contents): ProbeFailure | undefined {
   if (problem?.isWrongPassword)
     return new ProbeFailure('config_error', `cannot decrypt ${name}: password_file is wrong or not set`);
-  if (problem) return new ProbeFailure('protocol_error', `cannot read the certificates in ${name}: ${problem.message}`);
-  return certificates.length || hasPrivateKey
+  return problem && new ProbeFailure('protocol_error', `cannot read the certificates in ${name}: ${problem.message}`);
+}
+
+/** A glob may match requests, parameters and the like. A file that was asked for by name may not be one. */
+function failureIfEmpty(name: string, { entries }: Contents): ProbeFailure | undefined {
+  return entries.some((entry) => entry.certificates.length || entry.hasPrivateKey || entry.certificateFile)
     ? undefined
     : new ProbeFailure('protocol_error', `${name} holds no certificate`);
 }
 
-function mismatches({ certificates }: Contents, { publicKeys }: Contents): boolean {
-  const fits = (half: Contents['publicKeys'][number]) =>
-    certificates.some(
-      ({ publicKey }) => publicKey?.asymmetricKeyType === half.asymmetricKeyType && publicKey?.equals(half),
-    );
-  return publicKeys.length > 0 && !publicKeys.some(fits);
+function keysOf(entries: readonly ParsedEntry[], isWorldReadable: boolean): Keys | undefined {
+  return entries.some(({ hasPrivateKey }) => hasPrivateKey)
+    ? { publicKeys: entries.flatMap(({ publicKeys }) => publicKeys), isWorldReadable }
+    : undefined;
 }
 
-/** Where the usual tools put a certificate's key, the most certain place first. */
-function keyPathsFor(path: string): string[] {
-  const stem = basename(path).replace(/\.\w+$/, '');
-  const stems = [...new Set([stem, stem.replace(/[._-](cert|crt|fullchain|chained|bundle)$/, '')])];
-  const number = /^(?:cert|fullchain)(\d*)$/.exec(stem)?.[1];
-  const names = stems.flatMap((each) => [`${each}.key`, `${each}-key.pem`, `${each}_key.pem`, `${each}.key.pem`]);
-  return [...names, ...(number === undefined ? [] : [`privkey${number}.pem`, 'key.pem'])].map((name) =>
-    join(dirname(path), name),
-  );
+export function checkCertificateCount(count: number): void {
+  if (count > MAX_CERTIFICATES)
+    throw new ProbeFailure('body_too_large', `there are over ${MAX_CERTIFICATES} certificates: narrow the glob`);
 }
 
-async function readFile(probe: Probe, files: RootedFiles, path: string, password: string): Promise<Source> {
-  const read = async (each: string) => {
-    const { bytes, isWorldReadable } = await files.read(each);
-    return { contents: await readContents(probe, bytes, password), isWorldReadable };
-  };
-  const own = await read(path);
-  const { certificates } = own.contents;
-  let key = own.contents.hasPrivateKey ? own : undefined;
-  for (const keyPath of certificates.length ? keyPathsFor(path) : []) {
-    // A key that is not there, or that Sonde may not read, is as it should be.
-    if (!key?.contents.hasPrivateKey) key = await read(keyPath).catch((error) => void asProbeFailure(error));
+/** Reads files together with the other files that belong to them. */
+class FileReader {
+  constructor(
+    private readonly probe: Probe,
+    private readonly files: RootedFiles,
+    private readonly password: string,
+  ) {}
+
+  async read(path: string, isFromGlob: boolean): Promise<SourceFile> {
+    const { contents, isWorldReadable } = await this.open(path);
+    let failure = failureOf(path, contents) ?? (isFromGlob ? undefined : failureIfEmpty(path, contents));
+    const sources: Source[] = [];
+    let count = 0;
+    for (const entry of contents.entries) {
+      const name = sourceName(path, entry);
+      const referenced = entry.certificateFile
+        ? await this.readReferenced(resolve(dirname(path), entry.certificateFile), name)
+        : undefined;
+      failure ??= referenced?.failure;
+      const { certificates } = referenced ?? entry;
+      if (!certificates.length) continue;
+      count += certificates.length;
+      checkCertificateCount(count);
+      const keys = keysOf([entry], isWorldReadable) ?? (await this.findKeys(path, entry));
+      sources.push({ name, certificates, keyFindings: keyFindings(certificates, keys) });
+    }
+    return { name: path, sources, failure };
   }
-  const keyFindings = key?.contents.hasPrivateKey
-    ? findingsWhere({ key_mismatch: mismatches(own.contents, key.contents), key_world_readable: key.isWorldReadable })
-    : [];
-  return { name: path, certificates, keyFindings, failure: failureOf(path, own.contents) };
+
+  private async open(path: string, shownAs = path) {
+    const { bytes, isWorldReadable } = await this.files.read(path, shownAs);
+    return { contents: await readContents(this.probe, bytes, this.password), isWorldReadable };
+  }
+
+  /** Reads a file that a kubeconfig names. Its path is not shown, in case a key was pasted where the path belongs. */
+  private async readReferenced(path: string, source: string) {
+    const shownAs = `the file of ${source}`;
+    try {
+      const { contents } = await this.open(path, shownAs);
+      const certificates = contents.entries.flatMap((entry) => entry.certificates);
+      const failure = contents.entries.some(({ certificateFile }) => certificateFile)
+        ? new ProbeFailure('protocol_error', `${shownAs} is itself a kubeconfig`)
+        : certificates.length
+          ? undefined
+          : new ProbeFailure('protocol_error', `${shownAs} holds no certificate`);
+      return { certificates, failure: failureOf(shownAs, contents) ?? failure };
+    } catch (error) {
+      if (this.probe.scope.closedBy) throw error;
+      return { certificates: [], failure: asProbeFailure(error) };
+    }
+  }
+
+  /** Looks for the key of an entry that holds none itself. */
+  private async findKeys(path: string, { alias, keyFile }: ParsedEntry): Promise<Keys | undefined> {
+    const named = keyFile ? [resolve(dirname(path), keyFile)] : [];
+    for (const keyPath of alias === undefined ? keyPathsFor(path) : named) {
+      // A key that is not there, or that Sonde may not read, is as it should be.
+      const file = await this.open(keyPath).catch((error) => void asProbeFailure(error));
+      const keys = file && keysOf(file.contents.entries, file.isWorldReadable);
+      if (keys) return keys;
+    }
+    return undefined;
+  }
 }
 
-const unreadable = (name: string, failure: ProbeFailure): Source => ({
-  name,
-  certificates: [],
-  keyFindings: [],
-  failure,
-});
-
-/** Each file that a path or glob names. One that cannot be read is a source with a failure. */
+/** Each file that a path or glob names. One that cannot be read has a failure. */
 export async function* readFiles(
   probe: Probe,
   pattern: string,
   roots: readonly string[],
   password: string,
-): AsyncGenerator<Source> {
+): AsyncGenerator<SourceFile> {
   probe.enter('transfer', `looking for ${pattern}`);
   const files = await RootedFiles.within(probe, roots);
   const paths = await files.expand(pattern);
-  for (const [folder, failure] of files.problems) yield unreadable(folder, failure);
+  for (const [folder, failure] of files.problems) yield { name: folder, sources: [], failure };
+  const reader = new FileReader(probe, files, password);
   for (const path of paths) {
     probe.enter('transfer', `reading ${path}`);
-    yield await readFile(probe, files, path, password).catch((error) => {
+    yield await reader.read(path, path !== pattern).catch((error) => {
       if (probe.scope.closedBy) throw error;
-      return unreadable(path, asProbeFailure(error));
+      return { name: path, sources: [], failure: asProbeFailure(error) };
     });
   }
 }
 
-export async function readDownload(probe: Probe, name: string, bytes: Buffer, password: string): Promise<Source> {
+export async function readDownload(probe: Probe, name: string, bytes: Buffer, password: string): Promise<SourceFile> {
   const contents = await readContents(probe, bytes, password);
-  return {
-    name,
-    certificates: contents.certificates,
-    keyFindings: findingsWhere({ key_mismatch: mismatches(contents, contents) }),
-    failure: failureOf(name, contents),
-  };
+  const { entries } = contents;
+  const sources = entries.map((entry) => ({
+    name: sourceName(name, entry),
+    certificates: entry.certificates,
+    keyFindings: keyFindings(entry.certificates, keysOf([entry], false)),
+  }));
+  // A server must not choose which local files are read.
+  const denial = entries.some(({ certificateFile }) => certificateFile)
+    ? new ProbeFailure('target_denied', `${name} is a kubeconfig that names local files, which a download may not do`)
+    : undefined;
+  return { name, sources, failure: failureOf(name, contents) ?? denial ?? failureIfEmpty(name, contents) };
 }

@@ -1,0 +1,28 @@
+import { DerError } from '../der.ts';
+
+/** Reads what Java's DataOutputStream writes. */
+export class JavaInput {
+  at = 0;
+
+  constructor(private readonly data: Buffer) {}
+
+  bytes(count: number): Buffer {
+    if (count > this.data.length - this.at) throw new DerError(`the keystore is cut short at byte ${this.data.length}`);
+    this.at += count;
+    return this.data.subarray(this.at - count, this.at);
+  }
+
+  uint(size: 1 | 2 | 4): number {
+    return this.bytes(size).readUIntBE(0, size);
+  }
+
+  /** Java's "modified UTF-8" encodes each UTF-16 code unit by itself, so a UTF-8 decoder would garble emoji. */
+  string(): string {
+    return this.bytes(this.uint(2))
+      .toString('latin1')
+      .replace(/[\xc0-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}/g, (sequence) => {
+        const [lead = 0, ...rest] = Buffer.from(sequence, 'latin1');
+        return String.fromCharCode(rest.reduce((unit, byte) => (unit << 6) | (byte & 0x3f), lead & 0x1f));
+      });
+  }
+}
