@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { hideUrlPassword, isSensitiveName, SECRET } from '../result/redactor.ts';
+import { hideUrlPassword, isSensitiveName, SECRET, urlPasswordOf } from '../result/redactor.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
 import type { Schema } from '../schema/field.ts';
 
@@ -38,5 +38,7 @@ export function redact(
     return SECRET;
   }
   if (bytes) return isUtf8(bytes) ? text : bytes;
-  return schema.format === 'url' ? hideUrlPassword(text) : value;
+  if (schema.format !== 'url') return value;
+  secrets.push(...urlPasswordOf(text));
+  return hideUrlPassword(text);
 }

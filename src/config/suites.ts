@@ -95,6 +95,11 @@ function targetProblem({ prober, settings }: Module, target: string): string | u
   }
 }
 
+function hostOf({ prober, settings }: Module, target: string): string[] {
+  const named = prober.hostOf?.(prober.parseTarget(target, settings), settings);
+  return named ? [named.host] : [];
+}
+
 /** Joins a suite with the modules that it names. */
 export function buildSuite(name: string, suite: Draft, modules: ReadonlyMap<string, Module>, report: Report): Group {
   function build(
@@ -130,6 +135,8 @@ export function buildSuite(name: string, suite: Draft, modules: ReadonlyMap<stri
         `there is no module "${draft.module}"${didYouMean(draft.module ?? '', modules.keys())}`,
       );
     if (problem) report('error', [...at.path, 'target'], secrets.length ? 'it is not a valid target' : problem);
+    // Messages name the host by itself.
+    if (found && !problem && at.child('target').isFromEnvironment) secrets.push(...hostOf(found, target));
     const isSecret = hasSecretLabel || secrets.length > 0 || hideUrlPassword(target) !== target;
     if (isSecret) report('warning', at.path, 'it holds a secret, so /sd leaves it out');
     const module = (found && secrets.length ? { ...found, redactor: found.redactor.copy(secrets) } : found) as Module;

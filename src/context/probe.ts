@@ -38,6 +38,8 @@ export class Probe {
   readonly hostname: string;
   /** The target's address, once it is chosen. */
   address = '';
+  /** Over all its connections. */
+  bytesReceived = 0;
   private readonly observers: [name: string, describe: () => object | undefined][] = [];
   private readonly deadline: number;
 

@@ -43,6 +43,13 @@ export class Scope {
     return this.wait((resolve, reject) => promise.then(resolve, reject));
   }
 
+  sleep(ms: number): Promise<void> {
+    return this.wait((resolve) => {
+      const timer = setTimeout(resolve, ms);
+      this.onClose(() => clearTimeout(timer));
+    });
+  }
+
   /** Lets other probes run between two slices of long work. */
   async pause(): Promise<void> {
     const askedAt = performance.now();

@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { TLSSocket } from 'node:tls';
 import type { Probe } from '../context/probe.ts';
 import { ProbeFailure } from '../result/failure.ts';
 import { socketFailure } from './errors.ts';
@@ -19,6 +20,7 @@ export class Connection {
   mayRenegotiate = false;
   private ended = false;
   private error: unknown;
+  private writeError: NodeJS.ErrnoException | undefined;
   private wake: (() => void) | undefined;
 
   constructor(
@@ -33,9 +35,26 @@ export class Connection {
       if (!this.ended) this.error ??= socketFailure(error, peer, this.mayRenegotiate);
       this.wake?.();
     });
+    this.keepReadingAfterFailedWrite();
+  }
+
+  /**
+   * A server may answer and close before it has read all of a request. Node.js destroys a socket when a write fails,
+   * and the answer with it, so the failure is kept from Node.js until all has been read.
+   */
+  private keepReadingAfterFailedWrite(): void {
+    const { socket } = this;
+    const { _write }: Duplex = Object.getPrototypeOf(socket);
+    socket._writev = undefined;
+    socket._write = (chunk, encoding, done) =>
+      _write.call(socket, chunk, encoding, (error) => {
+        this.writeError ??= error ?? undefined;
+        done();
+      });
   }
 
   private readonly onData = (chunk: Buffer): void => {
+    this.probe.bytesReceived += chunk.length;
     this.probe.scope.task.spend(chunk.length / BYTES_PER_SLICE);
     if (this.chunks.push(chunk) >= READ_AHEAD_CHUNKS) this.socket.pause();
     this.wake?.();
@@ -55,6 +74,8 @@ export class Connection {
       const chunk = this.chunks.shift();
       if (chunk) return chunk;
       if (this.error) throw this.error;
+      // The system reports a reset only once. If a write was told of it, the read sees an ordinary end.
+      if (this.ended && this.writeError?.code === 'ECONNRESET') throw socketFailure(this.writeError, this.peer);
       if (this.ended && !scope.closedBy) return null;
       await scope.wait<void>((resolve) => {
         this.wake = resolve;
@@ -124,14 +145,19 @@ export class Connection {
   /** Waits until the system has taken the bytes. */
   send(data: Buffer | string): Promise<void> {
     return this.probe.scope.wait((resolve, reject) => {
-      this.socket.write(data, (error) => (error ? reject(this.error ?? socketFailure(error, this.peer)) : resolve()));
+      this.socket.write(data, (refused) => {
+        const error = refused ?? this.writeError;
+        return error ? reject(this.error ?? socketFailure(error, this.peer)) : resolve();
+      });
     });
   }
 
-  /** Closes in good order, so that the server logs no broken connection. Does not wait for its side. */
+  /** Closes, over TLS with a close_notify, so that the server logs no broken connection. Does not wait for its side. */
   async end(): Promise<void> {
-    this.socket.end();
-    await this.probe.scope.wait<void>((resolve) => setImmediate(resolve));
+    if (this.socket instanceof TLSSocket && this.socket.writable) {
+      this.socket.end();
+      await new Promise(setImmediate);
+    }
     this.destroy();
   }
 

@@ -3,6 +3,8 @@ import { ProbeLog } from '../result/log.ts';
 
 // Those who wait have deadlines of their own; this one only ends work that an endless queue of them would keep alive.
 const MAX_WORK_MS = 120_000;
+/** A download that brings less than this while a probe spends half its time waiting counts as stuck. */
+const MIN_PROGRESS_BYTES = 64 * 1024;
 
 interface Flight<T> {
   readonly worker: Probe;
@@ -10,25 +12,45 @@ interface Flight<T> {
   waiting: number;
 }
 
-/** Lets many probes wait for one download. It outlives the probe that started it, and ends when none waits. */
+type Work<T> = (worker: Probe) => Promise<T>;
+
+/** Lets many probes wait for one request. It outlives the probe that started it, and ends when none waits. */
 export class SingleFlight<T> {
   private readonly flights = new Map<string, Flight<T>>();
 
-  async join(probe: Probe, key: string, work: (worker: Probe) => Promise<T>): Promise<T> {
-    let flight = this.flights.get(key);
-    if (!flight) {
-      const worker = new Probe(new ProbeLog(), MAX_WORK_MS, { network: probe.network });
-      flight = { worker, result: work(worker), waiting: 0 };
-      this.flights.set(key, flight);
-    }
-    flight.waiting++;
+  async join(probe: Probe, key: string, work: Work<T>): Promise<T> {
+    const { scope } = probe;
+    const running = this.flights.get(key);
+    const first = running ?? this.start(probe, key, work);
+    const joined = [first];
+    first.waiting++;
     try {
-      return await probe.scope.race(flight.result);
+      if (!running || !(await isStuck(probe, first))) return await scope.race(first.result);
+      // One lost request must not fail every probe that comes after it. They ask again, and take whichever answer comes.
+      const latest = this.flights.get(key);
+      const second = latest && latest !== first ? latest : this.start(probe, key, work);
+      joined.push(second);
+      second.waiting++;
+      return await scope.race(Promise.any([first.result, second.result]).catch(() => second.result));
     } finally {
-      if (--flight.waiting === 0) {
-        this.flights.delete(key);
-        flight.worker.scope.close();
-      }
+      for (const flight of joined) if (--flight.waiting === 0) flight.worker.scope.close();
     }
   }
+
+  private start(probe: Probe, key: string, work: Work<T>): Flight<T> {
+    const worker = new Probe(new ProbeLog(probe.redactor.copy()), MAX_WORK_MS, { network: probe.network });
+    const flight = { worker, result: work(worker), waiting: 0 };
+    const forget = () => this.flights.get(key) === flight && this.flights.delete(key);
+    this.flights.set(key, flight);
+    worker.scope.onClose(forget);
+    flight.result.then(forget, forget);
+    return flight;
+  }
+}
+
+/** Waits for the flight, for up to half of the probe's time. */
+async function isStuck({ scope, remainingMs }: Probe, { worker, result }: Flight<unknown>): Promise<boolean> {
+  const before = worker.bytesReceived;
+  const isDone = await Promise.race([result.then(() => true), scope.sleep(remainingMs / 2)]);
+  return !isDone && worker.bytesReceived - before < MIN_PROGRESS_BYTES;
 }

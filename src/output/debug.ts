@@ -16,7 +16,7 @@ export function debugText(result: ProbeResult, redactedModule: unknown, format: 
   return [
     `${verdict}\n${trace ? `${traceText(result)}\n` : ''}`,
     `Logs for the probe:\n${log.map((line) => formatLine(line, format, { module, target, address })).join('')}`,
-    `Metrics that would have been returned:\n${exposition(samples)}`,
+    `Metrics that would have been returned:\n${exposition(samples).split('\n').map(escapeControls).join('\n')}`,
     `Module configuration:\n${yamlText(redactedModule)}`,
   ].join('\n\n');
 }

@@ -1,9 +1,11 @@
 import type { Health } from '../result/result.ts';
+import { escapeControls } from './logger.ts';
 
-/** XML 1.0 cannot hold most control characters, not even escaped. */
+/** XML 1.0 cannot hold most control characters, not even escaped, and CI pages would obey the others. */
 const escapeXml = (text: string): string =>
   text
     .replace(/[\0-\x08\v\f\x0e-\x1f\ufffe\uffff]/g, '\ufffd')
+    .replace(/[^\t\n\r]+/g, escapeControls)
     .replace(/[&<>"\t\n\r]/g, (character) => `&#${character.charCodeAt(0)};`);
 
 const attributes = (values: Record<string, string | number>): string =>

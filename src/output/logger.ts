@@ -3,10 +3,10 @@ import { type Fields, LEVELS, type Level, type LogLine } from '../result/log.ts'
 export const LOG_FORMATS = ['logfmt', 'json'] as const;
 export type LogFormat = (typeof LOG_FORMATS)[number];
 
-/** JSON escapes the ASCII control characters; these others can steer a terminal or break a line too. */
+/** JSON escapes the ASCII control characters; these others can steer a terminal, break a line or reorder its text too. */
 export const escapeControls = (text: string): string =>
   text.replace(
-    /[\0-\x1f\x7f-\x9f\u2028-\u202e]/g,
+    /[\0-\x1f\x7f-\x9f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]/g,
     (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
   );
 

@@ -1,9 +1,13 @@
 // Keeps secrets out of logs, results, pages, errors and telemetry.
 import querystring from 'node:querystring';
+import { LRUCache } from 'lru-cache';
+import { fragmentsOf, normalize, replaceSpellings, type Spellings } from './spellings.ts';
 
 export const SECRET = '<secret>';
 // Hiding a shorter one would garble every message, and so give it away.
 const MIN_SECRET_LENGTH = 4;
+const MIN_ENCODED_LENGTH = 6;
+const MAX_CACHED_CHARACTERS = 256 * 1024;
 const MAX_QUOTE_LENGTH = 200;
 const MAX_SEARCHED_LENGTH = 16_384;
 const MAX_DEPTH = 64;
@@ -20,16 +24,24 @@ export const hideCookieValues = (header: string): string =>
 
 /** Whether a header or parameter of that name is likely to carry a credential. */
 export const isSensitiveName = (name: string): boolean =>
-  /auth|cookie|token|secret|passw|key|credential|signature|assertion|session/i.test(name);
+  /auth|cookie|token|secret|passw|key|credential|signature|assertion|session/i.test(name) &&
+  !/^sec-websocket-key$/i.test(name);
 
-/** Hides the password of a URL, with or without a scheme. */
+/** Hides the password of a URL, with or without a scheme. A user without a password is a token, and is hidden too. */
 export function hideUrlPassword(text: string): string {
   if (!text.includes('@')) return text;
   const start = /^([a-z][a-z0-9+.-]*:)?\/\//i.exec(text)?.[0] ?? '';
   const rest = text.slice(start.length);
   // A path may hold an @ too; after host:port it is taken as one.
   if (/^[^@/?#]*:\d+[/?#]/.test(rest)) return text;
+  if (/^[^:/?#@]+:?@[^@/?#]*($|[/?#])/.test(rest)) return start + SECRET + rest.slice(rest.indexOf('@'));
   return start + rest.replace(/^([^:/?#[]*):(?:[^/?#]*|[^@]*)@/, `$1:${SECRET}@`);
+}
+
+/** What `hideUrlPassword` hides, if anything. */
+export function urlPasswordOf(text: string): string[] {
+  const [before = '', after] = hideUrlPassword(text).split(SECRET);
+  return after === undefined ? [] : [text.slice(before.length, text.length - after.length).replace(/:$/, '')];
 }
 
 /** Hides the values of a URL's parameters such as `?token=`. */
@@ -51,11 +63,39 @@ export function quoteWithoutFragments(text: string, spellings: readonly string[]
   return JSON.stringify(clip(hidden, MAX_QUOTE_LENGTH));
 }
 
-/** How JSON writes a secret with a quote or a backslash, and how a sentence that quotes such JSON does. */
-function escapedSpellings(secret: string): string[] {
-  const escaped = JSON.stringify(secret).slice(1, -1);
-  return escaped === secret ? [] : [JSON.stringify(escaped).slice(1, -1), escaped];
+/** The part of base64 that depends on `secret` alone, at each of the three places where that can start. */
+const base64Spellings = (secret: Buffer): string[] =>
+  [0, 1, 2].map((before) =>
+    Buffer.concat([Buffer.alloc(before), secret])
+      .toString('base64')
+      .slice(Math.ceil((before * 4) / 3), Math.floor(((before + secret.length) * 4) / 3)),
+  );
+
+/** The secrets within a secret URL. Its host has no fragments, since other hosts share them. */
+function partsOfUrl(secret: string): { parts: string[]; distinctive: string } {
+  const [, login = '', host, rest = ''] = /^[a-z][a-z\d+.-]*:\/\/(?:([^/?#]*)@)?([^/?#]*)(.*)$/is.exec(secret) ?? [];
+  if (host === undefined) return { parts: [], distinctive: secret };
+  const values = [...new URLSearchParams(rest.replace(/^[^?]*/, ''))].filter(([name]) => isSensitiveName(name));
+  const parts = [host.replace(/:\d+$/, ''), rest, ...login.split(':'), ...values.map(([, value]) => value)];
+  return { parts, distinctive: login + rest };
 }
+
+const longEnough = (spellings: string[]): string[] => spellings.filter(({ length }) => length >= MIN_SECRET_LENGTH);
+
+const spellingsOf = new LRUCache<string, Spellings>({
+  maxSize: MAX_CACHED_CHARACTERS,
+  sizeCalculation: (_, secret) => secret.length + 100,
+  memoMethod(secret) {
+    const { parts, distinctive } = partsOfUrl(secret);
+    const bytes = Buffer.from(secret);
+    // The encodings of a short secret would be found in ordinary words and numbers.
+    const encoded = bytes.length >= MIN_ENCODED_LENGTH ? [...base64Spellings(bytes), bytes.toString('hex')] : [];
+    return {
+      whole: longEnough([secret, ...parts, ...encoded].map(normalize)),
+      fragments: new Set(fragmentsOf(normalize(distinctive.slice(0, MAX_SEARCHED_LENGTH)))),
+    };
+  },
+});
 
 /** Knows a module's secrets, and hides them in any text. Targets echo what they are sent. */
 export class Redactor {
@@ -72,25 +112,36 @@ export class Redactor {
 
   /** For a secret that a probe comes to know as it runs, such as a token or the content of a file. */
   add(secret: string): void {
-    this.known = [secret, ...this.known];
+    if (!this.known.includes(secret)) this.known = [secret, ...this.known];
   }
 
+  /** Whether `text` as a whole is one of the secrets, however short. */
+  isSecret(text: string): boolean {
+    const trimmed = text.trim();
+    return trimmed !== '' && this.known.some((secret) => secret.trim() === trimmed);
+  }
+
+  /** Hides the secrets in whatever encoding, and any longer part of one. */
   redact(text: string): string {
-    let redacted = text;
-    for (const secret of this.known) {
-      if (secret.length < MIN_SECRET_LENGTH) continue;
-      if (redacted.includes('\\'))
-        for (const spelling of escapedSpellings(secret)) redacted = redacted.replaceAll(spelling, SECRET);
-      redacted = redacted.replaceAll(secret, SECRET);
-    }
-    return redacted;
+    if (!this.known.length) return text;
+    return replaceSpellings(
+      text,
+      this.known.map((secret) => spellingsOf.memo(secret)),
+      SECRET,
+    );
   }
 
-  /** Also hides a URL's password, even in a target that is encoded twice. */
+  /**
+   * Hides a URL's password, even in a target that is encoded twice. A target is a label, and must stay different from
+   * the others, so only whole secrets are hidden in it.
+   */
   redactTarget(target: string): string {
-    if (target && this.known.includes(target)) return SECRET;
+    if (this.isSecret(target)) return SECRET;
     const withPassword = [target, querystring.unescape(target)].find((each) => hideUrlPassword(each) !== each);
-    return this.redact(withPassword ? hideUrlPassword(withPassword) : target);
+    const text = withPassword ? hideUrlPassword(withPassword) : target;
+    return this.known.length
+      ? replaceSpellings(text, [{ whole: longEnough(this.known.map(normalize)) }], SECRET)
+      : text;
   }
 
   /** A copy of JSON data with every key and text redacted. */

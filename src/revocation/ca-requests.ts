@@ -1,6 +1,5 @@
 // What all requests to a CA's servers share, be they for CRLs or for OCSP.
 import type { Transport } from '../net/http/open.ts';
-import { undici } from '../net/http/service.ts';
 import { type ProxySettings, proxyKeys } from '../net/proxy/settings.ts';
 import { tlsConfig } from '../net/tls/context.ts';
 import { pkijs } from '../pki/pkijs.ts';
@@ -27,11 +26,11 @@ export function caTransport(proxy: ProxySettings = { ...DEFAULTS, proxy_from_env
   return { proxy_url, no_proxy, proxy_from_environment, proxy_connect_header, tls_config: DEFAULTS.tls_config };
 }
 
-// They take a quarter of the time to start, and nothing about them can be wrong in a config.
-const LOAD_LIBRARIES_AFTER_MS = 1000;
+// Loading pkijs would slow the start, and nothing about it can be wrong in a config.
+const LOAD_PKIJS_AFTER_MS = 1000;
 let isPrepared = false;
 
 export function prepareCaRequests(): void {
-  if (!isPrepared) setTimeout(() => [undici(), pkijs()], LOAD_LIBRARIES_AFTER_MS).unref();
+  if (!isPrepared) setTimeout(pkijs, LOAD_PKIJS_AFTER_MS).unref();
   isPrepared = true;
 }

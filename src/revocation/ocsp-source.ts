@@ -49,11 +49,10 @@ export async function askResponder(
   if (cached) return cached;
   probe.enter('request', 'waiting for the responder');
   return requests.join(probe, `${key} ${url}`, async (worker) => {
-    const headers = { 'content-type': 'application/ocsp-request' };
     const request = {
       url: parseUrl(url),
       method: 'POST',
-      headers,
+      headers: [['Content-Type', 'application/ocsp-request']],
       body: encodeOcspRequest(certificate, issuer),
       maxBytes: MAX_ANSWER_BYTES,
     } as const;

@@ -15,6 +15,13 @@ function hashOf(ip: string): number {
   return ipBytes(ip).reduce((hash, byte) => Math.imul(hash ^ byte, 0x01000193), 0x811c9dc5) >>> 0;
 }
 
+/** Records the address that is probed, or with undefined that there is none. */
+export function recordAddress(probe: Probe, ip: string | undefined): void {
+  probe.address = ip ?? '';
+  probe.samples.set(ipProtocol, ip ? familyOf(ip) : 0);
+  probe.samples.set(ipHash, ip ? hashOf(ip) : 0);
+}
+
 /** Chooses the address to probe and records it. With `wantAll`, the name's other addresses follow it. */
 export async function chooseAddresses(
   probe: Probe,
@@ -25,13 +32,11 @@ export async function chooseAddresses(
   let ip: string | undefined;
   try {
     const addresses = await resolveTarget(probe, host, choice, wantAll);
-    ip = addresses[0] as string;
-    probe.address = ip;
+    [ip] = addresses;
     return addresses;
   } finally {
     probe.samples.set(lookupTime, probe.timeline.seconds('resolve'));
-    probe.samples.set(ipProtocol, ip ? familyOf(ip) : 0);
-    probe.samples.set(ipHash, ip ? hashOf(ip) : 0);
+    recordAddress(probe, ip);
   }
 }
 

@@ -64,7 +64,7 @@ export async function download(
     );
   }
   const bytes = await new BodyReader(probe.scope, true, limit, limitName).read(response.read);
-  response.close();
+  await response.close();
   return bytes;
 }
 

@@ -13,6 +13,11 @@ const SMALL_BODY_BYTES = 2 * 1024 * 1024;
 const FREED_AT_ONCE_BYTES = 8 * 1024 * 1024;
 const MAX_BUFFER_BYTES = 2 ** 31 - 1;
 
+const GZIP_MAGIC = '1f8b';
+
+/** The body does not even start as gzip. */
+export class NotGzip extends ProbeFailure {}
+
 const hasZlibHeader = (start: Buffer): boolean =>
   start.length >= 2 && ((start[0] as number) & 0x8f) === 8 && start.readUInt16BE() % 31 === 0;
 
@@ -27,10 +32,13 @@ function decoderFor(compression: string, start: Buffer): Transform {
 /** Decompresses only as fast as it is read, so a compression bomb takes no memory. */
 export function decompress(probe: Probe, source: Source, compression: string): Source {
   if (!compression || compression === 'identity') return source;
-  const notCompressed = (why: string) =>
-    new ProbeFailure('protocol_error', `the body is not valid ${compression}: ${why}`);
   let output: AsyncIterator<Buffer> | undefined;
   let first = Buffer.alloc(0);
+
+  function notCompressed(why: string): ProbeFailure {
+    const Failure = compression === 'gzip' && first.toString('hex', 0, 2) !== GZIP_MAGIC ? NotGzip : ProbeFailure;
+    return new Failure('protocol_error', `the body is not valid ${compression}: ${why}`);
+  }
 
   async function feed(decoder: Transform): Promise<void> {
     for (let chunk: Buffer | null = first; chunk && !decoder.destroyed; chunk = await source()) {

@@ -9,19 +9,34 @@ const MAX_COOKIE_BYTES = 16 * 1024;
 
 const nameOf = (pair: string): string => pair.replace(/=.*/s, '').trim();
 
+function decodedPath(path: string): string {
+  try {
+    return decodeURI(path);
+  } catch {
+    return path;
+  }
+}
+
 /** The cookies that one probe collects over its redirects. */
 export class Cookies {
   private jar: CookieJar | undefined;
 
   store(url: string, setCookies: readonly string[] = []): void {
-    for (const cookie of setCookies.slice(0, MAX_COOKIES_PER_RESPONSE)) {
+    for (const text of setCookies.slice(0, MAX_COOKIES_PER_RESPONSE)) {
+      const cookie = text.length <= MAX_COOKIE_BYTES && URL.canParse(url) && toughCookie().Cookie.parse(text);
+      if (!cookie) continue;
       // Like Go's jar, this one does not hold a server to the rules for __Secure- and __Host- names.
       this.jar ??= new (toughCookie().CookieJar)(null, {
         prefixSecurity: 'unsafe-disabled',
         allowSecureOnLocal: false,
       });
-      if (cookie.length <= MAX_COOKIE_BYTES && URL.canParse(url))
-        this.jar.setCookieSync(cookie, url, { ignoreError: true });
+      // The jar decodes a request's path, so it must get the cookie's path decoded too.
+      cookie.path &&= decodedPath(cookie.path);
+      if (this.jar.setCookieSync(cookie, url, { ignoreError: true }) || cookie.cdomain() !== new URL(url).hostname)
+        continue;
+      // The jar takes a short name such as `wiki` for a public suffix. The cookie is then for that host alone (RFC 6265, 5.3).
+      cookie.domain = null;
+      this.jar.setCookieSync(cookie, url, { ignoreError: true });
     }
   }
 

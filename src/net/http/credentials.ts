@@ -5,26 +5,33 @@ import { basicAuth, type Header } from './message.ts';
 import type { HttpClient } from './settings.ts';
 import type { HttpUrl } from './url.ts';
 
-function basic(probe: Probe, credentials: string): string {
-  probe.redactor.add(credentials.slice(credentials.indexOf(':') + 1));
-  return basicAuth(credentials);
+function basic(probe: Probe, username: string, password: string): string {
+  // Many APIs take their key as the user's name, with no password.
+  probe.redactor.add(password || username);
+  return basicAuth(`${username}:${password}`);
 }
 
-async function valueFor(probe: Probe, url: HttpUrl, client: HttpClient | undefined): Promise<string | undefined> {
-  if (url.credentials) return basic(probe, url.credentials);
+function valueFor(probe: Probe, url: HttpUrl, client: HttpClient | undefined): string | undefined {
+  if (url.credentials) {
+    const [username = '', ...password] = url.credentials.split(':');
+    return basic(probe, username, password.join(':'));
+  }
   if (!client) return undefined;
-  const { basic_auth, authorization, oauth2 } = client;
-  if (basic_auth)
-    return basic(probe, `${inlineOrFile(basic_auth, 'username')}:${inlineOrFile(basic_auth, 'password')}`);
+  const { basic_auth, authorization } = client;
+  if (basic_auth) return basic(probe, inlineOrFile(basic_auth, 'username'), inlineOrFile(basic_auth, 'password'));
   if (authorization) return `${authorization.type} ${inlineOrFile(authorization, 'credentials')}`;
   if (client.bearer_token || client.bearer_token_file) return `Bearer ${inlineOrFile(client, 'bearer_token')}`;
-  return oauth2?.authorization(probe);
+  return undefined;
 }
 
-/** The Authorization header from the URL or else from `client`, if either has credentials. */
-export async function authorizationFor(probe: Probe, url: HttpUrl, client: HttpClient | undefined): Promise<Header[]> {
-  const value = await valueFor(probe, url, client);
-  if (value === undefined) return [];
+/** Also makes the credentials known to the probe's redactor. */
+export function authorizationHeader(probe: Probe, value: string): Header {
   probe.redactor.add(value.slice(value.indexOf(' ') + 1));
-  return [checkedHeader('Authorization', value)];
+  return checkedHeader('Authorization', value);
+}
+
+/** The Authorization header from the URL or else from `client`, if either has fixed credentials. */
+export function authorizationFor(probe: Probe, url: HttpUrl, client?: HttpClient): Header[] {
+  const value = valueFor(probe, url, client);
+  return value === undefined ? [] : [authorizationHeader(probe, value)];
 }

@@ -41,3 +41,7 @@ export function readHeaderValues(probe: Probe, headers: HeaderValues, withSecret
   }
   return lines;
 }
+
+/** An empty User-Agent is how one asks for none. */
+export const withoutEmptyUserAgent = (headers: readonly Header[]): Header[] =>
+  headers.filter(([name, value]) => value || name !== 'User-Agent');

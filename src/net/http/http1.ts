@@ -160,10 +160,7 @@ function requestHead(request: WireRequest): string {
 }
 
 /** Sends one request over HTTP/1.1, and resolves once the headers of the final response are in. */
-export async function exchangeHttp1(
-  connection: Connection,
-  request: WireRequest,
-): Promise<Response & { firstByteAt: number }> {
+export async function exchangeHttp1(connection: Connection, request: WireRequest): Promise<Response> {
   const sent = Buffer.from(requestHead(request), 'latin1');
   connection.write(request.body?.length ? Buffer.concat([sent, request.body]) : sent);
   const first = await connection.read();
@@ -197,5 +194,5 @@ export async function exchangeHttp1(
           ? fixedBody(connection, declared)
           : () => connection.read();
   const { version, status, headers } = head;
-  return { version, status, headers, contentLength, firstByteAt, read, close: () => connection.destroy() };
+  return { version, status, headers, contentLength, firstByteAt, read, close: () => connection.end() };
 }

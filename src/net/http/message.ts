@@ -20,9 +20,11 @@ export interface Response {
   readonly headers: ReadonlyMap<string, readonly string[]>;
   /** -1 if it is not announced. */
   readonly contentLength: number;
+  /** When its first byte came. Only over HTTP/1. */
+  readonly firstByteAt?: number;
   /** The next part of the body, or null at its end. */
   read(): Promise<Buffer | null>;
-  close(): void;
+  close(): Promise<void>;
 }
 
 /** All headers together. Go allows the same. */

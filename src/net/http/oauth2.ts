@@ -7,8 +7,8 @@ import { file, oneOf, secret, secretRef, text } from '../../schema/scalars.ts';
 import { checkProxy, proxyKeys } from '../proxy/settings.ts';
 import { SingleFlight } from '../single-flight.ts';
 import { tlsConfig } from '../tls/context.ts';
-import { basicAuth } from './message.ts';
-import { callService, type ServiceAnswer, undici } from './service.ts';
+import { basicAuth, type Header } from './message.ts';
+import { callService, type ServiceAnswer } from './service.ts';
 import { parseUrl, urlText } from './url.ts';
 
 const JWT_BEARER = 'urn:ietf:params:oauth:grant-type:jwt-bearer';
@@ -49,6 +49,12 @@ interface Token {
   readonly credential: string;
 }
 
+/** What a token request takes from the module that needs the token. */
+interface BaseRequest {
+  readonly headers: readonly Header[];
+  readonly offersHttp2: boolean;
+}
+
 function assertion(settings: Settings, key: string): string {
   const now = Math.floor(Date.now() / 1000);
   const header = {
@@ -84,6 +90,50 @@ function fieldsOf({ contentType, body }: ServiceAnswer): Record<string, unknown>
 
 const formEncoded = (value: string): string => new URLSearchParams({ v: value }).toString().slice(2);
 
+/** `login` is for basic authentication, in place of any in the token URL. */
+async function requestToken(
+  worker: Probe,
+  settings: Settings,
+  base: BaseRequest,
+  form: Record<string, string>,
+  login: string | undefined,
+): Promise<Omit<Token, 'credential'>> {
+  const url = parseUrl(settings.token_url);
+  const credentials = login ?? url.credentials;
+  const headers: Header[] = [...base.headers, ['Content-Type', 'application/x-www-form-urlencoded']];
+  if (credentials) {
+    worker.redactor.add(Buffer.from(credentials).toString('base64'));
+    headers.push(['Authorization', basicAuth(credentials)]);
+  }
+  const body = new URLSearchParams({
+    grant_type: 'client_credentials',
+    ...(settings.scopes.length > 0 && { scope: settings.scopes.join(' ') }),
+    ...form,
+    ...Object.fromEntries(settings.endpoint_params),
+  });
+  const answer = await callService(
+    worker,
+    {
+      ...base,
+      url,
+      method: 'POST',
+      headers,
+      body: Buffer.from(String(body)),
+      isBodySecret: true,
+      maxBytes: MAX_ANSWER_BYTES,
+    },
+    settings,
+  );
+  const { access_token, token_type, expires_in, error } = fieldsOf(answer);
+  if (answer.status >= 300 || typeof access_token !== 'string' || !access_token) {
+    const detail = typeof error === 'string' ? `the error ${worker.redactor.quote(error)}` : 'no token';
+    throw new ProbeFailure('auth_failed', `${urlText(url)} answered with status ${answer.status} and ${detail}`);
+  }
+  const type = typeof token_type === 'string' && !/^(bearer)?$/i.test(token_type) ? token_type : 'Bearer';
+  const lifetime = Number(expires_in) || DEFAULT_LIFETIME_SECONDS;
+  return { authorization: `${type} ${access_token}`, expiresAt: Date.now() + lifetime * 1000 - RENEW_EARLY_MS };
+}
+
 export class TokenSource {
   private token: Token | undefined;
   private readonly requests = new SingleFlight<Token>();
@@ -91,12 +141,11 @@ export class TokenSource {
   constructor(private readonly settings: Settings) {}
 
   prepare(): void {
-    undici();
     this.settings.tls_config.context();
   }
 
-  /** The value of the Authorization header. */
-  async authorization(probe: Probe): Promise<string> {
+  /** The value of the Authorization header. The token request has the User-Agent of the target's `headers`. */
+  async authorization(probe: Probe, headers: readonly Header[], offersHttp2: boolean): Promise<string> {
     const { settings } = this;
     const credential = inlineOrFile(
       settings,
@@ -107,7 +156,8 @@ export class TokenSource {
     probe.enter('setup', 'waiting for an OAuth 2 token');
     probe.log.debug('Getting an OAuth 2 token');
     try {
-      this.token = await this.requests.join(probe, credential, (worker) => this.request(worker, credential));
+      const base = { headers: headers.filter(([name]) => name === 'User-Agent'), offersHttp2 };
+      this.token = await this.requests.join(probe, credential, (worker) => this.obtain(worker, credential, base));
       return this.token.authorization;
     } catch (error) {
       const { reason, message } = asProbeFailure(error);
@@ -121,45 +171,20 @@ export class TokenSource {
     this.token = undefined;
   }
 
-  private async request(worker: Probe, credential: string): Promise<Token> {
+  private async obtain(worker: Probe, credential: string, base: BaseRequest): Promise<Token> {
     const { settings } = this;
-    const url = parseUrl(settings.token_url);
-    const post = (form: Record<string, string>, authorization = url.credentials && basicAuth(url.credentials)) => {
-      const scope: Record<string, string> = settings.scopes.length ? { scope: settings.scopes.join(' ') } : {};
-      const body = new URLSearchParams({
-        grant_type: 'client_credentials',
-        ...scope,
-        ...form,
-        ...Object.fromEntries(settings.endpoint_params),
-      });
-      const headers = { 'content-type': 'application/x-www-form-urlencoded', ...(authorization && { authorization }) };
-      return callService(
-        worker,
-        { url, method: 'POST', headers, body: Buffer.from(body.toString()), maxBytes: MAX_ANSWER_BYTES },
-        settings,
-      );
-    };
-    let answer: ServiceAnswer;
+    const post = (form: Record<string, string>, login?: string) => requestToken(worker, settings, base, form, login);
     if (settings.grant_type === JWT_BEARER) {
-      answer = await post({ grant_type: JWT_BEARER, assertion: assertion(settings, credential) });
-    } else {
-      // Servers differ in where they want the secret, so both places are tried, as Go does.
-      answer = await post({}, basicAuth(`${formEncoded(settings.client_id)}:${formEncoded(credential)}`));
-      if (!fieldsOf(answer).access_token)
-        answer = await post({ client_id: settings.client_id, ...(credential && { client_secret: credential }) });
+      const signed = assertion(settings, credential);
+      worker.redactor.add(signed);
+      return { ...(await post({ grant_type: JWT_BEARER, assertion: signed })), credential };
     }
-    const { access_token, token_type, expires_in, error } = fieldsOf(answer);
-    if (answer.status >= 300 || typeof access_token !== 'string' || !access_token) {
-      const detail = typeof error === 'string' ? `the error ${worker.redactor.quote(error)}` : 'no token';
-      throw new ProbeFailure('auth_failed', `${urlText(url)} answered with status ${answer.status} and ${detail}`);
-    }
-    const type = typeof token_type === 'string' && !/^(bearer)?$/i.test(token_type) ? token_type : 'Bearer';
-    const lifetime = Number(expires_in) || DEFAULT_LIFETIME_SECONDS;
-    return {
-      authorization: `${type} ${access_token}`,
-      expiresAt: Date.now() + lifetime * 1000 - RENEW_EARLY_MS,
-      credential,
-    };
+    // Servers differ in where they want the secret, so both places are tried, as Go does.
+    const token = await post({}, `${formEncoded(settings.client_id)}:${formEncoded(credential)}`).catch((error) => {
+      if (asProbeFailure(error).reason === 'timeout') throw error;
+      return post({ client_id: settings.client_id, ...(credential && { client_secret: credential }) });
+    });
+    return { ...token, credential };
   }
 }
 

@@ -1,3 +1,4 @@
+import { isIP } from 'node:net';
 import { ProbeFailure } from '../../result/failure.ts';
 import { bareName } from '../address.ts';
 import type { Response } from './message.ts';
@@ -16,7 +17,7 @@ export interface Hop {
   readonly serverName: string;
   /** The address of the URL's host, if it is the target's and so already chosen. */
   readonly ip?: string;
-  /** False from the first hop that leaves the target's host. */
+  /** False from the first hop that leaves the target's host and the names below it. */
   readonly mayHaveCredentials: boolean;
   readonly referer?: string;
 }
@@ -52,12 +53,22 @@ export function nextHop(first: Hop, previous: Hop, status: number, location: str
   };
   if (isRelative) return { ...previous, ...request };
   const isTargetHost = bareName(url.host) === bareName(first.url.host) || url.host === first.ip;
+  const isSubdomain =
+    !isIP(first.url.host) && !isIP(url.host) && bareName(url.host).endsWith(`.${bareName(first.url.host)}`);
   const isTargetAddress = url.host === first.ip && url.port === first.url.port;
   return {
     ...request,
     authority: url.authority,
     serverName: isTargetAddress ? first.serverName : url.host,
     ip: isTargetHost ? first.ip : undefined,
-    mayHaveCredentials: previous.mayHaveCredentials && isTargetHost,
+    mayHaveCredentials: previous.mayHaveCredentials && (isTargetHost || isSubdomain),
   };
 }
+
+/** For a 307 or 308 that would have a secret sent to another host. */
+export const secretBodyFailure = ({ url }: Hop): ProbeFailure =>
+  new ProbeFailure(
+    'http_status',
+    `the redirect to ${url.authority} is not followed, because the request’s body is secret and that is another host`,
+    'validate',
+  );

@@ -1,18 +1,16 @@
+import { isIP } from 'node:net';
 import type { Probe } from '../../context/probe.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { hideUrlPassword } from '../../result/redactor.ts';
 import { bracketed, parseHost, splitHostPort } from '../address.ts';
-import { proxyAuthorization } from '../proxy/connect.ts';
 import type { FamilyChoice } from '../settings.ts';
 import { serverNameOf, type TlsSession } from '../tls/session.ts';
 import { Cookies } from './cookies.ts';
-import { authorizationFor } from './credentials.ts';
-import { exchangeHttp2 } from './h2/exchange.ts';
-import { readHeaderValues, USER_AGENT } from './headers.ts';
-import { exchangeHttp1 } from './http1.ts';
-import { type Header, hasHeader, type Response } from './message.ts';
-import { openFor } from './open.ts';
-import { type Hop, locationOf, MAX_REDIRECTS, nextHop, publicUrl } from './redirects.ts';
+import { authorizationFor, authorizationHeader } from './credentials.ts';
+import { readHeaderValues, USER_AGENT, withoutEmptyUserAgent } from './headers.ts';
+import { type Header, hasHeader } from './message.ts';
+import { type Hop, locationOf, MAX_REDIRECTS, nextHop, publicUrl, secretBodyFailure } from './redirects.ts';
+import { type Sent, send } from './send.ts';
 import type { HttpClient } from './settings.ts';
 import { fromUtf8Bytes, type HttpUrl, urlText } from './url.ts';
 
@@ -34,18 +32,17 @@ export interface HttpRequest {
   readonly onHop?: (redirects: number, tls?: TlsSession) => void;
 }
 
-export interface FinalResponse {
+export interface FinalResponse extends Sent {
   readonly url: HttpUrl;
-  readonly response: Response;
-  readonly tls?: TlsSession;
   /** Counts a last one that was not followed. */
   readonly redirects: number;
   /** Set if the response is a redirect that was not followed. */
   readonly location?: string;
-  readonly isFromProxy: boolean;
 }
 
+/** As in Go, it need not be a name that could be resolved: `*.example.com` will do. */
 function hostHeader(written: string): string {
+  if (!isIP(written) && /^[\w!$%&'()*+,.:;=~-]+$/.test(written)) return written;
   const [host, port] = splitHostPort(written);
   if (/\D/.test(port))
     throw new ProbeFailure('invalid_target', `the Host ${JSON.stringify(written)} has no valid port`, 'setup');
@@ -74,16 +71,22 @@ export async function headersFor(
   configured: readonly Header[],
   client: HttpClient,
 ): Promise<Header[]> {
-  const { mayHaveCredentials, referer } = hop;
-  const headers = [...configured, ...readHeaderValues(probe, client.http_headers, mayHaveCredentials)].filter(
-    ([name]) => mayHaveCredentials || !CREDENTIAL_HEADERS.has(name),
-  );
+  const { url, mayHaveCredentials, referer } = hop;
+  const { redactor } = probe;
+  const isCredential = ([name, value]: Header) =>
+    CREDENTIAL_HEADERS.has(name) || redactor.isSecret(fromUtf8Bytes(value));
+  const oauth2 = mayHaveCredentials ? client.oauth2 : undefined;
+  const headers = [...configured, ...readHeaderValues(probe, client.http_headers, mayHaveCredentials)]
+    .filter((header) => mayHaveCredentials || !isCredential(header))
+    // As in blackbox_exporter, a configured header wins over all credentials but an OAuth 2 token.
+    .filter(([name]) => !oauth2 || name !== 'Authorization');
   if (!hasHeader(headers, 'User-Agent')) headers.unshift(['User-Agent', USER_AGENT]);
+  if (oauth2) headers.push(authorizationHeader(probe, await oauth2.authorization(probe, headers, client.enable_http2)));
   if (!hasHeader(headers, 'Authorization'))
-    headers.push(...(await authorizationFor(probe, hop.url, mayHaveCredentials ? client : undefined)));
-  if (referer && !hasHeader(headers, 'Referer')) headers.push(['Referer', encodeURI(referer).replaceAll('%25', '%')]);
-  // An empty User-Agent is how one asks for none.
-  return headers.filter(([name, value]) => value || name !== 'User-Agent');
+    headers.push(...authorizationFor(probe, url, mayHaveCredentials ? client : undefined));
+  if (referer && !hasHeader(headers, 'Referer') && (mayHaveCredentials || redactor.redact(referer) === referer))
+    headers.push(['Referer', encodeURI(referer).replaceAll('%25', '%')]);
+  return withoutEmptyUserAgent(headers);
 }
 
 /** Requests a probe's target and follows its redirects, each on a new connection. The body is left to read. */
@@ -93,59 +96,30 @@ export async function requestWithRedirects(
   client: HttpClient,
 ): Promise<FinalResponse> {
   const { family, sourceIp, onHop } = request;
-  const alpn = client.enable_http2 ? ['h2', 'http/1.1'] : undefined;
   const cookies = new Cookies();
   const first = firstHop(request, client);
   for (let hop = first, redirects = 0; ; redirects++) {
-    const { url, method, authority, body, ip, serverName } = hop;
     probe.enter('setup', 'preparing the request');
     const headers = cookies.addTo(await headersFor(probe, hop, request.headers ?? [], client), publicUrl(hop));
     if (request.traceparent && hop.mayHaveCredentials && !hasHeader(headers, 'Traceparent'))
       headers.push(['traceparent', request.traceparent]);
-    const onTls = (session: TlsSession) => onHop?.(redirects, session);
-    const { connection, tls, forwardProxy } = await openFor(probe, url, client, {
-      ip,
+    const { response, tls, isFromProxy } = await send(probe, hop, headers, client, {
       family,
       sourceIp,
-      serverName,
-      alpn,
-      onTls,
-    });
-    if (forwardProxy) headers.push(...proxyAuthorization(probe, forwardProxy.proxy));
-    // Go puts the Host header in a proxy's request line, so that is where the request goes.
-    if (forwardProxy && !forwardProxy.authority) probe.network.admit(splitHostPort(authority)[0]);
-
-    const path = forwardProxy ? `http://${forwardProxy.authority ?? authority}${url.path}` : url.path;
-    const wire = { method, scheme: url.scheme, authority, path, headers, body };
-    probe.log.debug('Sending the request', { method, url: urlText(url), host: authority });
-    probe.enter('request', `waiting for ${connection.peer} to answer ${method} ${urlText(url)}`);
-    const response: Response & { firstByteAt?: number } = await (tls?.alpn === 'h2' ? exchangeHttp2 : exchangeHttp1)(
-      connection,
-      wire,
-    );
-    probe.log.debug('Got a response', {
-      status: response.status,
-      version: response.version,
-      content_length: response.contentLength,
+      offersHttp2: client.enable_http2,
+      onTls: (session) => onHop?.(redirects, session),
     });
 
     const location = locationOf(response);
     if (!location || !client.follow_redirects || redirects >= MAX_REDIRECTS) {
-      probe.enter('transfer', `reading the body from ${connection.peer}`, response.firstByteAt);
       const shown = location && hideUrlPassword(fromUtf8Bytes(location));
-      return {
-        url,
-        response,
-        tls,
-        redirects: redirects + (location ? 1 : 0),
-        location: shown,
-        isFromProxy: Boolean(forwardProxy),
-      };
+      return { url: hop.url, response, tls, redirects: redirects + (location ? 1 : 0), location: shown, isFromProxy };
     }
-    response.close();
+    await response.close();
     onHop?.(redirects + 1);
     cookies.store(publicUrl(hop), response.headers.get('set-cookie'));
     hop = nextHop(first, hop, response.status, location);
+    if (hop.body && !hop.mayHaveCredentials && probe.redactor.isSecret(String(hop.body))) throw secretBodyFailure(hop);
     probe.log.debug('Following a redirect', { to: urlText(hop.url), with_credentials: hop.mayHaveCredentials });
   }
 }

@@ -5,7 +5,7 @@ import { asProbeFailure, messageOf, ProbeFailure } from '../../result/failure.ts
 import { type Endpoint, hostPort } from '../address.ts';
 import { Connection } from '../connection.ts';
 import { dialAny } from '../dial.ts';
-import { checkedHeader } from '../http/headers.ts';
+import { checkedHeader, USER_AGENT, withoutEmptyUserAgent } from '../http/headers.ts';
 import { exchangeHttp1 } from '../http/http1.ts';
 import { basicAuth, type Header, hasHeader } from '../http/message.ts';
 import type { HttpUrl } from '../http/url.ts';
@@ -75,9 +75,8 @@ async function askConnect(
   const own = [...settings.proxy_connect_header].flatMap(([name, values]) =>
     values.map((value) => checkedHeader(name, value)),
   );
-  const headers = hasHeader(own, 'Proxy-Authorization')
-    ? own
-    : [...own, ...proxyAuthorization(connection.probe, proxy)];
+  const defaults: Header[] = [['User-Agent', USER_AGENT], ...proxyAuthorization(connection.probe, proxy)];
+  const headers = withoutEmptyUserAgent([...defaults.filter(([name]) => !hasHeader(own, name)), ...own]);
   const { status } = await exchangeHttp1(connection, {
     method: 'CONNECT',
     scheme: 'http',

@@ -60,7 +60,11 @@ export function readChain(certificates: Buffer[], peer: string): Chain {
 }
 
 /** The name to verify for a `Host` header or `hostname` parameter, which may carry a port or be in Unicode. */
-export const serverNameOf = (authority: string): string => parseHost(splitHostPort(authority)[0], authority);
+export function serverNameOf(authority: string): string {
+  const [host] = splitHostPort(authority);
+  // A wildcard is sent as it is, and matches a certificate's wildcard.
+  return host.startsWith('*.') ? `*.${parseHost(host.slice(2), authority)}` : parseHost(host, authority);
+}
 
 /** Throws unless the handshake is complete and the server is to be trusted. */
 export function requireTrust({ failure, problems, skipsVerify }: TlsSession): void {

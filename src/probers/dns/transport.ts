@@ -34,6 +34,7 @@ async function askOverHttps(probe: Probe, url: HttpUrl, query: Buffer, settings:
   const reply = await new BodyReader(probe.scope, true, MAX_MESSAGE_BYTES, 'the most that a DNS message has').read(
     final.response.read,
   );
+  await final.response.close();
   const problem = mismatch(query, reply);
   if (problem)
     throw new ProbeFailure(
@@ -68,5 +69,7 @@ export async function sendQuery(
   }
   const plain = await dial(probe, destination);
   const session = settings.dns_over_tls ? await secure(plain, settings.tls_config, server.host) : undefined;
-  return answered(await askOverStream(probe, session?.connection ?? plain, query));
+  const answer = answered(await askOverStream(probe, session?.connection ?? plain, query));
+  await session?.connection.end();
+  return answer;
 }

@@ -1,5 +1,4 @@
 import { prepareTransport } from '../../net/http/open.ts';
-import { undici } from '../../net/http/service.ts';
 import { fact, factGroup } from '../../result/facts.ts';
 import { gauge } from '../../result/metric.ts';
 import { HTTP_PHASES } from '../../target/http.ts';
@@ -36,7 +35,6 @@ export const evm = defineProber({
   },
   prepare(settings) {
     sha3();
-    undici();
     prepareTransport(settings);
   },
   parseTarget: parseAddress,

@@ -95,11 +95,10 @@ export class RpcClient {
     return quoteRedacted(this.settings.rpc_url, reported);
   }
 
-  private async post(request: object): Promise<ServiceAnswer> {
+  private post(request: object): Promise<ServiceAnswer> {
     const { probe, settings } = this;
     const url = settings.rpc_url;
-    const authorization = (await authorizationFor(probe, url, undefined))[0]?.[1];
-    const headers = { 'content-type': 'application/json', ...(authorization && { authorization }) };
+    const headers = [['Content-Type', 'application/json'] as const, ...authorizationFor(probe, url)];
     const body = Buffer.from(JSON.stringify(request));
     // The path is a credential, so only the host is shown. Redirects are not followed, as they may repeat the path.
     return callService(

@@ -2,7 +2,9 @@ import querystring from 'node:querystring';
 import type { Connection } from '../../net/connection.ts';
 import { BodyReader } from '../../net/http/body.ts';
 import { exchangeHttp2 } from '../../net/http/h2/exchange.ts';
+import { StreamFailure } from '../../net/http/h2/stream.ts';
 import type { Header } from '../../net/http/message.ts';
+import type { ProbeFailure } from '../../result/failure.ts';
 
 // grpc.health.v1 is one call with a one-field request and a one-field reply, sent over the probe's own connection.
 
@@ -40,6 +42,14 @@ const CODE_OF_HTTP_STATUS: Record<number, Code> = {
   503: 'UNAVAILABLE',
   504: 'UNAVAILABLE',
 };
+// What a reset counts as, from gRPC's specification. Other errors of HTTP/2 are INTERNAL.
+const CODE_OF_RESET: Record<string, Code> = {
+  FLOW_CONTROL_ERROR: 'RESOURCE_EXHAUSTED',
+  REFUSED_STREAM: 'UNAVAILABLE',
+  CANCEL: 'CANCELLED',
+  ENHANCE_YOUR_CALM: 'RESOURCE_EXHAUSTED',
+  INADEQUATE_SECURITY: 'PERMISSION_DENIED',
+};
 const MAX_REPLY_BYTES = 4 * 1024 * 1024;
 
 export interface HealthAnswer {
@@ -48,6 +58,14 @@ export interface HealthAnswer {
   isGrpc: boolean;
   /** Only with the code OK. */
   servingStatus?: string;
+}
+
+/** The status of a call that ended without an answer. */
+export function codeOf(failure: ProbeFailure): Code {
+  const reset = failure instanceof StreamFailure && failure.resetError;
+  if (reset) return CODE_OF_RESET[reset] ?? (reset.startsWith('error ') ? 'UNKNOWN' : 'INTERNAL');
+  if (failure.reason === 'body_too_large') return 'RESOURCE_EXHAUSTED';
+  return failure.reason === 'timeout' ? 'DEADLINE_EXCEEDED' : 'UNAVAILABLE';
 }
 
 function encodeRequest(service: string): Buffer {
@@ -105,7 +123,7 @@ export async function checkHealth(
     body: encodeRequest(service),
   });
   const contentType = response.headers.get('content-type')?.[0] ?? '';
-  if (!contentType.startsWith('application/grpc')) {
+  if (!/^application\/grpc($|[+;])/.test(contentType)) {
     return {
       code: CODE_OF_HTTP_STATUS[response.status] ?? 'UNKNOWN',
       detail: `HTTP status ${response.status} ${contentType}`.trim(),
@@ -113,11 +131,12 @@ export async function checkHealth(
     };
   }
   const body = await new BodyReader(probe.scope, true, MAX_REPLY_BYTES, 'gRPC’s limit').read(response.read);
-  response.close();
-  const field = (name: string) => (response.trailers.get(name) ?? response.headers.get(name))?.[0];
-  if (field('grpc-status') === undefined) return { code: 'INTERNAL', detail: 'no grpc-status', isGrpc: false };
+  await response.close();
+  if (!response.trailers.size) return { code: 'INTERNAL', detail: 'no trailers', isGrpc: false };
+  const field = (name: string) => response.trailers.get(name)?.at(-1) ?? '';
+  if (!/^\d+$/.test(field('grpc-status'))) return { code: 'UNKNOWN', detail: 'no valid grpc-status', isGrpc: false };
   const code = CODES[Number(field('grpc-status'))] ?? 'UNKNOWN';
-  if (code !== 'OK') return { code, detail: querystring.unescape(field('grpc-message') ?? ''), isGrpc: true };
+  if (code !== 'OK') return { code, detail: querystring.unescape(field('grpc-message')), isGrpc: true };
   const status = decodeServingStatus(body);
   if (status === undefined)
     return { code: 'INTERNAL', detail: `a malformed reply: 0x${body.toString('hex', 0, 40)}`, isGrpc: false };

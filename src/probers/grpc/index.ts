@@ -1,6 +1,7 @@
 import type { Probe } from '../../context/probe.ts';
-import { type Endpoint, hostPort } from '../../net/address.ts';
+import { type Endpoint, hostPort, splitHostPort } from '../../net/address.ts';
 import { dialAny } from '../../net/dial.ts';
+import { resendIfUnprocessed } from '../../net/http/h2/resend.ts';
 import { checkedHeader, USER_AGENT } from '../../net/http/headers.ts';
 import { type Header, hasHeader } from '../../net/http/message.ts';
 import { parseUrl } from '../../net/http/url.ts';
@@ -13,11 +14,11 @@ import { prepareCaRequests } from '../../revocation/ca-requests.ts';
 import { CHECK_REVOKED_METRICS, checkRevoked, checkRevokedKeys } from '../../revocation/check-revoked.ts';
 import { block, type Infer, list, mapOf } from '../../schema/field.ts';
 import { flag, text } from '../../schema/scalars.ts';
-import { ADDRESS_METRICS, chooseAddresses, targetHost } from '../../target/address.ts';
+import { ADDRESS_METRICS, chooseAddresses, recordAddress, targetHost } from '../../target/address.ts';
 import { TLS_FACTS } from '../../target/certificate-facts.ts';
 import { secure, TLS_METRICS } from '../../target/tls.ts';
 import { defineProber } from '../prober.ts';
-import { CODES, checkHealth, type HealthAnswer, SERVING_STATUSES } from './health.ts';
+import { CODES, checkHealth, codeOf, type HealthAnswer, SERVING_STATUSES } from './health.ts';
 
 const durations = gauge('probe_grpc_duration_seconds', 'Time by phase', ['phase']);
 const usedTls = gauge('probe_grpc_ssl', '1 if the health check was answered over TLS');
@@ -49,6 +50,7 @@ function metadataOf({ metadata }: Settings): Header[] {
 async function call(probe: Probe, { host, port }: Endpoint, addresses: string[], settings: Settings) {
   const metadata = metadataOf(settings);
   const plain = await dialAny(probe, { host, port, sourceIp: settings.source_ip_address }, addresses);
+  recordAddress(probe, splitHostPort(plain.peer)[0]);
   const session = settings.tls ? await secure(plain, settings.tls_config, host, { alpn: ['h2'] }) : undefined;
   const authority = (session && settings.tls_config.settings.server_name) || hostPort(probe.hostname || host, port);
   return {
@@ -112,11 +114,9 @@ export const grpc = defineProber({
     // blackbox_exporter's gRPC client tries all of a name's addresses.
     const addresses = await chooseAddresses(probe, target.host, settings);
     for (const status of SERVING_STATUSES) samples.set(servingStatus, 0, { serving_status: status });
-    const { answer, session } = await call(probe, target, addresses, settings).catch((error) => {
-      samples.set(
-        statusCode,
-        CODES.indexOf(asProbeFailure(error).reason === 'timeout' ? 'DEADLINE_EXCEEDED' : 'UNAVAILABLE'),
-      );
+    const send = () => call(probe, target, addresses, settings);
+    const { answer, session } = await resendIfUnprocessed(probe, send).catch((error) => {
+      samples.set(statusCode, CODES.indexOf(codeOf(asProbeFailure(error))));
       throw error;
     });
     probe.enter('validate', 'checking the answer');

@@ -10,7 +10,7 @@ import { checkRevoked } from '../../revocation/check-revoked.ts';
 import { readNamedFile } from '../../schema/files.ts';
 import { requestTarget } from '../../target/http.ts';
 import * as outputs from './outputs.ts';
-import { hasBodyRule, hasCelRule, judgeBody, judgeHead, judgeTransport } from './rules.ts';
+import { blameBodyRule, hasBodyRule, hasCelRule, judgeBody, judgeHead, judgeTransport } from './rules.ts';
 import { type HttpSettings, headerValue } from './settings.ts';
 
 const DEFAULT_HELD_BODY_BYTES = 64 * 1024 * 1024;
@@ -95,7 +95,6 @@ async function readBody(
     return body;
   } finally {
     probe.samples.set(outputs.bodyLength, reader.length);
-    response.close();
   }
 }
 
@@ -111,9 +110,11 @@ export async function probeHttp(probe: Probe, url: HttpUrl, settings: HttpSettin
   const keep = probe.options.keepsBody || (!failure && hasBodyRule(settings));
   const body = await readBody(probe, final, settings, keep).catch((error) => {
     const { reason, message, phase = 'transfer' } = asProbeFailure(error);
+    if (!failure) blameBodyRule(probe, settings, error);
     failure ??= new ProbeFailure(reason, message, phase);
   });
   probe.enter('validate', 'checking the response');
+  await final.response.close();
   if (body && hasBodyRule(settings)) failure ??= await judgeBody(probe, body, settings);
   failure ??= judgeTransport(final, settings);
   if (settings.check_revoked && final.tls) await checkRevoked(probe, final.tls, settings);

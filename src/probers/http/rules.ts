@@ -3,6 +3,7 @@ import { failedDueToRegex } from '../../dialogue/steps.ts';
 import { CelProgram } from '../../match/cel.ts';
 import { Expressions, type Outcome } from '../../match/expressions.ts';
 import { testEach } from '../../match/regexp.ts';
+import { NotGzip } from '../../net/http/body.ts';
 import { type FinalResponse, statusFailure } from '../../net/http/request.ts';
 import { fromUtf8Bytes, urlText } from '../../net/http/url.ts';
 import { ProbeFailure, type Reason } from '../../result/failure.ts';
@@ -15,9 +16,16 @@ const failure = (reason: Reason, message: string) => new ProbeFailure(reason, me
 export const hasCelRule = (settings: HttpSettings): boolean =>
   Boolean(settings.fail_if_body_json_matches_cel || settings.fail_if_body_json_not_matches_cel);
 
-export const hasBodyRule = (settings: HttpSettings): boolean =>
-  settings.fail_if_body_matches_regexp.length + settings.fail_if_body_not_matches_regexp.length > 0 ||
-  hasCelRule(settings);
+const hasRegexpRule = (settings: HttpSettings): boolean =>
+  settings.fail_if_body_matches_regexp.length + settings.fail_if_body_not_matches_regexp.length > 0;
+
+export const hasBodyRule = (settings: HttpSettings): boolean => hasRegexpRule(settings) || hasCelRule(settings);
+
+/** blackbox_exporter's first body rule reads the body, so a body that is cut or too large counts as its failure. */
+export function blameBodyRule({ samples }: Probe, settings: HttpSettings, error: unknown): void {
+  if (error instanceof NotGzip || !hasBodyRule(settings)) return;
+  samples.set(hasRegexpRule(settings) ? failedDueToRegex : failedDueToCel, 1);
+}
 
 function headerProblem(probe: Probe, final: FinalResponse, rule: HeaderRule, mustMatch: boolean): string | undefined {
   const { header, regexp, allow_missing } = rule;

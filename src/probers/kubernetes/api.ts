@@ -1,7 +1,7 @@
 import type { Probe } from '../../context/probe.ts';
-import { callService } from '../../net/http/service.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import type { ClusterAccess } from './access.ts';
+import { get } from './client.ts';
 import { isRecord, isResource, type JsonObject, numberAt, type Resource, textAt } from './resource.ts';
 
 const MEBIBYTE = 1024 * 1024;
@@ -108,11 +108,7 @@ export class Api {
   private async request(path: string, query = '', accept = 'application/json'): Promise<ApiResponse> {
     const { server, transport } = this.access;
     const url = { ...server, path: server.path.replace(/\/*(\?.*)?$/, '') + path + query };
-    const { status, body } = await callService(
-      this.probe,
-      { url, headers: { ...this.headers, accept }, maxBytes: MAX_RESPONSE_BYTES, followRedirects: false },
-      transport,
-    );
+    const { status, body } = await get(this.probe, url, { ...this.headers, accept }, transport, MAX_RESPONSE_BYTES);
     this.probe.log.debug('The API server answered', { path, status, bytes: body.length });
     this.bytesRead += body.length;
     if (this.bytesRead > MAX_PROBE_BYTES)

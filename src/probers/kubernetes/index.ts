@@ -1,7 +1,7 @@
-import { undici } from '../../net/http/service.ts';
 import { CERTIFICATE_METRICS } from '../../target/certificate-metrics.ts';
 import { HTTP_PHASES } from '../../target/http.ts';
 import { defineProber } from '../prober.ts';
+import { undici } from './client.ts';
 import { durations, KUBERNETES_FACTS, matched, ready, restarts } from './outputs.ts';
 import { settings } from './settings.ts';
 import { parseTarget } from './target.ts';

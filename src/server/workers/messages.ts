@@ -3,7 +3,7 @@ import type { Refusal } from '../../result/failure.ts';
 import type { ProbeResult } from '../../result/result.ts';
 import type { ProbeRequest } from '../../runner/run.ts';
 
-/** Messages arrive in order, so a probe always meets the config that was in force when it was asked for. */
+/** Messages arrive in order, so a probe meets the config that was in force when it was sent. */
 export type ToWorker =
   | { type: 'config'; sources: readonly ConfigSource[] }
   | {

@@ -53,9 +53,11 @@ export class WorkerPool {
     let idlest: Worker | undefined;
     for (const worker of this.workers)
       if (!worker.loading && worker.pending.size < (idlest?.pending.size ?? Number.POSITIVE_INFINITY)) idlest = worker;
-    if (!idlest) return new Run(request);
-    const [worker, id] = [idlest, this.nextId++];
     const { module, ...rest } = request;
+    // A request keeps the config that it began with. After a reload, only this process still has that one.
+    const isCurrent = this.store.current.modules.get(module.name)?.redacted === module.redacted;
+    if (!idlest || !isCurrent) return new Run(request);
+    const [worker, id] = [idlest, this.nextId++];
     send(worker, {
       type: 'probe',
       id,

@@ -16,7 +16,7 @@ import { Http2Stream } from './stream.ts';
 const HOP_BY_HOP = new Set(['connection', 'keep-alive', 'proxy-connection', 'transfer-encoding', 'upgrade']);
 
 export interface Http2Response extends Response {
-  /** Filled once the body is read. */
+  /** Filled once the body is read. If the response is a single block of headers, these are the headers. */
   readonly trailers: ReadonlyMap<string, readonly string[]>;
 }
 
@@ -66,7 +66,7 @@ export async function exchangeHttp2(connection: Connection, request: WireRequest
   const declared = headers.get('content-length')?.join();
   const contentLength =
     declared === undefined && isLast && !isHead ? 0 : /^\d{1,18}$/.test(declared ?? '') ? Number(declared) : -1;
-  const trailers = new Map<string, string[]>();
+  const trailers = isLast ? headers : new Map<string, string[]>();
   let isDone = isLast;
   let received = 0;
 
@@ -88,5 +88,5 @@ export async function exchangeHttp2(connection: Connection, request: WireRequest
       throw connection.closedBefore(`the end of the body, after ${received} of ${contentLength} bytes`);
     return null;
   }
-  return { version: 'HTTP/2.0', status, headers, trailers, contentLength, read, close: () => connection.destroy() };
+  return { version: 'HTTP/2.0', status, headers, trailers, contentLength, read, close: () => connection.end() };
 }

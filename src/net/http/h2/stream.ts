@@ -35,6 +35,19 @@ const WINDOW = 2 ** 30;
 export type Event =
   { headers: Header[]; data?: undefined; isLast: boolean } | { data: Buffer; headers?: undefined; isLast: boolean };
 
+/** The server ended the stream before the response was complete. */
+export class StreamFailure extends ProbeFailure {
+  constructor(
+    message: string,
+    /** Whether the server said that it did not process the request, which is then safe to send again (RFC 9113, 8.7). */
+    readonly isUnprocessed: boolean,
+    /** The error of an RST_STREAM frame, by name. */
+    readonly resetError?: string,
+  ) {
+    super('connection_closed', message);
+  }
+}
+
 function frame(type: number, flags: number, stream: number, payload: Buffer = Buffer.alloc(0)): Buffer {
   const bytes = Buffer.allocUnsafe(FRAME_HEADER_BYTES + payload.length);
   bytes.writeUInt32BE(payload.length * 256 + type);
@@ -62,6 +75,7 @@ export class Http2Stream {
   private unacknowledged = 0;
   private controlFrames = 0;
   private hasHeardServer = false;
+  private hasAnswered = false;
   private goAwayNote = '';
 
   /** Sends the request at once. */
@@ -96,8 +110,10 @@ export class Http2Stream {
         this.acknowledge(payload.length);
         return { data: this.unpadded(payload, flags), isLast };
       }
-      if (type === Frame.headers && stream === STREAM)
+      if (type === Frame.headers && stream === STREAM) {
+        this.hasAnswered = true;
         return { headers: await this.readHeaders(payload, flags, awaited), isLast };
+      }
       if (++this.controlFrames > MAX_CONTROL_FRAMES && type !== Frame.windowUpdate)
         throw this.malformed(`over ${MAX_CONTROL_FRAMES} control frames`);
       this.handleControl(type, flags, stream, payload, awaited);
@@ -176,14 +192,14 @@ export class Http2Stream {
       sendWindow[stream ? 'stream' : 'connection'] += word(0) & 0x7fffffff;
       this.sendWithBody([]);
     } else if (type === Frame.reset && stream === STREAM) {
-      const hint = errorAt(0) === 'HTTP_1_1_REQUIRED' ? ': set enable_http2: false' : '';
-      throw new ProbeFailure(
-        'connection_closed',
-        `${connection.peer} reset the HTTP/2 stream (${errorAt(0)}) before ${awaited}${hint}`,
-      );
+      const error = errorAt(0);
+      const hint = error === 'HTTP_1_1_REQUIRED' ? ': set enable_http2: false' : '';
+      const message = `${connection.peer} reset the HTTP/2 stream (${error}) before ${awaited}${hint}`;
+      throw new StreamFailure(message, error === 'REFUSED_STREAM' && !this.hasAnswered, error);
     } else if (type === Frame.goAway) {
       this.goAwayNote = ` (GOAWAY, ${errorAt(4)})`;
-      if ((word(0) & 0x7fffffff) < STREAM) throw connection.closedBefore(awaited + this.goAwayNote);
+      if ((word(0) & 0x7fffffff) < STREAM)
+        throw new StreamFailure(connection.closedBefore(awaited + this.goAwayNote).message, !this.hasAnswered);
     } else if ([Frame.data, Frame.headers, Frame.pushPromise, Frame.continuation].includes(type)) {
       throw this.malformed(`an unexpected frame of type ${type} on stream ${stream}`);
     }

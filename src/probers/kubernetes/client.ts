@@ -1,0 +1,69 @@
+import type { Socket } from 'node:net';
+import type { Probe } from '../../context/probe.ts';
+import { lazy } from '../../lazy.ts';
+import { socketFailure } from '../../net/errors.ts';
+import { BodyReader, copyOut } from '../../net/http/body.ts';
+import { USER_AGENT } from '../../net/http/headers.ts';
+import { openFor, type Transport } from '../../net/http/open.ts';
+import { type HttpUrl, urlText } from '../../net/http/url.ts';
+import { proxyAuthorization } from '../../net/proxy/connect.ts';
+import { messageOf, ProbeFailure, Refusal } from '../../result/failure.ts';
+
+export const undici = lazy<typeof import('undici')>('undici');
+
+function asFailure(error: unknown, url: HttpUrl): unknown {
+  const failure = socketFailure(error, url.authority);
+  if (failure !== error || !(error instanceof Error) || error instanceof Refusal) return failure;
+  const closed = (error as NodeJS.ErrnoException).code === 'UND_ERR_SOCKET';
+  return new ProbeFailure(
+    closed ? 'connection_closed' : 'protocol_error',
+    `the request to ${urlText(url)} failed: ${messageOf(error)}`,
+  );
+}
+
+async function request(probe: Probe, url: HttpUrl, headers: Record<string, string>, transport: Transport) {
+  const serverName = transport.tls_config.settings.server_name;
+  const { connection, forwardProxy } = await openFor(probe, url, transport, { serverName });
+  const socket = connection.release() as Socket;
+  const client = new (undici().Client)('http://sonde.invalid', {
+    // undici hangs if its connector calls back at once.
+    connect: (_options, done) => queueMicrotask(() => done(null, socket)),
+    headersTimeout: 0,
+    bodyTimeout: 0,
+    maxHeaderSize: 1024 * 1024,
+  });
+  probe.scope.onClose(() => client.destroy(() => {}));
+  probe.enter('request', `waiting for ${urlText(url)}`);
+  return client.request({
+    method: 'GET',
+    path: forwardProxy ? `http://${forwardProxy.authority ?? url.authority}${url.path}` : url.path,
+    headers: {
+      host: url.authority,
+      'user-agent': USER_AGENT,
+      ...headers,
+      ...Object.fromEntries(forwardProxy ? proxyAuthorization(probe, forwardProxy.proxy) : []),
+    },
+    reset: true,
+  });
+}
+
+/** Has undici send a GET over a connection that `net` has opened. A redirect is not followed. */
+export async function get(
+  probe: Probe,
+  url: HttpUrl,
+  headers: Record<string, string>,
+  transport: Transport,
+  maxBytes: number,
+): Promise<{ status: number; body: Buffer }> {
+  const { scope } = probe;
+  try {
+    const { statusCode, body } = await scope.race(request(probe, url, headers, transport));
+    probe.enter('transfer', `downloading ${urlText(url)}`);
+    const parts = body.on('error', () => {})[Symbol.asyncIterator]();
+    const reader = new BodyReader(scope, true, maxBytes, `the limit for ${urlText(url)}`);
+    const content = await reader.read(async () => (await scope.race(parts.next())).value ?? null);
+    return { status: statusCode, body: await copyOut(scope, content) };
+  } catch (error) {
+    throw asFailure(error, url);
+  }
+}
