@@ -43,6 +43,16 @@ export class Scope {
     return this.wait((resolve, reject) => promise.then(resolve, reject));
   }
 
+  /** Like `race`, but gives undefined if `promise` takes longer than `ms`. */
+  within<T>(ms: number, promise: Promise<T>): Promise<T | undefined> {
+    let timer: NodeJS.Timeout;
+    const late = new Promise<undefined>((resolve) => {
+      // Timers run before input is read, so an answer that has already arrived gets its turn first.
+      timer = setTimeout(() => setImmediate(resolve, undefined), ms);
+    });
+    return this.race(Promise.race([promise, late])).finally(() => clearTimeout(timer));
+  }
+
   /** Lets other probes run between two slices of long work. */
   async pause(): Promise<void> {
     const askedAt = performance.now();

@@ -2,37 +2,13 @@ import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
 import { ProbeFailure } from '../result/failure.ts';
 import { clip, hideUrlPassword } from '../result/redactor.ts';
+import { type Protocol, servicePort } from './services.ts';
 
 export interface Endpoint {
   /** A name in ASCII, or an address without brackets. */
   readonly host: string;
   readonly port: number;
 }
-
-// Go takes a service's name for its port.
-const SERVICES = new Map(
-  Object.entries({
-    ftp: 21,
-    ssh: 22,
-    telnet: 23,
-    smtp: 25,
-    domain: 53,
-    http: 80,
-    pop3: 110,
-    imap: 143,
-    ldap: 389,
-    https: 443,
-    submissions: 465,
-    submission: 587,
-    ldaps: 636,
-    ftps: 990,
-    imaps: 993,
-    pop3s: 995,
-    mysql: 3306,
-    postgresql: 5432,
-    redis: 6379,
-  }),
-);
 
 export const familyOf = (ip: string): 4 | 6 => (ip.includes(':') ? 6 : 4);
 
@@ -105,12 +81,15 @@ export function splitHostPort(text: string): [host: string, port: string] {
     : [text.slice(0, colon), text.slice(colon + 1)];
 }
 
-export function parseEndpoint(text: string, defaultPort?: number, target = text): Endpoint {
+/** The port may be the name of a service of `protocol`. `target` is for the message. */
+export function parseEndpoint(text: string, defaultPort?: number, target = text, protocol: Protocol = 'tcp'): Endpoint {
   if (text.includes('://')) throw invalidTarget(target, 'is a URL, but this prober takes host:port');
   const [name, service] = splitHostPort(text);
   const host = parseHost(name, target);
-  const port = !service ? defaultPort : /^\d+$/.test(service) ? Number(service) : SERVICES.get(service.toLowerCase());
+  const port = !service ? defaultPort : /^\d+$/.test(service) ? Number(service) : servicePort(service, protocol);
   if (!service && !port) throw invalidTarget(target, `has no port: write it as ${hostPort(host, 443)}, say`);
+  if (!port && /^[a-z][\w-]*$/i.test(service))
+    throw invalidTarget(target, `has no valid port: it is no number, and no ${protocol} service has that name`);
   if (!port || port > 65_535) throw invalidTarget(target, 'has no valid port: it must be from 1 to 65535');
   return { host, port };
 }

@@ -1,100 +1,93 @@
 import { isIP } from 'node:net';
 import type { Probe } from '../context/probe.ts';
-import { ProbeFailure } from '../result/failure.ts';
+import { asProbeFailure, ProbeFailure } from '../result/failure.ts';
 import { bareName, canonicalIp, familyOf, looseIpv4 } from './address.ts';
-import { candidates, type Lookup, lookUp } from './dns/lookup.ts';
-import { type ResolverConfig, systemHosts, systemResolver } from './dns/system.ts';
+import { type Route, sortRoutes } from './address-order.ts';
+import { lookUp, type WaitFor } from './dns/lookup.ts';
+import type { Lookup } from './dns/query.ts';
+import { type ResolverConfig, systemHostSources, systemHosts, systemResolver } from './dns/system.ts';
 import type { FamilyChoice } from './settings.ts';
+import { sourceAddressFor } from './udp.ts';
 
-/** When to stop waiting for the other family: once the preferred one has addresses, 50 ms after that, or never. */
-type WaitFor = 'preferred' | 'briefly' | 'both';
-const BRIEFLY_MS = 50;
+const MAX_SORTED_ADDRESSES = 64;
 
-function knownAddresses(probe: Probe, host: string): string[] | undefined {
-  if (isIP(host)) return [canonicalIp(host)];
+function resolverOf({ network: { nameServer } }: Probe): ResolverConfig {
+  return nameServer ? { servers: [nameServer], search: [], ndots: 1, timeoutMs: 2000, attempts: 3 } : systemResolver();
+}
+
+/** Looks in the hosts file and in DNS, in the order of nsswitch.conf. */
+async function findName(
+  probe: Probe,
+  host: string,
+  choice: FamilyChoice,
+  waitFor: WaitFor,
+  config?: ResolverConfig,
+): Promise<Lookup> {
   if (looseIpv4(host)) {
     probe.network.admit(host);
     throw new ProbeFailure('resolve_failed', `${host} is no valid address: write it as ${looseIpv4(host)}`);
   }
   const name = bareName(host);
-  return (
-    (probe.network.nameServer ? undefined : systemHosts().get(name)) ??
-    (name === 'localhost' ? ['127.0.0.1', '::1'] : undefined)
-  );
+  const sources = probe.network.nameServer ? ['dns'] : systemHostSources();
+  const listed = sources.includes('files') ? systemHosts().get(name) : undefined;
+  if (name === 'localhost') return { addresses: listed ?? ['127.0.0.1', '::1'] };
+  if (listed && sources[0] === 'files') return { addresses: listed };
+  if (!sources.includes('dns'))
+    return { addresses: [], error: 'it is not in the hosts file, and nsswitch.conf does not list dns' };
+  const askDns = (asker: Probe) => lookUp(asker, config ?? resolverOf(probe), host, choice, waitFor);
+  if (!listed) return askDns(probe);
+  // The hosts file is there for when DNS fails, so DNS must not use up the probe's time.
+  const found = await probe.withChild(probe.remainingMs / 2, askDns).catch((error) => {
+    if (probe.scope.closedBy || asProbeFailure(error).reason !== 'timeout') throw error;
+  });
+  return found?.addresses.length ? found : { addresses: listed };
 }
 
-function resolverOf({ network: { nameServer } }: Probe): ResolverConfig {
-  return nameServer
-    ? { servers: [nameServer], search: [], ndots: 1, timeoutMs: 2000, attempts: 3, useTcp: false }
-    : systemResolver();
-}
-
-async function askDns(
-  probe: Probe,
-  config: ResolverConfig,
-  host: string,
-  families: (4 | 6)[],
-  waitFor: WaitFor,
-): Promise<Lookup> {
-  let error: string | undefined;
-  for (const name of candidates(host, config)) {
-    const found = await probe.withChild(undefined, async (child) => {
-      const [first, second] = families.map((family) => lookUp(child, config, name, family)) as [
-        Promise<Lookup>,
-        Promise<Lookup>?,
-      ];
-      second?.catch(() => {});
-      const preferred = await first;
-      if (!second || (preferred.addresses.length && waitFor === 'preferred')) return [preferred];
-      if (!preferred.addresses.length || waitFor === 'both') return [preferred, await second];
-      const nothing = new Promise<Lookup>((resolve) => setTimeout(resolve, BRIEFLY_MS, { addresses: [] }));
-      return [preferred, await Promise.race([second, nothing])];
-    });
-    const addresses = found.flatMap((lookup) => lookup.addresses);
-    const unanswered = found.find((lookup) => lookup.error)?.error;
-    // Half of a name's addresses must not pass for all of them.
-    if (addresses.length)
-      return waitFor === 'both' && unanswered ? { addresses: [], error: unanswered } : { addresses };
-    error ??= unanswered;
-  }
-  return { addresses: [], error };
-}
-
-function usable(probe: Probe, host: string, choice: FamilyChoice, { addresses, error }: Lookup): string[] {
-  const { preferred_ip_protocol: preferred, ip_protocol_fallback: fallback } = choice;
-  const distinct = [...new Set(addresses)];
-  const found = distinct.filter((ip) => familyOf(ip) === preferred);
-  if (fallback) found.push(...distinct.filter((ip) => familyOf(ip) !== preferred));
-  if (found.length) {
-    probe.log.debug('Resolved', { host, addresses: found.join(' ') });
-    return found;
-  }
-  const why = fallback ? 'there is no such host' : `it has no IPv${preferred} address, and ip_protocol_fallback is off`;
-  throw new ProbeFailure('resolve_failed', `cannot resolve ${host}: ${error ?? why}`);
-}
-
+/** The addresses of `host` that `choice` allows, by family. There is at least one. */
 async function resolve(
   probe: Probe,
   host: string,
   choice: FamilyChoice,
   waitFor: WaitFor,
   config?: ResolverConfig,
-): Promise<string[]> {
+): Promise<[preferred: string[], other: string[]]> {
   probe.enter('resolve', `resolving ${host}`);
-  const known = knownAddresses(probe, host);
-  if (known) return usable(probe, host, choice, { addresses: known });
-  const preferred = choice.preferred_ip_protocol;
-  const families: (4 | 6)[] = choice.ip_protocol_fallback ? [preferred, preferred === 4 ? 6 : 4] : [preferred];
-  return usable(probe, host, choice, await askDns(probe, config ?? resolverOf(probe), host, families, waitFor));
+  const { addresses, error }: Lookup = isIP(host)
+    ? { addresses: [canonicalIp(host)] }
+    : await findName(probe, host, choice, waitFor, config);
+  const { preferred_ip_protocol: family, ip_protocol_fallback: fallback } = choice;
+  const distinct = [...new Set(addresses)];
+  const preferred = distinct.filter((ip) => familyOf(ip) === family);
+  const other = fallback ? distinct.filter((ip) => familyOf(ip) !== family) : [];
+  if (preferred.length || other.length) {
+    probe.log.debug('Resolved', { host, addresses: preferred.concat(other).join(' ') });
+    return [preferred, other];
+  }
+  const why = fallback ? 'there is no such host' : `it has no IPv${family} address, and ip_protocol_fallback is off`;
+  throw new ProbeFailure('resolve_failed', `cannot resolve ${host}: ${error ?? why}`);
+}
+
+/** Puts addresses in the order of RFC 6724, or in its reverse. Either way, those without a route come last. */
+async function sorted(probe: Probe, addresses: string[], reverse = false): Promise<string[]> {
+  if (addresses.length < 2 || addresses.length > MAX_SORTED_ADDRESSES)
+    return reverse ? addresses.toReversed() : addresses;
+  const found: Route[] = [];
+  for (const ip of addresses) found.push({ ip, source: await sourceAddressFor(probe, ip) });
+  const routes = reverse ? sortRoutes(found).reverse() : sortRoutes(found);
+  return routes.sort((a, b) => Number(!a.source) - Number(!b.source)).map(({ ip }) => ip);
 }
 
 /** Addresses of `host` to try in turn, the preferred family first. */
-export const resolveForDial = (probe: Probe, host: string, choice: FamilyChoice): Promise<string[]> =>
-  resolve(probe, host, choice, 'briefly');
+export async function resolveForDial(probe: Probe, host: string, choice: FamilyChoice): Promise<string[]> {
+  const [preferred, other] = await resolve(probe, host, choice, 'briefly');
+  if (preferred.length < 2 && other.length < 2) return preferred.concat(other);
+  return [...(await sorted(probe, preferred)), ...(await sorted(probe, other))];
+}
 
 /** Every address of `host` that `choice` allows. */
-export const resolveEvery = (probe: Probe, host: string, choice: FamilyChoice): Promise<string[]> =>
-  resolve(probe, host, choice, 'both');
+export async function resolveEvery(probe: Probe, host: string, choice: FamilyChoice): Promise<string[]> {
+  return (await resolve(probe, host, choice, 'both')).flat();
+}
 
 /** Starts with the address that blackbox_exporter would probe: the first of the preferred family, or else the last of the other. */
 export async function resolveTarget(
@@ -109,6 +102,7 @@ export async function resolveTarget(
     probe.timeline.credit('resolve', pinned.lookupMs);
     return [pinned.ip];
   }
-  const addresses = await resolve(probe, host, choice, wantAll ? 'briefly' : 'preferred', config);
-  return familyOf(addresses[0] as string) === choice.preferred_ip_protocol ? addresses : addresses.reverse();
+  const [preferred, other] = await resolve(probe, host, choice, wantAll ? 'briefly' : 'preferred', config);
+  if (preferred.length < 2 && other.length < 2) return preferred.concat(other);
+  return [...(await sorted(probe, preferred)), ...(await sorted(probe, other, !preferred.length))];
 }

@@ -5,9 +5,12 @@ import { checkDestination, type Destination } from './dial.ts';
 import { socketFailure } from './errors.ts';
 
 const MAX_QUEUED_DATAGRAMS = 64;
+const DISCARD_PORT = 9;
 
 /** Only addresses get here, and Node's own lookup would spend a tick on each. */
 const asItIs: SocketOptions['lookup'] = (address, _family, found) => found(null, address, familyOf(address));
+
+const socketFor = (ip: string): Socket => createSocket({ type: familyOf(ip) === 4 ? 'udp4' : 'udp6', lookup: asItIs });
 
 /** A connected UDP socket, which hears only its peer and is closed when its probe ends. */
 export class Datagrams {
@@ -55,7 +58,7 @@ export async function dialUdp(probe: Probe, destination: Destination): Promise<D
   probe.enter('connect', `opening a socket to ${peer}`);
   checkDestination(probe, destination);
   return await probe.scope.wait((resolve, reject) => {
-    const socket = createSocket({ type: familyOf(ip) === 4 ? 'udp4' : 'udp6', lookup: asItIs });
+    const socket = socketFor(ip);
     const datagrams = new Datagrams(probe, socket, peer);
     const done = (error?: Error) => (error ? reject(socketFailure(error, peer)) : resolve(datagrams));
     // Left to `connect`, a bind that fails would keep the socket from ever closing.
@@ -63,4 +66,17 @@ export async function dialUdp(probe: Probe, destination: Destination): Promise<D
       .on('error', done)
       .bind({ address: sourceIp || undefined, exclusive: true }, () => socket.connect(port, ip, done));
   });
+}
+
+/** The local address that the system would reach `ip` from, if it has a route. Connecting a UDP socket sends nothing. */
+export async function sourceAddressFor(probe: Probe, ip: string): Promise<string | undefined> {
+  const socket = socketFor(ip);
+  try {
+    return await probe.scope.wait((resolve) => {
+      const done = (error?: Error) => resolve(error || probe.scope.closedBy ? undefined : socket.address().address);
+      socket.on('error', done).bind({ exclusive: true }, () => socket.connect(DISCARD_PORT, ip, done));
+    });
+  } finally {
+    socket.close();
+  }
 }

@@ -1,27 +1,18 @@
-import { randomInt } from 'node:crypto';
-import dnsPacket, { type Answer } from 'dns-packet';
 import type { Probe } from '../../context/probe.ts';
-import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
-import { canonicalIp, type Endpoint, hostPort } from '../address.ts';
-import { dial } from '../dial.ts';
-import { dialUdp } from '../udp.ts';
-import { askOverStream, askOverUdp, isTruncated } from './exchange.ts';
+import type { Endpoint } from '../address.ts';
+import type { FamilyChoice } from '../settings.ts';
+import { askServers, type Lookup } from './query.ts';
 import type { ResolverConfig } from './system.ts';
 
 // Node's dns.lookup runs on four threads and cannot be cancelled, so a few dead names would stall every probe.
 // This stub resolver uses sockets that belong to the probe.
 
-const NOERROR = 0;
-const FORMERR = 1;
-const NXDOMAIN = 3;
-const RCODE_NAMES: Record<number, string> = { 1: 'FORMERR', 2: 'SERVFAIL', 4: 'NOTIMP', 5: 'REFUSED' };
-const EDNS = { type: 'OPT', name: '.', udpPayloadSize: 1232 } as Answer;
-
-export interface Lookup {
-  addresses: string[];
-  /** Why no server gave a final answer. */
-  error?: string;
-}
+/** When to stop waiting for the other family: once the preferred one has addresses, 50 ms after that, or never. */
+export type WaitFor = 'preferred' | 'briefly' | 'both';
+const BRIEFLY_MS = 50;
+// Some servers and firewalls drop AAAA queries. This is long enough for a slow answer, or for one to a resent query.
+const MAX_PREFERRED_WAIT_MS = 3000;
+const NO_ADDRESSES: Lookup = { addresses: [] };
 
 /** The names to try for `host`, by the `search` and `ndots` rules. */
 export function candidates(host: string, { search, ndots }: ResolverConfig): string[] {
@@ -31,61 +22,69 @@ export function candidates(host: string, { search, ndots }: ResolverConfig): str
   return names.filter((name) => name.length <= 253 && name.split('.').every((label) => label && label.length <= 63));
 }
 
-async function askServer(
-  probe: Probe,
-  server: Endpoint,
-  name: string,
-  family: 4 | 6,
-  useTcp: boolean,
-  edns = true,
-): Promise<string[]> {
-  const type = family === 4 ? 'A' : 'AAAA';
-  const query = dnsPacket.encode({
-    type: 'query',
-    id: randomInt(0x10000),
-    flags: dnsPacket.RECURSION_DESIRED,
-    questions: [{ name, type }],
-    additionals: edns ? [EDNS] : [],
-  });
-  const destination = { host: server.host, port: server.port, ip: server.host, isNameServer: true };
-  let reply = useTcp ? undefined : await askOverUdp(probe, await dialUdp(probe, destination), query);
-  if (!reply || isTruncated(reply)) reply = await askOverStream(probe, await dial(probe, destination), query);
+let rotation = 0;
 
-  const rcode = (reply[3] as number) & 0x0f;
-  const peer = hostPort(server.host, server.port);
-  if (rcode === FORMERR && edns) return askServer(probe, server, name, family, useTcp, false);
-  if (rcode === NXDOMAIN) return [];
-  if (rcode !== NOERROR)
-    throw new ProbeFailure('resolve_failed', `${peer} answered ${RCODE_NAMES[rcode] ?? `code ${rcode}`}`);
-  let packet: dnsPacket.DecodedPacket;
-  try {
-    packet = dnsPacket.decode(reply);
-  } catch {
-    throw new ProbeFailure('resolve_failed', `${peer} sent a broken answer`);
-  }
-  const { answers = [], flag_aa, flag_ra } = packet;
-  if (!answers.length && !flag_aa && !flag_ra)
-    throw new ProbeFailure('resolve_failed', `${peer} does not resolve names for this client`);
-  return answers.flatMap((answer) => (answer.type === type ? [canonicalIp(answer.data)] : []));
+function serversInOrder({ servers, rotate }: ResolverConfig): readonly Endpoint[] {
+  if (!rotate) return servers;
+  const first = rotation++ % servers.length;
+  return [...servers.slice(first), ...servers.slice(0, first)];
 }
 
-/** Asks each server in turn for one name's addresses of one family. */
-export async function lookUp(probe: Probe, config: ResolverConfig, name: string, family: 4 | 6): Promise<Lookup> {
-  let lastError = 'no name server is configured';
-  for (let attempt = 0; attempt < config.attempts; attempt++) {
-    for (const server of config.servers) {
-      try {
-        return {
-          addresses: await probe.withChild(config.timeoutMs, (child) =>
-            askServer(child, server, name, family, config.useTcp),
-          ),
-        };
-      } catch (error) {
-        if (probe.scope.closedBy) throw error;
-        lastError = asProbeFailure(error).message;
-        probe.log.debug('A name server failed', { name, family, error: lastError });
-      }
-    }
+/** The lookups of one name, the preferred family's first. `namesLeft` is how many of the search list share the time. */
+function lookUpName(
+  probe: Probe,
+  config: ResolverConfig,
+  name: string,
+  choice: FamilyChoice,
+  waitFor: WaitFor,
+  namesLeft: number,
+): Promise<Lookup[]> {
+  const servers = serversInOrder(config);
+  // Every server gets a turn, and the probe itself is left as much, even where `timeout` would use up all the time.
+  const turnMs = Math.min(config.timeoutMs, probe.remainingMs / (servers.length + 1));
+  const graceMs = (shares: number) => Math.min(MAX_PREFERRED_WAIT_MS, probe.remainingMs / shares);
+  return probe.withChild(undefined, async (child) => {
+    const ask = (family: 4 | 6) => askServers(child, servers, { name, family, config, turnMs });
+    if (!choice.ip_protocol_fallback) return [await ask(choice.preferred_ip_protocol)];
+    const a = ask(4);
+    const aaaa = config.singleRequest ? a.then(() => ask(6)) : ask(6);
+    if (waitFor === 'both') return Promise.all(choice.preferred_ip_protocol === 4 ? [a, aaaa] : [aaaa, a]);
+
+    // NXDOMAIN for A spares the whole wait for AAAA. The reverse does not hold: some servers say it of any AAAA query.
+    const afterA = async ({ isUnknownName }: Lookup) =>
+      isUnknownName ? ((await child.scope.within(graceMs(2 * namesLeft), aaaa)) ?? NO_ADDRESSES) : aaaa;
+    const limitedAaaa = Promise.race([aaaa, a.then(afterA)]);
+
+    // Once the other family has addresses, the preferred one gets only part of the time that is left.
+    const [preferred, other] = choice.preferred_ip_protocol === 4 ? [a, limitedAaaa] : [limitedAaaa, a];
+    const afterOther = async ({ addresses }: Lookup) =>
+      addresses.length ? child.scope.within(graceMs(2), preferred) : preferred;
+    const found = await Promise.race([preferred, other.then(afterOther)]);
+    if (!found) probe.log.debug(`No answer for IPv${choice.preferred_ip_protocol} in time`, { name });
+    if (!found?.addresses.length) return [found ?? NO_ADDRESSES, await other];
+    return waitFor === 'preferred' ? [found] : [found, (await child.scope.within(BRIEFLY_MS, other)) ?? NO_ADDRESSES];
+  });
+}
+
+/** Asks the name servers for the addresses of `host`, trying each name of the search list until one has any. */
+export async function lookUp(
+  probe: Probe,
+  config: ResolverConfig,
+  host: string,
+  choice: FamilyChoice,
+  waitFor: WaitFor,
+): Promise<Lookup> {
+  if (/\.onion\.?$/i.test(host)) return { addresses: [], error: '.onion names are not looked up in DNS (RFC 7686)' };
+  let error: string | undefined;
+  const names = candidates(host, config);
+  for (const [index, name] of names.entries()) {
+    const found = await lookUpName(probe, config, name, choice, waitFor, names.length - index);
+    const addresses = found.flatMap((lookup) => lookup.addresses);
+    const unanswered = found.find((lookup) => lookup.error)?.error;
+    // Half of a name's addresses must not pass for all of them.
+    if (addresses.length)
+      return waitFor === 'both' && unanswered ? { addresses: [], error: unanswered } : { addresses };
+    error ??= unanswered;
   }
-  return { addresses: [], error: lastError };
+  return { addresses: [], error };
 }

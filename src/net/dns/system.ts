@@ -1,9 +1,8 @@
 import { getServers } from 'node:dns';
-import { readFileSync } from 'node:fs';
 import { isIP } from 'node:net';
 import { hostname } from 'node:os';
-import { cachedUntilChanged } from '../../schema/files.ts';
 import { bareName, canonicalIp, type Endpoint, parseEndpoint } from '../address.ts';
+import { etcPath, systemFile, wordsByLine } from '../system-file.ts';
 
 export interface ResolverConfig {
   readonly servers: readonly Endpoint[];
@@ -11,20 +10,14 @@ export interface ResolverConfig {
   readonly ndots: number;
   readonly timeoutMs: number;
   readonly attempts: number;
-  readonly useTcp: boolean;
+  readonly useTcp?: boolean;
+  /** Start each lookup with another server. */
+  readonly rotate?: boolean;
+  /** Ask for AAAA only after A has been answered. */
+  readonly singleRequest?: boolean;
 }
 
-const RECHECK_AFTER_MS = 1000;
-const HOSTS_FILE =
-  process.platform === 'win32' ? `${process.env.SystemRoot}\\System32\\drivers\\etc\\hosts` : '/etc/hosts';
-
-const wordsByLine = (text: string): string[][] =>
-  text.split('\n').map((line) =>
-    line
-      .replace(/[#;].*/, '')
-      .trim()
-      .split(/\s+/),
-  );
+export type HostSource = 'files' | 'dns';
 
 export function parseHosts(text: string): Map<string, string[]> {
   const hosts = new Map<string, string[]>();
@@ -36,7 +29,7 @@ export function parseHosts(text: string): Map<string, string[]> {
   return hosts;
 }
 
-/** Reads resolv.conf(5). */
+/** Reads resolv.conf(5), with glibc's limits. */
 export function parseResolvConf(text: string): ResolverConfig {
   const servers: Endpoint[] = [];
   const options = new Map<string, number>();
@@ -44,37 +37,45 @@ export function parseResolvConf(text: string): ResolverConfig {
   for (const [keyword, ...values] of wordsByLine(text)) {
     if (keyword === 'nameserver' && values[0] && isIP(values[0]))
       servers.push({ host: canonicalIp(values[0]), port: 53 });
-    if (keyword === 'search' || keyword === 'domain') search = values;
+    if (keyword === 'search') search = values;
+    if (keyword === 'domain' && values[0]) search = [values[0]];
     if (keyword !== 'options') continue;
-    for (const [name = '', value] of values.map((option) => option.split(':'))) options.set(name, Number(value) || 0);
+    for (const [name = '', value = ''] of values.map((option) => option.split(':')))
+      options.set(name, Number.parseInt(value, 10) || 0);
   }
+  const numberOf = (name: string, fallback: number, min: number, max: number) =>
+    Math.min(Math.max(options.get(name) ?? fallback, min), max);
+  const hasAny = (...names: string[]) => names.some((name) => options.has(name));
   return {
     servers: servers.slice(0, 3),
-    search: search.map(bareName).filter(Boolean),
-    ndots: Math.min(options.get('ndots') ?? 1, 15),
-    timeoutMs: Math.max(options.get('timeout') ?? 5, 1) * 1000,
-    attempts: Math.max(options.get('attempts') ?? 2, 1),
-    useTcp: options.has('use-vc'),
+    search: [...new Set(search.map(bareName).filter(Boolean))],
+    ndots: numberOf('ndots', 1, 0, 15),
+    timeoutMs: numberOf('timeout', 5, 1, 30) * 1000,
+    attempts: numberOf('attempts', 2, 1, 5),
+    useTcp: hasAny('use-vc', 'usevc', 'tcp'),
+    rotate: hasAny('rotate'),
+    singleRequest: hasAny('single-request', 'single-request-reopen'),
   };
 }
 
-function systemFile<T>(path: string, parse: (text: string) => T): () => T {
-  const read = cachedUntilChanged([path], (stamp) => parse(stamp === 'unreadable' ? '' : readFileSync(path, 'utf8')));
-  let last: { at: number; value: T } | undefined;
-  return () => {
-    const now = performance.now();
-    if (last && now - last.at < RECHECK_AFTER_MS) return last.value;
-    try {
-      last = { at: now, value: read() };
-    } catch {
-      // Out of descriptors, say: what was read before is the best there is.
-      return last?.value ?? parse('');
-    }
-    return last.value;
-  };
+/**
+ * Reads the `hosts:` line of nsswitch.conf(5) as Go does without cgo. Actions in brackets are ignored. So are other
+ * sources, such as `resolve`, unless `dns` is missing: then they stand for it.
+ */
+export function parseNsswitch(text: string): HostSource[] {
+  const listed = [...text.matchAll(/^[ \t]*hosts[ \t]*:([^#\n]*)/gm)].flatMap(
+    ([, sources = '']) => sources.replace(/\[[^\]]*\]?/g, ' ').match(/\S+/g) ?? [],
+  );
+  const sources = listed.flatMap((source): HostSource[] => {
+    if (source === 'files' || source === 'dns') return [source];
+    return listed.includes('dns') ? [] : ['dns'];
+  });
+  return sources.length ? [...new Set(sources)] : ['files', 'dns'];
 }
 
-export const systemHosts = systemFile(HOSTS_FILE, parseHosts);
+export const systemHosts = systemFile(etcPath('hosts'), parseHosts);
+
+export const systemHostSources = systemFile('/etc/nsswitch.conf', parseNsswitch);
 
 export const systemResolver = systemFile('/etc/resolv.conf', (text): ResolverConfig => {
   const config = parseResolvConf(text);

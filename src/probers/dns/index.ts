@@ -1,5 +1,6 @@
 import type { Probe } from '../../context/probe.ts';
 import { type Endpoint, parseEndpoint } from '../../net/address.ts';
+import { MalformedMessage } from '../../net/dns/reader.ts';
 import { type HttpUrl, parseUrl } from '../../net/http/url.ts';
 import { fact, factGroup } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
@@ -10,7 +11,6 @@ import { TLS_METRICS } from '../../target/tls.ts';
 import { defineProber } from '../prober.ts';
 import { RCODES, TYPES, Type } from './codes.ts';
 import { earliestSignatureExpiry, encodeQuery, type Reply, readReply, zoneSerial } from './message.ts';
-import { MalformedMessage } from './reader.ts';
 import { judgeReply, requireValid } from './rules.ts';
 import { type DnsSettings, dnsSettings } from './settings.ts';
 import { sendQuery } from './transport.ts';
@@ -120,7 +120,9 @@ export const dns = defineProber({
     if (settings.dns_over_tls || settings.transport_protocol === 'https') settings.tls_config.context();
   },
   parseTarget(text, settings): Endpoint | HttpUrl {
-    if (settings.transport_protocol !== 'https') return parseEndpoint(text, settings.dns_over_tls ? 853 : 53);
+    const protocol = settings.transport_protocol === 'udp' ? 'udp' : 'tcp';
+    if (settings.transport_protocol !== 'https')
+      return parseEndpoint(text, settings.dns_over_tls ? 853 : 53, text, protocol);
     const url = parseUrl(text.includes('://') ? text : `https://${text}`, { https: 443 });
     return url.path === '/' && !text.endsWith('/') ? { ...url, path: '/dns-query' } : url;
   },

@@ -1,7 +1,7 @@
 import { randomInt } from 'node:crypto';
 import { uint16be } from '../../net/bytes.ts';
+import { MalformedMessage, Reader } from '../../net/dns/reader.ts';
 import { CLASSES, TYPES, Type } from './codes.ts';
-import { MalformedMessage, Reader } from './reader.ts';
 import { recordData } from './record-data.ts';
 
 // dns-packet is not used here, because it loses the raw bytes of the records that it decodes, and the escapes in names.

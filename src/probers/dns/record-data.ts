@@ -1,6 +1,6 @@
 import { ipText } from '../../net/address.ts';
+import { escapeBytes, type Reader } from '../../net/dns/reader.ts';
 import { ALGORITHMS, CERTIFICATE_TYPES, SERVICE_KEYS, TYPES } from './codes.ts';
-import { escapeBytes, type Reader } from './reader.ts';
 
 // Users' regular expressions are written against miekg/dns's text, so every detail here follows it, down to the
 // case of hex digits.

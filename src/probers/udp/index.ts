@@ -66,7 +66,7 @@ export const udp = defineProber({
   metrics: [failedDueToRegex, failedDueToBytes, expectInfo, ...ADDRESS_METRICS],
   zeroed: [failedDueToRegex, failedDueToBytes],
   facts: DIALOGUE_FACTS,
-  parseTarget: (text) => parseEndpoint(text),
+  parseTarget: (text) => parseEndpoint(text, undefined, text, 'udp'),
   hostOf: (target, settings) => targetHost(target, settings),
 
   async run(probe, { host, port }, settings) {

@@ -1,0 +1,48 @@
+import { canonicalIp, ipText } from '../address.ts';
+import { MalformedMessage, Reader } from './reader.ts';
+
+// dns-packet is not used here, because it gives nothing of a message that has a fault anywhere.
+
+const CLASS_IN = 1;
+const CNAME = 5;
+const ADDRESS_RECORDS = { 4: { type: 1, bytes: 4 }, 6: { type: 28, bytes: 16 } };
+
+/**
+ * The addresses that `reply` gives for `name` and the names that its CNAME records lead to. Some forwarders put other
+ * names' addresses among the answers, and some break the later sections, so only the answer section is read.
+ * Throws a MalformedMessage if that is broken before the first address.
+ */
+export function addressesIn(reply: Buffer, name: string, family: 4 | 6): string[] {
+  const wanted = ADDRESS_RECORDS[family];
+  const aliases = new Map<string, string>();
+  const found: { owner: string; ip: string }[] = [];
+  let fault: MalformedMessage | undefined;
+  try {
+    const reader = new Reader(reply, 4);
+    const [questions, answers] = [reader.uint(2), reader.uint(2), reader.uint(4)];
+    for (let index = 0; index < questions; index++) {
+      reader.name();
+      reader.uint(4);
+    }
+    for (let index = 0; index < answers; index++) {
+      const owner = reader.name().toLowerCase();
+      const [type, recordClass] = [reader.uint(2), reader.uint(2), reader.uint(4)];
+      const data = reader.subReader(reader.uint(2));
+      if (recordClass !== CLASS_IN) continue;
+      if (type === CNAME) aliases.set(owner, data.name().toLowerCase());
+      if (type !== wanted.type) continue;
+      const bytes = data.bytes();
+      if (bytes.length !== wanted.bytes) throw new MalformedMessage(`an address has ${bytes.length} bytes`);
+      found.push({ owner, ip: canonicalIp(ipText(bytes)) });
+    }
+  } catch (error) {
+    if (!(error instanceof MalformedMessage)) throw error;
+    fault = error;
+  }
+  const chain = new Set([`${name.toLowerCase()}.`]);
+  // A set's iterator also visits what is added meanwhile, and a loop of aliases adds nothing new.
+  for (const link of chain) chain.add(aliases.get(link) ?? link);
+  const addresses = found.filter(({ owner }) => chain.has(owner)).map(({ ip }) => ip);
+  if (fault && !addresses.length) throw fault;
+  return addresses;
+}
