@@ -51,6 +51,9 @@ export class SingleFlight<T> {
 /** Waits for the flight, for up to half of the probe's time. */
 async function isStuck({ scope, remainingMs }: Probe, { worker, result }: Flight<unknown>): Promise<boolean> {
   const before = worker.bytesReceived;
-  const isDone = await Promise.race([result.then(() => true), scope.sleep(remainingMs / 2)]);
+  const isDone = await scope.within(
+    remainingMs / 2,
+    result.then(() => true),
+  );
   return !isDone && worker.bytesReceived - before < MIN_PROGRESS_BYTES;
 }
