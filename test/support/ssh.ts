@@ -9,15 +9,20 @@ const KEYS = [
 ];
 
 /** Has an ECDSA and an RSA key, whose `fingerprints` it gives. `logins` counts the attempts. */
-export async function serveSsh() {
+export async function serveSsh(algorithms = {}) {
   const logins = [];
-  const ssh = new ssh2.Server({ hostKeys: KEYS, ident: 'Test', greeting: 'Keep out' }, (client) =>
+  const connections = [];
+  const ssh = new ssh2.Server({ hostKeys: KEYS, ident: 'Test', greeting: 'Keep out', algorithms }, (client) =>
     client.on('error', () => {}).on('authentication', (attempt) => logins.push(attempt)),
   );
   const fingerprintOf = (key) =>
     `SHA256:${createHash('sha256').update(ssh2.utils.parseKey(key).getPublicSSH()).digest('base64').replace('=', '')}`;
-  return Object.assign(await listen(net.createServer((socket) => ssh.injectSocket(socket))), {
-    logins,
-    fingerprints: KEYS.map(fingerprintOf),
-  });
+  return Object.assign(
+    await listen(net.createServer((socket) => connections.push(socket) && ssh.injectSocket(socket))),
+    {
+      logins,
+      connections,
+      fingerprints: KEYS.map(fingerprintOf),
+    },
+  );
 }

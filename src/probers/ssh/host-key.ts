@@ -1,34 +1,29 @@
 import { createHash } from 'node:crypto';
-import type { ServerHostKeyAlgorithm } from 'ssh2';
-import { lazy } from '../../lazy.ts';
+import { Cursor } from '../../net/bytes.ts';
 import type { Connection } from '../../net/connection.ts';
-import { socketFailure } from '../../net/errors.ts';
 import { messageOf, ProbeFailure } from '../../result/failure.ts';
-
-export const ssh2 = lazy<typeof import('ssh2')>('ssh2');
-
-export const ALGORITHMS = [
-  'ssh-ed25519',
-  'ecdsa-sha2-nistp256',
-  'ecdsa-sha2-nistp384',
-  'ecdsa-sha2-nistp521',
-  'ssh-rsa',
-  'rsa-sha2-512',
-  'rsa-sha2-256',
-  'ssh-dss',
-] as const;
-export type Algorithm = (typeof ALGORITHMS)[number];
+import { type Algorithm, checkMacs, isOffered, offerFor } from './algorithms.ts';
+import { GroupKey } from './group-key.ts';
+import { ciphers, type KeyExchange, protocolClass } from './library.ts';
 
 const CLIENT_NAME = 'sonde';
 const MAX_LINES_BEFORE_BANNER = 100;
 const MAX_BANNER_BYTES = 1024;
+/** RFC 4253, section 6.1. */
+const MAX_PACKET_BYTES = 35_000;
+const MAX_PACKETS = 100;
+const KEXINIT = 20;
+const DISCONNECT_BY_APPLICATION = 11;
 
-/** As to ssh-keyscan, `ssh-rsa` means an RSA key, whichever hash it signs with. */
-const signaturesOf = (algorithm: Algorithm): ServerHostKeyAlgorithm[] =>
-  algorithm === 'ssh-rsa' ? ['rsa-sha2-512', 'rsa-sha2-256', 'ssh-rsa'] : [algorithm];
+export interface Handshake {
+  /** The host key algorithms that the server offers. */
+  readonly offered: readonly string[];
+  /** Undefined if it offers none that was asked for. */
+  readonly key?: { algorithm: Algorithm; fingerprint: string };
+}
 
-/** Sends our identification and reads the server's, which is left on the connection for the handshake. */
-export async function exchangeBanners(connection: Connection): Promise<string> {
+/** Sends our identification and reads the server's. */
+export async function exchangeBanners(connection: Connection): Promise<Buffer> {
   const { probe, peer } = connection;
   connection.write(`SSH-2.0-${CLIENT_NAME}\r\n`);
   let seen = '';
@@ -37,67 +32,101 @@ export async function exchangeBanners(connection: Connection): Promise<string> {
     const line = await connection.readLine(MAX_BANNER_BYTES);
     if (!line && !seen) throw connection.closedBefore('its SSH banner');
     if (!line) break;
-    if (/^SSH-(2\.0|1\.99)-/.test(line.toString('latin1'))) {
-      connection.unread(Buffer.concat([line, Buffer.from('\r\n')]));
-      return line.toString();
-    }
+    if (/^SSH-(2\.0|1\.99)-/.test(line.toString('latin1'))) return line;
     seen = `, which sent ${probe.redactor.quote(line)}`;
   }
   throw new ProbeFailure('protocol_error', `no SSH 2 banner came from ${peer}${seen}`);
 }
 
-/** Goes through one key exchange, and so has the server prove a key of one of `algorithms`. Undefined if it has none. */
-export function proveHostKey(
+const exchangeFailure = ({ peer }: Connection, cause: string) =>
+  new ProbeFailure('protocol_error', `the SSH key exchange with ${peer} failed: ${cause}`);
+
+/** One packet that is not encrypted, with its length and padding. */
+async function readPacket(connection: Connection): Promise<Buffer> {
+  const what = 'the end of the SSH key exchange';
+  const head = await connection.readExactly(4, what);
+  const length = head.readUInt32BE();
+  if (length > MAX_PACKET_BYTES) throw exchangeFailure(connection, `it announced a packet of ${length} bytes`);
+  return Buffer.concat([head, await connection.readExactly(length, what)]);
+}
+
+/** The host key algorithms in a KEXINIT packet. */
+function offeredKeys(packet: Buffer): string[] {
+  const cursor = new Cursor(packet, 'SSH KEXINIT');
+  // The two lengths, the type and the cookie come first, then the key exchange methods.
+  cursor.take(4 + 1 + 1 + 16);
+  cursor.vector(4);
+  return cursor.vector(4).toString('latin1').split(',');
+}
+
+function useGroupKey(exchange: KeyExchange): void {
+  exchange.setDHParams = (prime, generator) => {
+    exchange._dh = new GroupKey(prime, generator);
+    exchange._public = exchange._dh.publicValue;
+  };
+}
+
+/**
+ * Goes through one key exchange, and so has the server prove a key of one of `algorithms`. ssh2 gets one packet at a
+ * time and none after the exchange, so a server cannot keep it busy with further exchanges or with compressed data.
+ */
+export async function proveHostKey(
   connection: Connection,
+  banner: Buffer,
   algorithms: readonly Algorithm[],
-): Promise<{ algorithm: Algorithm; fingerprint: string } | undefined> {
+): Promise<Handshake> {
   const { probe, peer } = connection;
   probe.enter('request', `in the SSH key exchange with ${peer}`);
-  const socket = connection.release();
-  const write = socket.write.bind(socket);
-  // The library's first write is the identification, which has been sent.
-  socket.write = (() => {
-    socket.write = write;
-    return true;
-  }) as typeof write;
-  return probe.scope.wait((resolve, reject) => {
-    let fingerprint = '';
-    const client = new (ssh2().Client)();
-    socket.once('end', () => socket.destroy());
-    client
-      .on('handshake', ({ serverHostKey }) => {
-        const algorithm = algorithms.find((each) =>
-          (signaturesOf(each) as string[]).includes(serverHostKey),
-        ) as Algorithm;
-        resolve({ algorithm, fingerprint });
-        client.end();
-      })
-      .on('error', (error) => {
-        if (/no matching host key/i.test(error.message)) return resolve(undefined);
-        const explained = socketFailure(error, peer);
-        reject(
-          explained === error
-            ? new ProbeFailure('protocol_error', `the SSH key exchange with ${peer} failed: ${messageOf(error)}`)
-            : explained,
-        );
-      })
-      .on('close', () => reject(connection.closedBefore('the end of the SSH key exchange')))
-      .connect({
-        sock: socket,
-        username: CLIENT_NAME,
-        ident: CLIENT_NAME,
-        readyTimeout: 0,
-        authHandler: () => false,
-        // No secret crosses this connection, so old devices may have their old algorithms.
-        algorithms: {
-          serverHostKey: algorithms.flatMap(signaturesOf),
-          kex: { append: [/^diffie-hellman/] },
-          cipher: { append: [/^aes.*-cbc$/] },
-        } as never,
-        hostVerifier(key: Buffer) {
-          fingerprint = `SHA256:${createHash('sha256').update(key).digest('base64').replace(/=+$/, '')}`;
-          return true;
-        },
-      });
+  await probe.scope.race(ciphers().init);
+  let fingerprint = '';
+  let isProven = false;
+  const protocol = new (protocolClass())({
+    ident: CLIENT_NAME,
+    offer: offerFor(algorithms),
+    onWrite: (bytes) => connection.write(bytes),
+    onError(error) {
+      throw error;
+    },
+    hostVerifier(key) {
+      fingerprint = `SHA256:${createHash('sha256').update(key).digest('base64').replace(/=+$/, '')}`;
+      return true;
+    },
+    onHandshakeComplete() {
+      isProven = true;
+    },
+    messageHandlers: {
+      DISCONNECT(_protocol, reason, description) {
+        throw new Error(`it disconnected with code ${reason}, ${probe.redactor.quote(description)}`);
+      },
+    },
   });
+  probe.scope.onClose(() => protocol.cleanup());
+
+  function parse(bytes: Buffer): void {
+    try {
+      protocol.parse(bytes, 0, bytes.length);
+      if (protocol._kex) checkMacs(protocol._kex.negotiated);
+    } catch (error) {
+      throw exchangeFailure(connection, messageOf(error));
+    }
+  }
+
+  parse(Buffer.concat([banner, Buffer.from('\r\n')]));
+  let offered: string[] = [];
+  for (let count = 0; !isProven; count++) {
+    if (count === MAX_PACKETS) throw exchangeFailure(connection, `it took over ${MAX_PACKETS} packets`);
+    const packet = await readPacket(connection);
+    if (packet[5] === KEXINIT && !protocol._kex) {
+      offered = offeredKeys(packet);
+      if (!algorithms.some((algorithm) => isOffered(algorithm, offered))) return { offered };
+    }
+    // A packet may cost some milliseconds of arithmetic.
+    await probe.scope.pause();
+    parse(packet);
+    if (protocol._kex?.type === 'groupex') useGroupKey(protocol._kex);
+  }
+  protocol.disconnect(DISCONNECT_BY_APPLICATION);
+  await connection.end();
+  const algorithm = algorithms.find((each) => isOffered(each, offered)) as Algorithm;
+  return { offered, key: { algorithm, fingerprint } };
 }

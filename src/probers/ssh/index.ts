@@ -8,7 +8,9 @@ import { block, list } from '../../schema/field.ts';
 import { oneOf, text } from '../../schema/scalars.ts';
 import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
 import { defineProber } from '../prober.ts';
-import { ALGORITHMS, type Algorithm, exchangeBanners, proveHostKey, ssh2 } from './host-key.ts';
+import { ALGORITHMS, type Algorithm, isOffered } from './algorithms.ts';
+import { exchangeBanners, proveHostKey } from './host-key.ts';
+import { protocolClass } from './library.ts';
 
 const hostKeyInfo = gauge('probe_ssh_host_key_info', 'A host key that the server proved to have', [
   'algorithm',
@@ -49,7 +51,7 @@ export const ssh = defineProber({
       fingerprints: fact('strings', 'The same without the algorithms'),
     }),
   },
-  prepare: () => void ssh2(),
+  prepare: () => void protocolClass(),
   parseTarget: (text) => parseEndpoint(text, 22),
   hostOf: (target, settings) => targetHost(target, settings),
 
@@ -57,20 +59,27 @@ export const ssh = defineProber({
     const ip = await chooseAddress(probe, host, settings);
     const wanted = settings.algorithms.length ? settings.algorithms : DEFAULT_ALGORITHMS;
     const keys = new Map<Algorithm, string>();
-    // Each handshake offers all that is still wanted, so the algorithms that the server lacks cost one between them.
-    for (let left = [...new Set(wanted)]; left.length; left = left.filter((algorithm) => !keys.has(algorithm))) {
+    for (let left = [...new Set(wanted)]; left.length; ) {
       const connection = await dial(probe, { host, ip, port, sourceIp: settings.source_ip_address });
-      const banner = await exchangeBanners(connection);
+      const line = await exchangeBanners(connection);
+      const banner = line.toString();
       probe.samples.set(bannerInfo, 1, { banner });
       probe.observe('ssh', () => ({ banner, host_keys: Object.fromEntries(keys), fingerprints: [...keys.values()] }));
-      const key = await proveHostKey(connection, left);
-      if (!key) break;
+      const { offered, key } = await proveHostKey(connection, line, left);
+      if (!key && keys.size) break;
+      if (!key)
+        throw new ProbeFailure(
+          'protocol_error',
+          `the server has no host key for ${wanted.join(', ')}; it offers ${probe.redactor.quote(offered.join())}`,
+          'validate',
+        );
       probe.log.debug('Got a host key', { ...key });
       probe.samples.set(hostKeyInfo, 1, key);
       keys.set(key.algorithm, key.fingerprint);
+      // Some devices limit the rate of connections, so none is made for a key that the server does not offer.
+      left = left.filter((algorithm) => !keys.has(algorithm) && isOffered(algorithm, offered));
     }
     probe.enter('validate', 'checking the keys');
-    if (!keys.size) throw new ProbeFailure('protocol_error', `the server has no host key for ${wanted.join(', ')}`);
     const unknown = settings.fingerprints.length
       ? [...keys].find(([, each]) => !settings.fingerprints.includes(each))
       : undefined;
