@@ -54,7 +54,7 @@ async function expectLine(connection: Connection, pattern: Regexp): Promise<[lin
       );
     }
     const excerpt = probe.redactor.excerpt(line);
-    const expand = pattern.match(line);
+    const expand = await pattern.match(probe.scope, line);
     probe.log.debug(expand ? 'Read a line that matches' : 'Read a line', { line: excerpt, expect: pattern.source });
     if (expand) return [line, expand];
     seen = `its last line was ${JSON.stringify(excerpt)}`;

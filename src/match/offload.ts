@@ -6,7 +6,8 @@ import { PACKAGE_ROOT } from '../version.ts';
 
 export type Job =
   | { readonly kind: 'cel'; readonly schema: FactSchema; readonly sources: readonly string[]; readonly facts: Facts }
-  | { readonly kind: 'regexp'; readonly sources: readonly string[]; readonly body: Uint8Array };
+  | { readonly kind: 'regexp'; readonly sources: readonly string[]; readonly body: Uint8Array }
+  | { readonly kind: 'spans'; readonly source: string; readonly subject: Uint8Array };
 
 const MAX_THREADS = 4;
 const MAX_HEAP_MB = 1024;

@@ -15,6 +15,9 @@ const PREFILTERED_BYTES = 4 * 1024 * 1024;
 /** Fills `$1`, `${1}` and `${name}` in a template with what a match captured. */
 export type Expand = (template: Buffer) => Buffer;
 
+/** Where a group matched, in bytes. Both are -1 if it took no part in the match. */
+type Span = [start: number, end: number];
+
 /** A regular expression in Go's RE2 syntax, matched in linear time. */
 export class Regexp {
   private readonly compiled: RE2JS;
@@ -53,14 +56,26 @@ export class Regexp {
     return body.length <= INLINE_BYTES ? this.test(body) : undefined;
   }
 
-  match(subject: Buffer): Expand | undefined {
+  /** The first match and its groups. */
+  findSpans(subject: Buffer): Span[] | undefined {
     const matcher = this.compiled.matcher(subject);
     if (!matcher.find()) return undefined;
+    return Array.from({ length: matcher.groupCount() + 1 }, (_, group) => [matcher.start(group), matcher.end(group)]);
+  }
+
+  /** Matches a line or a message. A long one is matched on another thread, which ends with `scope`. */
+  async match(scope: Scope, subject: Buffer): Promise<Expand | undefined> {
+    scope.task.spend(subject.length / INLINE_BYTES);
+    const spans =
+      subject.length <= INLINE_BYTES
+        ? this.findSpans(subject)
+        : await offload<Span[] | undefined>(scope, { kind: 'spans', source: this.source, subject });
+    if (!spans) return undefined;
     const names = this.compiled.namedGroups();
     const captured = (name: string): string => {
       const group = /^(0|[1-9]\d*)$/.test(name) ? Number(name) : Object.hasOwn(names, name) ? names[name] : undefined;
-      if (group === undefined || group > matcher.groupCount() || matcher.start(group) < 0) return '';
-      return subject.toString('latin1', matcher.start(group), matcher.end(group));
+      const span = group === undefined ? undefined : spans[group];
+      return span && span[0] >= 0 ? subject.toString('latin1', ...span) : '';
     };
     return (template) => {
       const filled = template

@@ -7,6 +7,7 @@ import type { Job } from './offload.ts';
 const compiled = new LRUCache<string, Expressions>({ max: 100 });
 
 function run(job: Job): unknown {
+  if (job.kind === 'spans') return patterns.memo(job.source).findSpans(Buffer.from(job.subject));
   if (job.kind === 'regexp') {
     const body = Buffer.from(job.body.buffer, job.body.byteOffset, job.body.length);
     return job.sources.map((source) => patterns.memo(source).test(body));

@@ -163,6 +163,7 @@ function requestHead(request: WireRequest): string {
 export async function exchangeHttp1(
   connection: Connection,
   request: WireRequest,
+  skipsInterim = true,
 ): Promise<Response & { firstByteAt: number }> {
   const sent = Buffer.from(requestHead(request), 'latin1');
   connection.write(request.body?.length ? Buffer.concat([sent, request.body]) : sent);
@@ -179,7 +180,7 @@ export async function exchangeHttp1(
   connection.unread(first);
 
   let head = await readHead(connection);
-  for (let interim = 1; head.status >= 100 && head.status < 200 && head.status !== 101; interim++) {
+  for (let interim = 1; skipsInterim && head.status >= 100 && head.status < 200 && head.status !== 101; interim++) {
     if (interim > MAX_INTERIM_RESPONSES) throw malformed(connection, `over ${MAX_INTERIM_RESPONSES} interim responses`);
     head = await readHead(connection);
   }

@@ -48,7 +48,7 @@ async function receive(probe: Probe, socket: Datagrams, step: DialogueStep, capt
   if (!step.expect) return undefined;
   const lineEnd = /\r?\n$/.exec(datagram.subarray(-2).toString('latin1'))?.[0] ?? '';
   const text = datagram.subarray(0, datagram.length - lineEnd.length);
-  const expand = step.expect.match(datagram) ?? step.expect.match(text);
+  const expand = (await step.expect.match(probe.scope, datagram)) ?? (await step.expect.match(probe.scope, text));
   if (!expand) {
     probe.samples.set(failedDueToRegex, 1);
     throw mismatch(`match ${step.expect}`);

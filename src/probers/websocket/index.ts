@@ -13,7 +13,8 @@ import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address
 import { TLS_FACTS } from '../../target/certificate-facts.ts';
 import { recordTls, TLS_METRICS } from '../../target/tls.ts';
 import { defineProber } from '../prober.ts';
-import { Messages, ws } from './socket.ts';
+import { Messages, ws } from './messages.ts';
+import { upgrade } from './upgrade.ts';
 
 const durations = gauge('probe_websocket_duration_seconds', 'Time by phase', ['phase']);
 const statusCode = gauge('probe_websocket_status_code', 'The HTTP status of the answer to the upgrade');
@@ -39,7 +40,7 @@ async function converse(probe: Probe, messages: Messages, steps: readonly Dialog
     if (step.expect) {
       const message = await messages.receive();
       probe.log.debug('Got a message', { message: probe.redactor.excerpt(message) });
-      const expand = step.expect.match(message);
+      const expand = await step.expect.match(probe.scope, message);
       if (!expand)
         throw new ProbeFailure(
           'expect_mismatch',
@@ -78,12 +79,7 @@ export const websocket = defineProber({
     const client = settings.http_config;
     const configured = readHeaderValues(probe, settings.headers, true);
     const hop = firstHop({ url, host: probe.hostname || configured.find(([name]) => name === 'Host')?.[1] }, client);
-    const headers = await headersFor(
-      probe,
-      hop,
-      [['Host', hop.authority], ...configured.filter(([name]) => name !== 'Host')],
-      client,
-    );
+    const headers = await headersFor(probe, hop, configured, client);
     const ip = await chooseAddress(probe, url.host, settings);
     const { connection } = await openFor(probe, url, client, {
       ip,
@@ -93,8 +89,9 @@ export const websocket = defineProber({
     });
 
     probe.enter('request', `waiting for ${connection.peer} to upgrade ${urlText(url)}`);
-    const messages = new Messages(connection, url.path, headers);
-    await messages.opened().finally(() => probe.samples.set(statusCode, messages.status));
+    const request = { scheme: url.scheme, authority: hop.authority, path: url.path, headers };
+    const { isCompressed } = await upgrade(connection, request, (status) => probe.samples.set(statusCode, status));
+    const messages = new Messages(connection, isCompressed);
     probe.samples.set(upgraded, 1);
     probe.log.debug('The WebSocket is open');
     await converse(probe, messages, settings.query_response).catch((error) => {
