@@ -15,6 +15,16 @@ const Oid = {
 };
 const MAX_KEYS = 20;
 export const MAX_CERTIFICATES = 10_000;
+/** Enough for DSA with 3,072 bits, the largest standard size. */
+const MAX_DSA_KEY_BYTES = 1024;
+/** The OIDs of DSA, of its older form, and of two forms of Diffie-Hellman. */
+const DSA_AND_DH = ['2a8648ce380401', '2b0e03020c', '2a864886f70d010301', '2a8648ce3e0201'];
+
+/** To read such a key, OpenSSL computes its public half, however large it is. At 4 KiB that takes a second. */
+function isTooCostly({ key }: PrivateKeyInput): boolean {
+  const der = typeof key === 'string' ? Buffer.from(key.slice(key.indexOf('\n')), 'base64') : key;
+  return der.length > MAX_DSA_KEY_BYTES && DSA_AND_DH.some((oid) => der.includes(oid, 0, 'hex'));
+}
 
 /** What a file holds. Of a private key only the public half is kept, so that nothing can leak it. */
 export class Contents {
@@ -58,8 +68,10 @@ export class Contents {
   private async addKey(load: () => Promise<PrivateKeyInput>): Promise<void> {
     this.hasPrivateKey = true;
     if (++this.keysTried > MAX_KEYS) return;
+    if (this.keysTried > 1) await this.pause();
     try {
-      this.publicHalves.push(createPublicKey(createPrivateKey(await load())));
+      const key = await load();
+      if (!isTooCostly(key)) this.publicHalves.push(createPublicKey(createPrivateKey(key)));
     } catch (error) {
       if (!(error instanceof Error)) throw error;
     }
