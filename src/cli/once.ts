@@ -14,6 +14,7 @@ import { runSuite } from '../runner/suite.ts';
 import { didYouMean } from '../schema/suggest.ts';
 import { startTelemetry, type Telemetry } from '../telemetry/index.ts';
 import type { CheckFlags, ProbeFlags } from './flags.ts';
+import { print } from './print.ts';
 
 const DEFAULT_PROBE_TIMEOUT_MS = 10_000;
 
@@ -87,7 +88,7 @@ async function probeTargets(targets: readonly string[], flags: ProbeFlags, telem
     json: () => resultsJson(results),
     prometheus: () => jointExposition(results, distinct.length > 1),
   };
-  process.stdout.write(await formats[flags.format]());
+  print(await formats[flags.format]());
   return results.every(({ success }) => success) ? 0 : 1;
 }
 
@@ -115,7 +116,7 @@ async function checkSuites(names: readonly string[], flags: CheckFlags, telemetr
     json: () => `${JSON.stringify({ success, suites: healths })}\n`,
     junit: () => junit(healths),
   };
-  process.stdout.write(await formats[flags.format]());
+  print(await formats[flags.format]());
   return success ? 0 : 1;
 }
 

@@ -10,6 +10,7 @@ import {
   SERVER_OPTIONS,
   type ServerFlags,
 } from './flags.ts';
+import { print } from './print.ts';
 
 const USAGE_ERROR = 2;
 
@@ -72,6 +73,7 @@ export async function runProgram(words: readonly string[]): Promise<number> {
     .helpOption('-h, --help', 'Print this help.')
     .addHelpText('after', EXAMPLES.sonde)
     .enablePositionalOptions()
+    .configureOutput({ writeOut: print })
     .exitOverride()
     .action(async () => {
       code = await (await import('./serve.ts')).serve(flagsOf<ServerFlags>(program));

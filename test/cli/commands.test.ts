@@ -102,3 +102,23 @@ it.each([[[]], [['probe']], [['check']]])('has examples in the help of %j', asyn
     stdout: expect.stringContaining('Examples:'),
   });
 });
+
+describe('output that cannot be written', () => {
+  const inShell = (script, ...words) => run(['sh', '-c', script, 'sh', ...SONDE, ...words, config]);
+
+  it.each([
+    ['probe', site.url, '--module=web'],
+    ['check', 'mixed'],
+    ['check', '--help'],
+  ])('makes %s %s exit with 2', async (...words) => {
+    expect(await inShell('"$@" >/dev/full', ...words)).toMatchObject({
+      code: 2,
+      output: expect.stringContaining('cannot write the output: ENOSPC'),
+    });
+  });
+
+  it('is noticed if only its start fits', async () => {
+    const script = `ulimit -f 1; "$@" >${pki.folder.at('cut')}`;
+    expect((await inShell(script, 'probe', site.url, '--module=web', '--format=prometheus')).code).toBe(2);
+  });
+});
