@@ -18,6 +18,8 @@ import { VERSION } from '../version.ts';
 import type { ServerFlags } from './flags.ts';
 
 const MAX_TIMER_MS = 2 ** 31 - 1;
+/** How long the last log lines and spans may take to leave, once the server has stopped. */
+const MAX_EXIT_MS = 3000;
 
 const stopSignal = (): Promise<unknown> => Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
 
@@ -72,6 +74,7 @@ async function run(flags: ServerFlags, logger: Logger, probeLogger: Logger, tele
   logger.log('info', 'Stopping once the running probes have finished');
   await Promise.race([server.stop(), stopSignal()]);
   workers.close();
+  setTimeout(() => process.exit(0), MAX_EXIT_MS);
   return 0;
 }
 

@@ -25,6 +25,22 @@ export function formatLine({ time, level, message, fields }: LogLine, format: Lo
   return `${pairs.join(' ')}\n`;
 }
 
+const MAX_UNWRITTEN_CHARACTERS = 4 * 1024 * 1024;
+let droppedLines = 0;
+
+/** While the reader is too far behind, lines are dropped, so that they do not fill the memory. */
+function writeToStderr(text: string, format: LogFormat): void {
+  const { stderr } = process;
+  if (stderr.writableLength <= MAX_UNWRITTEN_CHARACTERS) return void stderr.write(text);
+  if (!droppedLines)
+    stderr.once('drain', () => {
+      const message = 'Log lines were dropped, because standard error was not read';
+      stderr.write(formatLine({ time: Date.now(), level: 'warn', message, fields: { lines: droppedLines } }, format));
+      droppedLines = 0;
+    });
+  droppedLines += text.split('\n').length - 1;
+}
+
 export class Logger {
   /** Told of each line that `log` writes. */
   onLine?: (line: LogLine) => void;
@@ -33,7 +49,7 @@ export class Logger {
   constructor(
     readonly level: Level,
     readonly format: LogFormat,
-    private readonly sink: (text: string) => void = (text) => void process.stderr.write(text),
+    private readonly sink: (text: string) => void = (text) => writeToStderr(text, format),
   ) {
     this.threshold = LEVELS.indexOf(level);
   }

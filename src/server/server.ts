@@ -1,5 +1,12 @@
-import { createServer, type Server as HttpServer, type RequestListener } from 'node:http';
+import {
+  createServer,
+  type Server as HttpServer,
+  type IncomingMessage,
+  type RequestListener,
+  type ServerResponse,
+} from 'node:http';
 import type { Server, Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { createApp } from './app.ts';
 import { type ListenTarget, listen } from './listen.ts';
 import type { ServerState } from './state.ts';
@@ -10,11 +17,20 @@ import type { WebConfigSource } from './web/source.ts';
 // Longer than any usual scrape interval, so that Prometheus never sends on a connection as it is being closed.
 const KEEP_ALIVE_MS = 6 * 60_000;
 const MAX_REQUEST_HEAD_BYTES = 1024 * 1024;
+/** At shutdown, how long clients get to read their answers after the last one is ready. */
+const MAX_DRAIN_MS = 5000;
 
 export interface RunningServer {
   readonly addresses: readonly string[];
   /** Answers the requests under way, turns new probes away meanwhile, and closes. */
   stop(): Promise<void>;
+}
+
+/** A pipelined response waits for its turn on the connection. If that closes first, Node does not tell the response. */
+function closeWithConnection({ socket }: IncomingMessage, response: ServerResponse): void {
+  const close = () => response.emit('close');
+  socket.setMaxListeners(0).once('close', close);
+  response.once('socket', () => socket.off('close', close));
 }
 
 export async function startServer(
@@ -24,22 +40,30 @@ export async function startServer(
 ): Promise<RunningServer> {
   const answer = createApp(state, web && webGuard(web)).callback();
   const sockets = new Set<Socket>();
-  let underWay = 0;
+  /** The requests whose answers are not ready yet. Their probes' timeouts bound them. */
+  const working = new Set<Promise<void>>();
+  /** A response stays here until it has been sent, which takes as long as the client likes. */
+  const unsent = new Set<ServerResponse>();
   let onIdle = () => {};
-  const onAnswered = () => {
-    if (--underWay === 0) onIdle();
+  const onAnswered = (response: ServerResponse) => {
+    unsent.delete(response);
+    if (!unsent.size) onIdle();
     else if (state.isShuttingDown) setImmediate(closeIdle);
   };
   const handler: RequestListener = (request, response) => {
-    underWay++;
-    response.on('close', onAnswered);
-    void answer(request, response);
+    unsent.add(response);
+    response.once('close', () => onAnswered(response));
+    if (!response.socket) closeWithConnection(request, response);
+    const work: Promise<void> = answer(request, response).finally(() => working.delete(work));
+    working.add(work);
   };
 
   const servers: Server[] = [];
   const addresses: string[] = [];
   // The next scrape then opens a new connection, which a load balancer gives to another replica.
   const closeIdle = () => {
+    // Node takes a connection for idle as soon as its answer is written, and would cut off one that is still being sent.
+    for (const response of unsent) if (response.writableEnded) return;
     for (const server of servers) (server as Partial<HttpServer>).closeIdleConnections?.();
   };
   const close = () => {
@@ -65,13 +89,15 @@ export async function startServer(
     addresses,
     async stop() {
       state.isShuttingDown = true;
-      if (underWay) {
+      if (unsent.size) {
         closeIdle();
-        await new Promise<void>((resolve) => {
+        const idle = new Promise<void>((resolve) => {
           onIdle = resolve;
         });
+        const overdue = Promise.allSettled(working).then(() => sleep(MAX_DRAIN_MS, undefined, { ref: false }));
+        await Promise.race([idle, overdue]);
         // Over HTTP/2 and TLS an answer's last bytes leave a moment after it is closed.
-        await new Promise((resolve) => setTimeout(resolve, 20));
+        await sleep(20);
       }
       close();
     },

@@ -91,8 +91,12 @@ export class WorkerPool {
     if (this.isClosed) return;
     const child = fork(new URL('dist/probe-worker.js', PACKAGE_ROOT), {
       serialization: 'advanced',
-      stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
+      // Inheriting standard error would make it blocking for this process too, and a stalled reader would then stop it.
+      stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
     });
+    child.stderr
+      ?.setEncoding('utf8')
+      .on('data', (output) => this.logger.log('error', 'A worker wrote to standard error', { pid: child.pid, output }));
     const worker: Worker = { child, pending: new Map(), loading: 0, longestStallMs: 0, silentSeconds: 0 };
     const replace = (cause: unknown) => {
       if (!this.workers.delete(worker) || this.isClosed) return;
