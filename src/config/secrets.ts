@@ -35,6 +35,8 @@ export function redact(
   const text = String(bytes ?? value);
   if (schema.writeOnly || at.isFromEnvironment || (isSensitive && schema.format !== 'file')) {
     if (typeof value === 'string') secrets.push(text, ...(/^\w+ (\S+)$/.exec(text)?.slice(1) ?? []));
+    // Messages name the host of a URL by itself.
+    if (!schema.writeOnly && schema.format === 'url' && URL.canParse(text)) secrets.push(new URL(text).hostname);
     return SECRET;
   }
   if (bytes) return isUtf8(bytes) ? text : bytes;

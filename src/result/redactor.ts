@@ -71,12 +71,12 @@ const base64Spellings = (secret: Buffer): string[] =>
       .slice(Math.ceil((before * 4) / 3), Math.floor(((before + secret.length) * 4) / 3)),
   );
 
-/** The secrets within a secret URL. Its host has no fragments, since other hosts share them. */
+/** The secrets within a secret URL. Its scheme and host are left out, since other URLs share them. */
 function partsOfUrl(secret: string): { parts: string[]; distinctive: string } {
-  const [, login = '', host, rest = ''] = /^[a-z][a-z\d+.-]*:\/\/(?:([^/?#]*)@)?([^/?#]*)(.*)$/is.exec(secret) ?? [];
-  if (host === undefined) return { parts: [], distinctive: secret };
+  const [, login = '', rest] = /^[a-z][a-z\d+.-]*:\/\/(?:([^/?#]*)@)?[^/?#]*(.*)$/is.exec(secret) ?? [];
+  if (rest === undefined) return { parts: [], distinctive: secret };
   const values = [...new URLSearchParams(rest.replace(/^[^?]*/, ''))].filter(([name]) => isSensitiveName(name));
-  const parts = [host.replace(/:\d+$/, ''), rest, ...login.split(':'), ...values.map(([, value]) => value)];
+  const parts = [rest, ...login.split(':'), ...values.map(([, value]) => value)];
   return { parts, distinctive: login + rest };
 }
 

@@ -13,6 +13,7 @@ async function run(job: Job): Promise<unknown> {
     const { readStore } = await import('../pki/stores/read.ts');
     return readStore(asBuffer(job.bytes), job.password);
   }
+  if (job.kind === 'spans') return patterns.memo(job.source).findSpans(asBuffer(job.subject));
   if (job.kind === 'regexp') {
     const body = asBuffer(job.body);
     return job.sources.map((source) => patterns.memo(source).test(body));

@@ -88,5 +88,8 @@ it.each([
   ['u:p@w@a.test', 'u:<secret>@a.test'],
   ['http://u:p/w@a.test', 'http://u:<secret>@a.test'],
   ['http://a.test:80/@me', 'http://a.test:80/@me'],
-  ['http://u@a.test', 'http://u@a.test'],
+  ['http://token@a.test', 'http://<secret>@a.test'],
+  ['token:@a.test/x@y', '<secret>@a.test/x@y'],
+  ['/etc/ssl/me@a.test.pem', '/etc/ssl/me@a.test.pem'],
+  ['@abstract', '@abstract'],
 ])('shows %s as %s', (url, shown) => expect(hideUrlPassword(url)).toBe(shown));

@@ -62,7 +62,8 @@ it.each([
   [10, 10, 0.5, 9.5],
   [9.5, 0, 1, 9.5],
   [0, 0, 0.5, 119.5],
-  [0, 0.4, 0.5, 0.4],
+  [0, 0.4, 0.5, 0.36],
+  [5, 0.5, 0.5, 0.45],
   [0, 1e9, 0, 3600],
 ])(
   'a module timeout of %d, a scrape timeout of %d and an offset of %d give %d seconds',
