@@ -1,8 +1,9 @@
 import { verify } from 'node:crypto';
 import { expect, it } from 'vitest';
 import { createPki, newKeys } from '../support/pki.ts';
+import { eventually } from '../support/process.ts';
 import { serveProxy } from '../support/proxies.ts';
-import { answer, serveHttp, serveHttps } from '../support/servers.ts';
+import { answer, redirect, serveBytes, serveHttp, serveHttps } from '../support/servers.ts';
 import { moduleOf, probe, startSonde } from '../support/sonde.ts';
 
 const pki = createPki();
@@ -86,4 +87,59 @@ it('fails as auth_failed without a token, and leaves the target alone', async ()
     message: expect.stringContaining('invalid_client'),
   });
   expect(site.accepted).toBe(0);
+});
+
+const TOKEN = '{"access_token":"token-1"}';
+
+it.each([
+  ['bare line feeds', `HTTP/1.1 200 OK\nContent-Type: application/json\n\n${TOKEN}`],
+  ['an interim response', `HTTP/1.1 100 Continue\r\n\r\nHTTP/1.1 200 OK\r\n\r\n${TOKEN}`],
+  ['a control character in a cookie', `HTTP/1.1 200 OK\r\nSet-Cookie: a=\x01\r\n\r\n${TOKEN}`],
+])('takes a token from an answer with %s', async (_, reply) => {
+  const site = await serveHttp();
+  await probe(withOauth({ token_url: (await serveBytes(reply)).url }), site.url);
+  expect(tokensSeen(site)).toEqual(['1']);
+});
+
+it('asks with the module’s User-Agent, also after a hang-up, and sends the token in place of a header', async () => {
+  const issuer = await serveHttp((request, response) =>
+    request.headers.authorization ? response.destroy() : tokens()(request, response),
+  );
+  const site = await serveHttp();
+  const module = withOauth({ token_url: issuer.url });
+  module.http.headers = { 'User-Agent': 'mine', Authorization: 'Basic old' };
+  await probe(module, site.url);
+  expect([issuer.requests.map(({ headers }) => headers['user-agent']), tokensSeen(site)]).toEqual([
+    ['mine', 'mine'],
+    ['1'],
+  ]);
+});
+
+it('follows a 307 on the endpoint’s host, but takes no secret to another', async () => {
+  const issuer = await serveHttp(tokens());
+  const verdictWith = async (location) =>
+    probe(withOauth({ token_url: (await serveHttp(redirect(location, 307))).url }), (await serveHttp()).url);
+  expect(await verdictWith(`http://localhost:${issuer.port}`)).toMatchObject({
+    verdict: 'auth_failed',
+    message: expect.stringContaining('another host'),
+  });
+  expect(issuer.accepted).toBe(0);
+  expect((await verdictWith(issuer.url)).verdict).toBe('up');
+});
+
+it.each([
+  ['is never answered', () => {}],
+  ['stops within its answer', (response) => response.writeHead(200).write('{')],
+])('lets a token request that %s fail only the probe that made it', async (_, stall) => {
+  const issuer = await serveHttp((request, response) =>
+    issuer.requests.length === 1 ? stall(response) : tokens()(request, response),
+  );
+  const site = await serveHttp();
+  const sonde = await startSonde({ modules: { m: { ...withOauth({ token_url: issuer.url }), timeout: '3s' } } });
+  const first = sonde.probe('m', site.url);
+  await eventually(() => expect(issuer.requests).toHaveLength(1));
+  const later = await Promise.all([1, 2, 3].map(() => sonde.probe('m', site.url)));
+  expect([later.map(({ verdict }) => verdict), issuer.requests.length]).toEqual([['up', 'up', 'up'], 2]);
+  expect((await first).value('probe_success')).toBe(0);
+  await eventually(() => expect(issuer.sockets.size).toBe(0));
 });

@@ -1,7 +1,7 @@
 import { afterEach, expect, it, vi } from 'vitest';
 import { createPki } from '../support/pki.ts';
 import { serveProxy, serveSocks } from '../support/proxies.ts';
-import { closedPort, serveBytes, serveHttp, serveHttps } from '../support/servers.ts';
+import { closedPort, redirect, routes, serveBytes, serveHttp, serveHttps } from '../support/servers.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
 
 const pki = createPki();
@@ -67,4 +67,27 @@ it('blames the proxy for its own failures', async () => {
   ];
   for (const [proxy_url, target] of cases)
     expect((await probe(http({ proxy_url }), target)).verdict, proxy_url).toBe('proxy_error');
+});
+
+it.each([
+  [{}, expect.stringMatching(/^Blackbox-Exporter/)],
+  [{ 'User-Agent': ['mine'] }, 'mine'],
+])('names itself in CONNECT, given the headers %o', async (proxy_connect_header, userAgent) => {
+  const proxy = await serveProxy();
+  await probe(http({ ...remote, proxy_url: proxy.url, proxy_connect_header }), secureByName);
+  expect(proxy.asked[0].headers['user-agent']).toEqual(userAgent);
+});
+
+it.each([
+  ['www.shop.test', true],
+  ['a.b.SHOP.test.', true],
+  ['myshop.test', false],
+  ['test', false],
+])('after a redirect from shop.test to %s, credentials are sent: %s', async (host, areSent) => {
+  const [proxy, site] = [
+    await serveProxy(),
+    await serveHttp(routes({ '/': redirect(`http://${host}:${plain.port}/to`) })),
+  ];
+  await probe(http({ ...remote, proxy_url: proxy.url, bearer_token: 'token' }), `shop.test:${site.port}`);
+  expect(proxy.asked.map(({ headers }) => 'authorization' in headers)).toEqual([true, areSent]);
 });

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { decodeServingStatus } from '../../src/probers/grpc/health.ts';
+import { serveZone } from '../support/dns.ts';
 import { createPki } from '../support/pki.ts';
 import { answer, closedPort, grpcHealth, serveH2c, serveHttp, serveHttps } from '../support/servers.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
@@ -65,4 +66,11 @@ it('finds the status among unknown fields, and survives any reply', () => {
   expect(decodeServingStatus(frame([0x12, 2, 8, 2, 8, 1, 0x1d, 0, 0, 0, 0]))).toBe(1);
   expect(decodeServingStatus(frame([8, 1, 0x12, 9]))).toBeUndefined();
   fc.assert(fc.property(fc.uint8Array({ maxLength: 30 }), (bytes) => (decodeServingStatus(frame(bytes)) ?? 0) >= 0));
+});
+
+it('reports the address that answered', async () => {
+  const { port } = await serveH2c(grpcHealth());
+  const resolver = (await serveZone({ 'two.test': { A: ['127.0.0.1'], AAAA: ['::1'] } })).address;
+  const result = await probe(grpc({ preferred_ip_protocol: 'ip6' }, { resolver }), `two.test:${port}`);
+  expect([result.verdict, result.value('probe_ip_protocol')]).toEqual(['up', 4]);
 });

@@ -100,6 +100,12 @@ describe('the request', () => {
     expect((await sent({}, '/', { query: '&hostname=bücher.test:8080' })).headers.host).toBe('xn--bcher-kva.test:8080');
   });
 
+  it('sends a wildcard as Host, which matches a certificate’s wildcard', async () => {
+    const site = await serveHttps(pki.issue({ names: ['*.site.test'] }));
+    const { verdict } = await probe(http({ tls_config: pki.trust, headers: { Host: '*.site.test' } }), site.url);
+    expect([verdict, site.requests[0].headers[':authority']]).toEqual(['up', '*.site.test']);
+  });
+
   it('refuses a hostname that contradicts the module', async () => {
     const site = await serveHttp();
     const module = http({ headers: { Host: 'a.test' } });
@@ -263,6 +269,26 @@ describe('bodies', () => {
     expect((await probe(http(), url)).value('probe_http_uncompressed_body_length')).toBe(65 * 2 ** 20);
   });
 
+  const cut = (status) => `HTTP/1.1 ${status} X\r\nContent-Length: 9\r\n\r\n{}`;
+  it.each([
+    ['a regexp', { fail_if_body_matches_regexp: ['x'] }, cut(200), [1, undefined]],
+    ['CEL', { fail_if_body_json_matches_cel: 'false' }, cut(200), [0, 1]],
+    ['no rule', {}, cut(200), [0, undefined]],
+    ['a regexp, after a bad status', { fail_if_body_matches_regexp: ['x'] }, cut(500), [0, undefined]],
+    [
+      'a regexp, and no gzip',
+      { fail_if_body_matches_regexp: ['x'], compression: 'gzip' },
+      'HTTP/1.1 200 OK\r\n\r\nplain',
+      [0, undefined],
+    ],
+  ])('blames a broken body as blackbox_exporter does, with %s', async (_, settings, reply, blamed) => {
+    const { value } = await probe(http(settings), (await serveBytes(reply)).url);
+    expect(['success', 'failed_due_to_regex', 'failed_due_to_cel'].map((name) => value(`probe_${name}`))).toEqual([
+      0,
+      ...blamed,
+    ]);
+  });
+
   it('blames a bad status before the broken body that comes with it', async () => {
     expect(
       (await probe(http(), (await serveBytes('HTTP/1.1 503 No\r\nContent-Length: 9\r\n\r\nx')).address)).verdict,
@@ -325,6 +351,17 @@ describe('redirects', () => {
     );
     await probe(http({ headers: { Cookie: 'sid=old; mine=1' } }), site.url);
     expect(site.requests[1].headers.cookie).toBe('mine=1; sid=new');
+  });
+
+  it.each([
+    ['a short host name as its domain', 'wiki', 'sid=1; Domain=wiki', 'sid=1'],
+    ['a public suffix as its domain', 'www.wiki', 'sid=1; Domain=wiki', undefined],
+    ['an escaped path', 'site.test', 'sid=1; Path=/My%20App', 'sid=1'],
+    ['no path, under an escaped one', 'site.test', 'sid=1', 'sid=1'],
+  ])('treat a cookie with %s rightly', async (_, Host, cookie, sent) => {
+    const site = await serveHttp(routes({ '/My%20App/a': redirect('b', 302, { 'set-cookie': cookie }) }));
+    await probe(http({ headers: { Host } }), `${site.url}/My%20App/a`);
+    expect(site.requests[1].headers.cookie).toBe(sent);
   });
 
   const withSecrets = {
@@ -394,6 +431,15 @@ describe('HTTP/2', () => {
     ).toBe('up');
     expect((await overH2(answer(200), { enable_http2: false })).value('probe_http_version')).toBe(1.1);
     expect((await overH2(answer(200), { fail_if_ssl: true })).verdict).toBe('tls_policy');
+  });
+
+  it('is not used for an upgrade', async () => {
+    const site = await serveHttps(pki.issue());
+    site.server.on('upgrade', (_request, socket) => socket.end('HTTP/1.1 101 Switching Protocols\r\n\r\n'));
+    const headers = { Connection: 'Upgrade', Upgrade: 'websocket' };
+    expect((await probe(http({ tls_config: pki.trust, headers, valid_status_codes: [101] }), site.url)).verdict).toBe(
+      'up',
+    );
   });
 
   it('takes many headers and a large body', async () => {

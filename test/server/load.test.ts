@@ -81,6 +81,31 @@ describe('--workers', () => {
     return Object.assign(sonde, { pids });
   }
 
+  it('let a request keep the config that it began with', async () => {
+    let release;
+    const site = await serveHttp((request, response) => {
+      if (request.url === '/first') release = () => response.end();
+      else response.end();
+    });
+    const components = {
+      first: { module: 'm', target: `${site.url}/first` },
+      second: { module: 'm', target: site.url, order: 1 },
+    };
+    const config = (status) => ({
+      modules: { m: { prober: 'http', http: { valid_status_codes: [status] } } },
+      suites: { s: { components } },
+    });
+    const sonde = await startExporter(config(200), { flags: ['--workers=1'] });
+    await until(sonde, 'sonde_workers_ready', 1);
+    const health = fetch(`${sonde.url}/health/s`);
+    await eventually(() => expect(release).toBeDefined());
+    writeFileSync(sonde.file, JSON.stringify(config(204)));
+    await fetch(`${sonde.url}/-/reload`, { method: 'POST' });
+    await until(sonde, 'sonde_workers_ready', 1);
+    release();
+    expect([(await health).status, (await sonde.probe('m', site.url)).verdict]).toEqual([200, 'http_status']);
+  });
+
   it('share one history, one /metrics and one reload', async () => {
     const [sonde, site] = [await startWorkers(), await serveHttp()];
     const verdicts = () =>

@@ -165,3 +165,12 @@ it.each([
     expect(headers.get('location') ?? status, path).toBe(outcome);
   }
 });
+
+it('warns of a refused request once, and of a flood only a few times', async () => {
+  const sonde = await startSonde({});
+  const warnings = () => sonde.logs.filter((line) => line.includes('level=WARN msg="Probe refused"'));
+  for (const _request of [1, 2, 3]) await sonde.probe('htp_2xx', 'a.test');
+  expect(warnings()).toEqual([expect.stringContaining('htp_2xx')]);
+  for (let count = 0; count < 30; count++) await sonde.probe(`m${count}`, 'a.test');
+  expect(warnings()).toHaveLength(10);
+});

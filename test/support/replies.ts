@@ -45,12 +45,12 @@ export const SLOPPY_REPLIES = [
   ['less body than announced', `${OK}Content-Length: 3\r\n\r\nok`, 'connection_closed'],
 ];
 
-const frame = (type, flags, payload = '', stream = 1) =>
+export const frame = (type, flags, payload = '', stream = 1) =>
   Buffer.concat([
     Buffer.from([0, payload.length >> 8, payload.length & 255, type, flags, 0, 0, 0, stream]),
     Buffer.from(payload, 'latin1'),
   ]);
-const literal = ([name, value]) =>
+export const literal = ([name, value]) =>
   `\0${String.fromCharCode(name.length)}${name}${String.fromCharCode(value.length)}${value}`;
 const head = (headers = {}, flags = 4) => frame(1, flags, `\x88${Object.entries(headers).map(literal).join('')}`);
 const [part, last] = [frame(0, 0, 'ok'), frame(0, 1, 'ok')];

@@ -150,13 +150,15 @@ export function grpcHealth(statusOf = () => 1) {
   return (request, response) => {
     const status = statusOf(request.body.subarray(7).toString());
     if (status.code)
-      return response
-        .writeHead(200, {
+      return response.stream.respond(
+        {
+          ':status': 200,
           'content-type': 'application/grpc',
           'grpc-status': status.code,
           'grpc-message': status.message,
-        })
-        .end();
+        },
+        { endStream: true },
+      );
     response.addTrailers({ 'grpc-status': '0' });
     response
       .writeHead(200, { 'content-type': 'application/grpc' })
