@@ -5,8 +5,9 @@ import { checkHttpClient, prepareHttpClient } from '../../net/http/settings.ts';
 import { type HttpUrl, parseUrl, urlText } from '../../net/http/url.ts';
 import { dateProblem } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
-import { MAX_CERTIFICATES } from '../../pki/containers.ts';
 import { type Finding, issuerFindings, leafFindings } from '../../pki/findings.ts';
+
+import { MAX_CERTIFICATES } from '../../pki/stores/store.ts';
 import { systemRoots } from '../../pki/system-roots.ts';
 import { fact } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
