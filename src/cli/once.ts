@@ -21,7 +21,12 @@ function paintForOutput(): Paint {
   return painter(Boolean(process.stdout.isTTY) && !process.env.NO_COLOR && process.env.TERM !== 'dumb');
 }
 
-const configOf = (paths = [defaultConfigFile()]): Config => readConfig(readSources(paths)).config;
+function configOf(paths = [defaultConfigFile()]): Config {
+  const { config, warnings } = readConfig(readSources(paths));
+  const logger = new Logger('warn', 'logfmt');
+  for (const warning of warnings) logger.log('warn', 'Config warning', { warning });
+  return config;
+}
 
 /** Sends what `command` has traced before Sonde exits. */
 async function withTelemetry(isVerbose: boolean | undefined, command: (telemetry?: Telemetry) => Promise<number>) {

@@ -35,7 +35,7 @@ const check = block('', {
 export const checkKeys = {
   checks: list(
     'CEL expressions over the probe’s [facts](checks.md). They add to the prober’s own rules.',
-    shorthand(check, (expr) => ({ expr })),
+    shorthand(check, (expr) => ({ expr })).with({ format: 'cel' }),
   ),
   extract: mapOf('CEL expressions by name, each for a `probe_extracted_value`.', expression('')),
 };
@@ -53,7 +53,7 @@ export function readChecks(
       if (place.hasErrors) return [];
       const program = new CelProgram(source, schema);
       if (!types.includes(program.type))
-        throw new Error(`${JSON.stringify(source)} gives ${program.type.replace('Facts_', '')}, not ${wanted}`);
+        throw new Error(`${JSON.stringify(source)} gives ${program.type}, not ${wanted}`);
       return [program];
     } catch (error) {
       place.error(messageOf(error));

@@ -12,6 +12,7 @@ import {
 } from 'yaml';
 import { type Path, type Problems, pathKey } from '../schema/config-path.ts';
 import type { Schema } from '../schema/field.ts';
+import { restoreNegation } from './negation.ts';
 import { SyntaxProblem } from './text.ts';
 
 // Go reads a YAML scalar by the type of the field that it is for: `1.10`, `010` and `yes` stay text in a string, and
@@ -23,6 +24,8 @@ const NULL = /^(~|null|Null|NULL|)$/;
 const TRUE = /^(y|Y|yes|Yes|YES|on|On|ON)$/;
 const FALSE = /^(n|N|no|No|NO|off|Off|OFF)$/;
 const YAML_TAG = 'tag:yaml.org,2002:';
+/** With one of these, a quoted value is read as if it had no quotes. */
+const TYPE_TAGS = ['bool', 'int', 'float', 'null'].map((name) => YAML_TAG + name);
 
 function numberIn(source: string): number | undefined {
   const [, sign, digits = ''] = /^([-+]?)(.*)$/s.exec(source.replaceAll('_', '')) as RegExpExecArray;
@@ -41,8 +44,10 @@ export function typedText(source: string, { type, format }: Schema, isPlain = tr
 }
 
 function readScalar(node: Scalar, schema: Schema): unknown {
-  const source = node.source ?? '';
-  const isPlain = node.type === 'PLAIN' && node.tag !== `${YAML_TAG}str`;
+  const source = schema.format === 'cel' ? restoreNegation(node.source ?? '') : (node.source ?? '');
+  const isPlain = TYPE_TAGS.includes(node.tag ?? '') || (node.type === 'PLAIN' && node.tag !== `${YAML_TAG}str`);
+  // To Go, an empty choice is one that was left out.
+  if (schema.enum && !source) return undefined;
   if (node.tag === `${YAML_TAG}binary`)
     return Buffer.from(source, 'base64').toString(schema.format === 'bytes' ? 'latin1' : 'utf8');
   return isPlain && NULL.test(source) ? undefined : typedText(source, schema, isPlain);
@@ -50,6 +55,8 @@ function readScalar(node: Scalar, schema: Schema): unknown {
 
 /** Turns a YAML document into plain data for one schema, and remembers where each value was written. */
 export class Coercer {
+  /** The CEL expressions that it has come across, as written. */
+  readonly expressions: string[] = [];
   private readonly offsets = new Map<string, number>();
   private readonly anchored = new Map<Alias, Node | undefined>();
   private values = 0;
@@ -87,6 +94,7 @@ export class Coercer {
           'the value starts with !, which makes its first word a YAML tag that is dropped: put it in quotes';
         this.problems.add({ severity: 'warning', path, message });
       }
+      if (schema.format === 'cel') this.expressions.push(node.source ?? '');
       return readScalar(node, schema);
     }
     if (!isSeq(node)) return undefined;

@@ -1,9 +1,9 @@
-import { readFileSync, statSync } from 'node:fs';
 import { Redactor, SECRET } from '../result/redactor.ts';
 import { ConfigPath, type Path, type Problem, Problems, pathKey } from '../schema/config-path.ts';
 import type { Field } from '../schema/field.ts';
-import { describeSystemError, MAX_FILE_BYTES } from '../schema/files.ts';
+import { describeSystemError, readFileSafely } from '../schema/files.ts';
 import { Coercer } from './coerce.ts';
+import { hideNegations } from './negation.ts';
 import { parseYaml } from './syntax.ts';
 import { configText, SyntaxProblem } from './text.ts';
 import { validate } from './validate.ts';
@@ -22,10 +22,10 @@ export interface Loaded<T> {
   placeOf(path: Path): string;
 }
 
-export function readConfigFile(file: string): Buffer {
+/** Only at the start may it wait for a pipe, as in `--config.file=<(envsubst <modules.yaml)`. */
+export function readConfigFile(file: string, { mayWait = false } = {}): Buffer {
   try {
-    if (statSync(file).size > MAX_FILE_BYTES) throw new Error('it is larger than 64 MiB');
-    return readFileSync(file);
+    return readFileSafely(file, { mayWait });
   } catch (error) {
     throw new ConfigError([`${file}: cannot be read: ${describeSystemError(error)}`]);
   }
@@ -45,8 +45,16 @@ function withoutEnvironment({ path, message }: Problem, { fromEnvironment }: Pro
   return new Redactor([...fromEnvironment.values()]).redact(hidden);
 }
 
+function expressionsIn(text: string, { schema }: Field<unknown>): string[] {
+  const { document } = parseYaml(text);
+  const coercer = document && new Coercer(document, new Problems());
+  coercer?.read(document?.contents, schema);
+  return coercer?.expressions ?? [];
+}
+
 function read<T>(file: string, bytes: Buffer, field: Field<T>, mayBeEmpty: boolean): Loaded<T> {
-  const { document, errors, ignoredFromLine, lineAt } = parseYaml(configText(bytes));
+  const text = hideNegations(configText(bytes), (trial) => expressionsIn(trial, field));
+  const { document, errors, ignoredFromLine, lineAt } = parseYaml(text);
   if (errors.length) throw new ConfigError(errors.map(({ line, message }) => `${file}:${line}: ${message}`));
   // A file that is being written is empty for a moment, and must not replace a good config.
   if (!document?.contents && !mayBeEmpty) throw new SyntaxProblem('the file is empty');

@@ -34,8 +34,11 @@ function filesIn(folder: string): string[] {
 }
 
 /** The files that paths name, directly or by their folder, each once. Throws a ConfigError. */
-export function readSources(paths: readonly string[]): ConfigSource[] {
+export function readSources(paths: readonly string[], { isReload = false } = {}): ConfigSource[] {
   const files = paths.flatMap((path) => (isFolder(path) ? filesIn(path) : [path]));
   const distinct = new Map(files.map((file) => [existsSync(file) ? realpathSync(file) : file, file]));
-  return [...distinct.values()].map((file) => ({ file, bytes: readConfigFile(file) }));
+  return [...distinct.values()].map((file) => ({
+    file,
+    bytes: readConfigFile(file, { mayWait: !isReload && paths.includes(file) }),
+  }));
 }

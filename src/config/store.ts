@@ -33,7 +33,7 @@ export class ConfigStore {
   /** Loads the files if they have changed, and logs the outcome. Gives the errors, if there are any. */
   load(): readonly string[] {
     try {
-      const sources = readSources(this.paths);
+      const sources = readSources(this.paths, { isReload: Boolean(this.loadedDigest) });
       const digest = digestOf(sources);
       if (digest === this.loadedDigest) this.logger.log('debug', 'The config has not changed');
       else this.replace(sources);

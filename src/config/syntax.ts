@@ -1,4 +1,4 @@
-import { type Document, LineCounter, parseAllDocuments, type YAMLError } from 'yaml';
+import { CST, type Document, LineCounter, parseAllDocuments, visit, type YAMLError } from 'yaml';
 import { SyntaxProblem } from './text.ts';
 
 export interface ParsedYaml {
@@ -20,8 +20,27 @@ const MESSAGES: Partial<Record<YAMLError['code'], (error: YAMLError) => string>>
   UNEXPECTED_TOKEN: ({ message }) => message.replace(/: .*/s, ''),
 };
 
+const isEscapedApostrophe = ({ code, message }: YAMLError): boolean =>
+  code === 'BAD_DQ_ESCAPE' && message.endsWith("\\'");
+
 // Go reads these without complaint.
-const isHarmless = ({ message }: YAMLError): boolean => message.startsWith('Comments must be separated');
+const isHarmless = (error: YAMLError): boolean =>
+  error.message.startsWith('Comments must be separated') || isEscapedApostrophe(error);
+
+/** To Go, `\'` in double quotes is an apostrophe. The library leaves the backslash in. */
+function readApostrophes(document: Document, text: string): void {
+  visit(document, {
+    Scalar(_key, node) {
+      if (node.type !== 'QUOTE_DOUBLE' || !node.range) return;
+      const source = text.slice(node.range[0], node.range[1]).replace(/\\./gs, (pair) => (pair === "\\'" ? "'" : pair));
+      node.source = CST.resolveAsScalar(
+        { type: 'double-quoted-scalar', offset: 0, indent: 0, source },
+        false,
+        () => {},
+      ).value;
+    },
+  });
+}
 
 const endsTooEarly = ({ message }: YAMLError): boolean => /^Missing closing .quote|sufficiently indented/.test(message);
 
@@ -38,6 +57,7 @@ function parse(text: string) {
   const options = { schema: 'failsafe', lineCounter: lines, prettyErrors: false, uniqueKeys: false } as const;
   const [document, ...others] = parseAllDocuments(text, options) as Document.Parsed[];
   const errors = document?.errors.filter((error) => !isHarmless(error)) ?? [];
+  if (document?.errors.some(isEscapedApostrophe)) readApostrophes(document, text);
   const ignored = others.find(({ contents }) => contents && contents.range[1] > contents.range[0]);
   return { document, errors, ignored, lineAt: (offset: number) => lines.linePos(offset).line };
 }

@@ -10,6 +10,8 @@ export class Scope {
   closedBy: ProbeFailure | undefined;
   /** The sum of its noticeable waits behind other probes' long work. */
   queuedMs = 0;
+  /** The sum of its waits for a thread to be ready, which are no part of the probe's duration. */
+  threadWaitMs = 0;
   private readonly cleanups = new Set<(reason: ProbeFailure) => void>();
 
   /** Runs `cleanup` on closing. The function returned takes that back. */

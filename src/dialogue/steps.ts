@@ -11,12 +11,16 @@ export const expectInfo = gauge('probe_expect_info', 'What the `labels` of query
   '(your own)',
 ]);
 
-const labelName = text('The label’s name.')
-  .required()
-  .map((name) => {
-    if (!/^(?!__)[a-zA-Z_]\w*$/.test(name)) throw new Error(`"${name}" is not a label name: use letters, digits and _`);
-    return name;
-  });
+/** Gives '' for a name that cannot be used. blackbox_exporter loads any name, and escapes it in the same way. */
+const labelName = text('The label’s name. What is not a letter, digit or `_` becomes `_`.').map((written, at) => {
+  const name = written.replace(/^\d|\W/gu, '_');
+  if (!name || name.startsWith('__')) {
+    at.warn(`"${written}" cannot be a label’s name, so the label is left out`);
+    return '';
+  }
+  if (name !== written) at.warn(`the label "${written}" is exported as ${name}`);
+  return name;
+});
 
 const step = block('', {
   expect: regexp('Read lines until one matches.').optional(),
@@ -24,7 +28,7 @@ const step = block('', {
   labels: list(
     'Labels for `probe_expect_info`.',
     block('', { name: labelName, value: bytes('Its value; `${1}` is what `expect` captured.') }),
-  ),
+  ).map((labels) => labels.filter(({ name }) => name)),
   send: bytes('Send this and a line feed; `${1}` is what `expect` captured.'),
   send_bytes: bytes('Send exactly these bytes.'),
   starttls: flag('Then start TLS.'),

@@ -1,84 +1,120 @@
-import type { Environment } from '@marcbachmann/cel-js';
+import type { CelInput, CelResult, CelValue } from '@bufbuild/cel';
 import type { Fact, FactSchema, Facts } from '../result/facts.ts';
+import { cel, timestamp } from './cel-library.ts';
 
-/** Turns a fact's plain value into what CEL reads. */
-type Convert = (value: never) => unknown;
+export type Variables = Readonly<Record<string, CelResult>>;
 
-const asIs = (value: unknown) => value;
+type Convert = (value: never, key: string) => CelValue;
+
+/** A plain object as a map. A value is converted when first read, so a body that nothing reads as JSON is never parsed. */
+class ObjectMap {
+  private converted: Map<string, CelValue | Error> | undefined;
+
+  constructor(
+    private readonly plain: Facts,
+    private readonly convert: Convert,
+  ) {}
+
+  get size(): number {
+    return this.names().length;
+  }
+
+  get(key: unknown): CelValue | undefined {
+    if (typeof key !== 'string' || !Object.hasOwn(this.plain, key)) return undefined;
+    const plain = this.plain[key];
+    if (plain === undefined) return undefined;
+    if (typeof plain !== 'object') return this.convert(plain as never, key);
+    this.converted ??= new Map();
+    if (!this.converted.has(key)) {
+      try {
+        this.converted.set(key, this.convert(plain as never, key));
+      } catch (error) {
+        this.converted.set(key, error as Error);
+      }
+    }
+    const value = this.converted.get(key);
+    if (value instanceof Error) throw value;
+    return value;
+  }
+
+  keys(): Iterator<string> {
+    return this.names().values();
+  }
+
+  *entries(): Generator<[string, CelValue | undefined]> {
+    for (const key of this.names()) yield [key, this.get(key)];
+  }
+
+  private names(): string[] {
+    return Object.keys(this.plain).filter((key) => this.plain[key] !== undefined);
+  }
+}
+
+/** Finds a lower-case name in any case. */
+class HeaderMap extends ObjectMap {
+  override get(key: unknown): CelValue | undefined {
+    return super.get(String(key).toLowerCase());
+  }
+}
+
+// The library reads no more of a map than ObjectMap has.
+const asCelMap = (map: ObjectMap): CelValue => cel().celMap(map as unknown as ReadonlyMap<string, CelInput>);
+
+/** The library would take an object with a key `constructor` or `$typeName` for something other than a map. */
+function fromPlain(value: unknown): CelValue {
+  if (typeof value !== 'object' || value === null) return value as CelValue;
+  return Array.isArray(value)
+    ? cel().celList(value.map(fromPlain))
+    : asCelMap(new ObjectMap(value as Facts, fromPlain));
+}
+
 const decoded = (bytes: Uint8Array): string => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length).toString();
 
-function parsed(bytes: Uint8Array): unknown {
-  const text = decoded(bytes);
+export function jsonValue(bytes: Uint8Array, what: string): CelValue {
   try {
-    // The library tells a value's type by its `constructor`, which a key of that name would hide.
-    const safe = (_key: string, value: unknown) =>
-      typeof value === 'object' && value && Object.hasOwn(value, 'constructor')
-        ? new Map(Object.entries(value))
-        : value;
-    return JSON.parse(text, text.includes('"constructor"') ? safe : undefined);
+    return fromPlain(JSON.parse(decoded(bytes)));
   } catch {
-    throw new Error('the body is not JSON');
+    throw new Error(`${what} is not JSON`);
   }
 }
 
-/** Found by a name in any case. */
-function headers(plain: Record<string, string>): Map<string, string> {
-  const map = new Map(Object.entries(plain));
-  const lower = (name: string) => String(name).toLowerCase();
-  return Object.assign(map, {
-    get: (name: string) => Map.prototype.get.call(map, lower(name)),
-    has: (name: string) => Map.prototype.has.call(map, lower(name)),
-  });
+const recordMap = (plain: Facts, fields: FactSchema): ObjectMap =>
+  new ObjectMap(plain, (value, key) => fromFact(value, fields[key]));
+
+function fromFact(value: never, { type, fields = {} }: Partial<Fact> = {}): CelValue {
+  switch (type) {
+    case 'int':
+      return BigInt(Math.trunc(value));
+    case 'timestamp':
+      return timestamp(value);
+    case 'headers':
+      return asCelMap(new HeaderMap(value, fromPlain));
+    case 'text':
+      return decoded(value);
+    case 'json':
+      return jsonValue(value, 'the body');
+    case 'record':
+      return asCelMap(recordMap(value, fields));
+    case 'records':
+      return cel().celList((value as Facts[]).map((item) => asCelMap(recordMap(item, fields))));
+    default:
+      return fromPlain(value);
+  }
 }
 
-const SIMPLE: Record<Exclude<Fact['type'], 'record' | 'records'>, [celType: string, Convert]> = {
-  string: ['string', asIs],
-  int: ['int', (value: number) => BigInt(Math.trunc(value))],
-  double: ['double', asIs],
-  bool: ['bool', asIs],
-  timestamp: ['google.protobuf.Timestamp', (seconds: number) => new Date(seconds * 1000)],
-  strings: ['list<string>', asIs],
-  map: ['map<string, string>', (plain: object) => new Map(Object.entries(plain))],
-  headers: ['map<string, string>', headers],
-  text: ['string', decoded],
-  json: ['dyn', parsed],
-  dyn: ['dyn', asIs],
-};
-
-/** Each field is converted when it is first read, so a body that no expression reads as JSON is never parsed. */
-function lazily(target: object, plain: Facts, converters: [string, Convert][]): object {
-  for (const [name, convert] of converters) {
-    let value: unknown;
+/** A variable for each fact of the schema. One that is absent or cannot be read is an error value. */
+export function variablesOf(schema: FactSchema, facts: Facts): Variables {
+  const all = recordMap(facts, schema);
+  const variables = Object.create(null);
+  for (const name of Object.keys(schema)) {
     const get = () => {
-      value ??= convert(plain[name] as never);
-      return value;
+      try {
+        return facts[name] === undefined ? cel().celError(`the probe saw no ${name}`) : all.get(name);
+      } catch (error) {
+        return cel().celError(error);
+      }
     };
-    if (plain[name] !== undefined) Object.defineProperty(target, name, { get, enumerable: true });
+    Object.defineProperty(variables, name, { get });
   }
-  return target;
-}
-
-function declareFact(environment: Environment, path: string, { type, fields = {} }: Fact): [celType: string, Convert] {
-  if (type !== 'record' && type !== 'records') return SIMPLE[type];
-  const declared = Object.entries(fields).map(
-    ([name, field]) => [name, ...declareFact(environment, `${path}_${name}`, field)] as const,
-  );
-  class Record {}
-  environment.registerType(path, {
-    ctor: Record,
-    fields: Object.fromEntries(declared.map(([name, celType]) => [name, celType])),
-  });
-  const converters = declared.map(([name, , convert]): [string, Convert] => [name, convert]);
-  const convert = (plain: Facts) => lazily(new Record(), plain, converters);
-  return type === 'record' ? [path, convert] : [`list<${path}>`, (items: Facts[]) => items.map(convert)];
-}
-
-/** Declares a variable for each fact, so that a misspelt one does not compile. Gives the function that makes the variables. */
-export function declareFacts(environment: Environment, schema: FactSchema): (facts: Facts) => Record<string, unknown> {
-  const converters = Object.entries(schema).map(([name, fact]): [string, Convert] => {
-    const [celType, convert] = declareFact(environment, `Facts_${name}`, fact);
-    environment.registerVariable(name, celType);
-    return [name, convert];
-  });
-  return (facts) => lazily({}, facts, converters) as Record<string, unknown>;
+  return variables;
 }

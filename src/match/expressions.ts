@@ -1,13 +1,16 @@
-import { createContext, Script } from 'node:vm';
 import type { Scope } from '../context/scope.ts';
 import type { FactSchema, Facts } from '../result/facts.ts';
 import { hideCookieValues } from '../result/redactor.ts';
 import { offload } from '../threads/offload.ts';
-import { type CelProgram, languageFor, patterns } from './cel.ts';
+import type { CelProgram } from './cel.ts';
+import { Budget } from './cel-budget.ts';
+import { type Variables, variablesOf } from './cel-facts.ts';
+import { cel, isTime, secondsOf } from './cel-library.ts';
+import { timestampText } from './cel-time.ts';
 
-// Within these, work is done at once; beyond them it goes to another thread, where the deadline can end it.
+// A larger body, like work beyond the Budget, goes to another thread, where the deadline can end it.
 const INLINE_BODY_BYTES = 256 * 1024;
-const INLINE_MS = 15;
+const MAX_ITEMS_SHOWN = 50;
 const MAX_VALUES_SHOWN = 6;
 const MAX_SHOWN_LENGTH = 2000;
 
@@ -23,49 +26,36 @@ export interface Outcome {
 function plainValue(value: unknown): Outcome['value'] {
   if (typeof value === 'boolean' || typeof value === 'number' || typeof value === 'string') return value;
   if (typeof value === 'bigint') return Number(value);
-  if (value instanceof Date) return value.getTime() / 1000;
-  const { seconds, nanos = 0, value: unsigned } = Object(value);
-  return typeof seconds === 'bigint'
-    ? Number(seconds) + nanos / 1e9
-    : typeof unsigned === 'bigint'
-      ? Number(unsigned)
-      : undefined;
+  if (isTime(value)) return secondsOf(value);
+  return cel().isCelUint(value) ? Number(value.value) : undefined;
 }
 
-function shown(variables: unknown, path: readonly string[]): string {
+function firstOf<T>(items: Iterable<T>, count: number): T[] {
+  const first: T[] = [];
+  for (const item of items) if (first.push(item) === count) break;
+  return first;
+}
+
+function shown(variables: Variables, [name = '', ...keys]: readonly string[]): string {
+  const { isCelError, isCelList, isCelMap } = cel();
   try {
     const child = (parent: unknown, key: string) =>
-      parent instanceof Map ? parent.get(key) : Object.hasOwn(Object(parent), key) ? Object(parent)[key] : undefined;
+      isCelMap(parent) ? parent.get(key) : isCelList(parent) && /^\d+$/.test(key) ? parent.get(Number(key)) : undefined;
     let budget = MAX_SHOWN_LENGTH;
     const bounded = (key: string, value: unknown) => {
       if (--budget < 0) return undefined;
       if (typeof value === 'string')
-        return /^set-cookie$/i.test(key || (path.at(-1) as string))
+        return /^set-cookie$/i.test(key || (keys.at(-1) ?? name))
           ? hideCookieValues(value)
           : value.slice(0, MAX_SHOWN_LENGTH);
-      if (Array.isArray(value)) return value.slice(0, 50);
-      return typeof value === 'bigint' ? Number(value) : value instanceof Map ? Object.fromEntries(value) : value;
+      if (isCelList(value)) return firstOf(value, MAX_ITEMS_SHOWN);
+      if (isCelMap(value)) return Object.fromEntries(firstOf(value, MAX_SHOWN_LENGTH));
+      if (isCelError(value)) return undefined;
+      return typeof value === 'bigint' ? Number(value) : isTime(value) ? timestampText(value) : value;
     };
-    return JSON.stringify(path.reduce(child, variables), bounded)?.slice(0, MAX_SHOWN_LENGTH) ?? 'missing';
+    return JSON.stringify(keys.reduce(child, variables[name]), bounded)?.slice(0, MAX_SHOWN_LENGTH) ?? 'missing';
   } catch {
     return 'not JSON';
-  }
-}
-
-const watched = createContext({ work: () => {} });
-const runWork = new Script('work()');
-
-function withinMs<T>(milliseconds: number, work: () => T): T | undefined {
-  watched.work = work;
-  try {
-    return runWork.runInContext(watched, { timeout: milliseconds });
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw error;
-    // One of them may have been stopped halfway through changing itself.
-    patterns.clear();
-    return undefined;
-  } finally {
-    watched.work = undefined;
   }
 }
 
@@ -91,7 +81,7 @@ export class Expressions {
   }
 
   evaluateNow(facts: Facts): Outcome[] {
-    const variables = languageFor(this.schema).variablesOf(facts);
+    const variables = variablesOf(this.schema, facts);
     return this.programs.map((program) => {
       const result = program.evaluate(variables);
       const reads = result === true ? [] : [...program.reads].slice(0, MAX_VALUES_SHOWN);
@@ -102,12 +92,8 @@ export class Expressions {
 
   /** An outcome for each program. It never holds up other probes for long, and ends with `scope`. */
   async evaluate(scope: Scope, facts: Facts): Promise<Outcome[]> {
-    if (bytesIn(facts) <= INLINE_BODY_BYTES) {
-      const outcomes = this.programs.some(({ hasLoop }) => hasLoop)
-        ? withinMs(INLINE_MS, () => this.evaluateNow(facts))
-        : this.evaluateNow(facts);
-      if (outcomes) return outcomes;
-    }
+    const outcomes = bytesIn(facts) <= INLINE_BODY_BYTES && Budget.within(() => this.evaluateNow(facts));
+    if (outcomes) return outcomes;
     return offload(scope, {
       kind: 'cel',
       schema: this.schema,

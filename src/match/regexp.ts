@@ -5,6 +5,7 @@ import { messageOf } from '../result/failure.ts';
 import { text } from '../schema/scalars.ts';
 import { offload } from '../threads/offload.ts';
 import { firstCandidate, type Prefilter, prefilterOf } from './prefilter.ts';
+import { type Dialect, fromGoDialect } from './regexp-dialect.ts';
 
 const re2 = lazy<typeof import('re2js')>('re2js');
 
@@ -18,11 +19,13 @@ export type Expand = (template: Buffer) => Buffer;
 /** A regular expression in Go's RE2 syntax, matched in linear time. */
 export class Regexp {
   private readonly compiled: RE2JS;
+  private readonly dialect: Dialect;
   private prefilter: Prefilter | false | undefined;
 
   constructor(readonly source: string) {
+    this.dialect = fromGoDialect(source);
     try {
-      this.compiled = re2().RE2JS.compile(source);
+      this.compiled = re2().RE2JS.compile(this.dialect.pattern);
     } catch (error) {
       const cause = messageOf(error).replace('error parsing regexp: ', '');
       throw new Error(`${JSON.stringify(source)} is not an RE2 regular expression: ${cause}`);
@@ -37,7 +40,8 @@ export class Regexp {
   testQuickly(body: Buffer): boolean | undefined {
     // A leading `.*` does not change whether there is a match, and would leave nothing to search for.
     this.prefilter ??=
-      prefilterOf(re2().RE2JS.compile(this.source.replace(/^(\(\?[ims]+\))?\.\*\??(?=[\w\\[<"' ])/, '$1'))) ?? false;
+      prefilterOf(re2().RE2JS.compile(this.dialect.pattern.replace(/^(\(\?[ims]+\))?\.\*\??(?=[\w\\[<"' ])/, '$1'))) ??
+      false;
     if (this.prefilter && body.length <= PREFILTERED_BYTES) {
       const at = firstCandidate(this.prefilter, body);
       if (at < 0) return false;
@@ -58,8 +62,11 @@ export class Regexp {
     if (!matcher.find()) return undefined;
     const names = this.compiled.namedGroups();
     const captured = (name: string): string => {
-      const group = /^(0|[1-9]\d*)$/.test(name) ? Number(name) : Object.hasOwn(names, name) ? names[name] : undefined;
-      if (group === undefined || group > matcher.groupCount() || matcher.start(group) < 0) return '';
+      const candidates = /^(0|[1-9]\d*)$/.test(name)
+        ? [Number(name)]
+        : (this.dialect.groups.get(name) ?? []).map((each) => names[each] as number);
+      const group = candidates.find((each) => each <= matcher.groupCount() && matcher.start(each) >= 0);
+      if (group === undefined) return '';
       return subject.toString('latin1', matcher.start(group), matcher.end(group));
     };
     return (template) => {

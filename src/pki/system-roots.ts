@@ -1,6 +1,7 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { rootCertificates } from 'node:tls';
+import { readFileSafely } from '../schema/files.ts';
 import { readBundle, TrustStore } from './trust.ts';
 
 const BUNDLES = [
@@ -21,7 +22,7 @@ function orNothing<T>(read: () => T[]): T[] {
   }
 }
 
-const contentOf = (path: string): string[] => orNothing(() => [readFileSync(path, 'latin1')]);
+const contentOf = (path: string): string[] => orNothing(() => [readFileSafely(path).toString('latin1')]);
 
 function load({ SSL_CERT_FILE, SSL_CERT_DIR }: NodeJS.ProcessEnv): TrustStore {
   const bundle = (SSL_CERT_FILE ? [SSL_CERT_FILE] : BUNDLES).flatMap(contentOf).slice(0, 1);

@@ -70,7 +70,11 @@ export async function attempt(
     recordDurations(probe, module);
     if (module.checks || wantsFacts) {
       facts = {
-        probe: { duration: (performance.now() - started) / 1000, target, address: probe.address || undefined },
+        probe: {
+          duration: Math.max(0, performance.now() - started - probe.scope.threadWaitMs) / 1000,
+          target,
+          address: probe.address || undefined,
+        },
         ...probe.facts(),
       };
     }

@@ -198,7 +198,7 @@ export class Run {
     const { module, timeoutMs } = this.request;
     if (found) this.refuseIfStalled(found, scope.queuedMs);
     const failure = module.expectFailure && !this.cancelledFor ? inverted(found, log) : found;
-    const durationSeconds = (performance.now() - this.started) / 1000;
+    const durationSeconds = Math.max(0, performance.now() - this.started - scope.threadWaitMs) / 1000;
     samples.set(success, !failure);
     samples.set(duration, durationSeconds);
     samples.set(timeout, timeoutMs / 1000);

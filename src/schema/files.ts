@@ -1,18 +1,47 @@
-import { readFileSync, statSync } from 'node:fs';
+import { closeSync, constants, openSync, readSync, realpathSync, statSync } from 'node:fs';
+import { devNull } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
 import { messageOf, ProbeFailure, Refusal } from '../result/failure.ts';
 
-export const MAX_FILE_BYTES = 64 * 1024 * 1024;
+const MAX_FILE_BYTES = 64 * 1024 * 1024;
+const TOO_LARGE = 'it is larger than 64 MiB';
+const MIN_READ_BYTES = 4096;
 
 export function describeSystemError(error: unknown): string {
   return getSystemErrorMap().get((error as NodeJS.ErrnoException).errno ?? 0)?.[1] ?? messageOf(error);
 }
 
+/**
+ * Reads a regular file. A pipe or a device could hold up the whole process for ever, so it is refused; with `mayWait`,
+ * a pipe is read to its end.
+ */
+export function readFileSafely(path: string, { mayWait = false } = {}): Buffer {
+  const stats = statSync(path);
+  const waits = mayWait && stats.isFIFO();
+  if (stats.isCharacterDevice() && realpathSync(path) === devNull) return Buffer.alloc(0);
+  if (!stats.isFile() && !waits)
+    throw new Error(`it is a ${stats.isDirectory() ? 'directory' : 'pipe, socket or device'}, not a regular file`);
+  if (stats.size > MAX_FILE_BYTES) throw new Error(TOO_LARGE);
+  // The file may have been replaced since, and some under /proc block or have no end although they look regular.
+  const descriptor = openSync(path, constants.O_RDONLY | (waits ? 0 : constants.O_NONBLOCK));
+  try {
+    let buffer = Buffer.allocUnsafe(Math.max(stats.size + 1, MIN_READ_BYTES));
+    for (let length = 0; length <= MAX_FILE_BYTES; ) {
+      if (length === buffer.length) buffer = Buffer.concat([buffer], 2 * length);
+      const count = readSync(descriptor, buffer, length, buffer.length - length, null);
+      if (!count) return buffer.subarray(0, length);
+      length += count;
+    }
+    throw new Error(TOO_LARGE);
+  } finally {
+    closeSync(descriptor);
+  }
+}
+
 /** Reads a file that the config names under `key`. */
 export function readNamedFile(key: string, path: string): Buffer {
   try {
-    if (statSync(path).size > MAX_FILE_BYTES) throw new Error('it is larger than 64 MiB');
-    return readFileSync(path);
+    return readFileSafely(path);
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     if (code === 'EMFILE' || code === 'ENFILE') throw new Refusal('overloaded', 'Sonde is out of file descriptors');

@@ -9,6 +9,8 @@ export type Job =
   | { readonly kind: 'regexp'; readonly sources: readonly string[]; readonly body: Uint8Array }
   | { readonly kind: 'store'; readonly bytes: Uint8Array; readonly password: string };
 
+export type Reply = 'started' | { readonly result: unknown };
+
 const MAX_THREADS = 4;
 const MAX_HEAP_MB = 1024;
 const IDLE_MS = 20_000;
@@ -76,12 +78,14 @@ export function offload<T>(scope: Scope, job: Job): Promise<T> {
   if (scope.closedBy) return Promise.reject(scope.closedBy);
   return new Promise((resolve, reject) => {
     let thread: Worker | undefined;
+    const askedAt = performance.now();
+    let startedAt = Number.POSITIVE_INFINITY;
     const forget = scope.onClose((reason) => {
       void thread?.removeAllListeners('message').terminate();
-      // Time spent in the queue is not the target's fault.
-      reject(
-        queue.delete(use) ? new Refusal('overloaded', 'Sonde is busy with other probes’ bodies and files') : reason,
-      );
+      queue.delete(use);
+      // The wait for a thread, and for it to start, is not the target's fault.
+      const mostlyWaited = startedAt - askedAt > performance.now() - startedAt;
+      reject(mostlyWaited ? new Refusal('overloaded', 'Sonde is busy: it had no thread ready for this probe') : reason);
     });
     const onError = (error: NodeJS.ErrnoException) => {
       forget();
@@ -95,10 +99,15 @@ export function offload<T>(scope: Scope, job: Job): Promise<T> {
       );
     };
     function use(worker: Worker): void {
-      thread = worker.once('error', onError).once('message', (result) => {
+      thread = worker.once('error', onError).on('message', (reply: Reply) => {
+        if (reply === 'started') {
+          startedAt = performance.now();
+          scope.threadWaitMs += startedAt - askedAt;
+          return;
+        }
         forget();
-        release(worker.off('error', onError));
-        resolve(result);
+        release(worker.off('error', onError).removeAllListeners('message'));
+        resolve(reply.result as T);
       });
       const copies = new Map<Uint8Array, Buffer>();
       withCopies(scope, job, copies)

@@ -1,21 +1,23 @@
 import { parentPort } from 'node:worker_threads';
 import { LRUCache } from 'lru-cache';
-import { CelProgram, patterns } from '../match/cel.ts';
+import { CelProgram } from '../match/cel.ts';
+import { patterns } from '../match/cel-functions.ts';
 import { Expressions } from '../match/expressions.ts';
-import type { Job } from './offload.ts';
+import type { Job, Reply } from './offload.ts';
 
 const compiled = new LRUCache<string, Expressions>({ max: 100 });
 
 const asBuffer = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
-async function run(job: Job): Promise<unknown> {
+/** Loads and compiles what a job needs, and gives the work that is left. */
+async function prepare(job: Job): Promise<() => unknown> {
   if (job.kind === 'store') {
     const { readStore } = await import('../pki/stores/read.ts');
-    return readStore(asBuffer(job.bytes), job.password);
+    return () => readStore(asBuffer(job.bytes), job.password);
   }
   if (job.kind === 'regexp') {
-    const body = asBuffer(job.body);
-    return job.sources.map((source) => patterns.memo(source).test(body));
+    const regexps = job.sources.map((source) => patterns.memo(source));
+    return () => regexps.map((regexp) => regexp.test(asBuffer(job.body)));
   }
   const { schema, sources, facts } = job;
   const key = JSON.stringify([schema, sources]);
@@ -26,7 +28,13 @@ async function run(job: Job): Promise<unknown> {
       sources.map((source) => new CelProgram(source, schema)),
     );
   compiled.set(key, expressions);
-  return expressions.evaluateNow(facts);
+  return () => expressions.evaluateNow(facts);
 }
 
-parentPort?.on('message', async (job: Job) => parentPort?.postMessage(await run(job)));
+const reply = (message: Reply) => parentPort?.postMessage(message);
+
+parentPort?.on('message', async (job: Job) => {
+  const work = await prepare(job);
+  reply('started');
+  reply({ result: await work() });
+});

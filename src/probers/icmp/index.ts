@@ -18,12 +18,20 @@ const roundTrip = gauge('probe_icmp_rtt_seconds', 'The `min`, `avg`, `max` and `
   'stat',
 ]);
 
+const MAX_PAYLOAD_BYTES = 65_527;
+const BAD_PAYLOAD_SIZE = `payload_size must be from 0 to ${MAX_PAYLOAD_BYTES}`;
+const isPayloadSize = (bytes: number): boolean => bytes >= 0 && bytes <= MAX_PAYLOAD_BYTES;
+
 export const icmp = defineProber({
   name: 'icmp',
   summary: 'Sends a ping, over IPv4 or IPv6. Linux only; it needs `net.ipv4.ping_group_range` or CAP_NET_RAW.',
   targetForm: 'A name or an address',
   settings: block('', {
-    payload_size: integer('The bytes after the ICMP header. By default 28.', { minimum: 0, maximum: 65_527 }),
+    payload_size: integer('The bytes after the ICMP header. By default 28.').map((bytes, at) => {
+      // blackbox_exporter loads any size.
+      if (!isPayloadSize(bytes)) at.warn(`${BAD_PAYLOAD_SIZE}, so probes with this module will fail`);
+      return bytes;
+    }),
     dont_fragment: flag('Set the DF flag, over IPv4.'),
     ttl: integer('The hop limit of the request; 0 is the system’s.', { minimum: 0, maximum: 255 }, 64),
     count: integer(
@@ -69,6 +77,7 @@ export const icmp = defineProber({
   hostOf: (target, settings) => targetHost(target, settings),
 
   async run(probe, { host }, settings) {
+    if (!isPayloadSize(settings.payload_size)) throw new ProbeFailure('config_error', BAD_PAYLOAD_SIZE, 'setup');
     const ip = await chooseAddress(probe, host, settings);
     probe.enter('connect', 'opening an ICMP socket');
     const socket = new IcmpSocket(probe, { host, ip, port: 0, sourceIp: settings.source_ip_address }, settings);

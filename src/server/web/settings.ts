@@ -116,8 +116,10 @@ function tlsOptionsFor(tls: TlsServerSettings, folder: string): () => SecureCont
 }
 
 /** Throws if the file, or a certificate that it names, cannot be used. */
-export function loadWebConfig(file: string, { mayBeEmpty = true } = {}): WebConfig {
-  const { value } = readDocument(file, readConfigFile(file), webConfigFile, { mayBeEmpty });
+export function loadWebConfig(file: string, { isReload = false } = {}): WebConfig {
+  const bytes = readConfigFile(file, { mayWait: !isReload });
+  // A file is empty for a moment while it is rewritten, and that must not switch the logins off.
+  const { value } = readDocument(file, bytes, webConfigFile, { mayBeEmpty: !isReload });
   const tls = value.tls_server_config;
   const tlsOptions = tls.cert || tls.cert_file ? tlsOptionsFor(tls, dirname(file)) : undefined;
   tlsOptions?.();

@@ -18,6 +18,10 @@ export class WebConfigSource {
     this.stamp = fileStamp(file);
     this.config = loadWebConfig(file);
     this.options = this.config.tlsOptions?.();
+    if (!this.options && !this.config.basic_auth_users.size)
+      logger.log('warn', 'The web config sets neither TLS nor users, so the port is open to all who can reach it', {
+        file,
+      });
   }
 
   current(): WebConfig {
@@ -25,8 +29,7 @@ export class WebConfigSource {
     if (stamp === this.stamp) return this.config;
     this.stamp = stamp;
     this.tryUpdate(() => {
-      // A file is empty for a moment while it is rewritten, and that must not switch the logins off.
-      const config = loadWebConfig(this.file, { mayBeEmpty: false });
+      const config = loadWebConfig(this.file, { isReload: true });
       if (Boolean(config.tlsOptions) !== Boolean(this.options))
         throw new Error('turning TLS on or off needs a restart');
       this.config = config;
