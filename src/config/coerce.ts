@@ -95,7 +95,10 @@ export class Coercer {
         this.problems.add({ severity: 'warning', path, message });
       }
       if (schema.format === 'cel') this.expressions.push(node.source ?? '');
-      return readScalar(node, schema);
+      const value = readScalar(node, schema);
+      if (schema.type !== 'integer' || typeof value !== 'number' || Number.isInteger(value)) return value;
+      this.problems.add({ severity: 'warning', path, message: `${value} is taken as ${Math.trunc(value)}` });
+      return Math.trunc(value);
     }
     if (!isSeq(node)) return undefined;
     const items: unknown[] = [];

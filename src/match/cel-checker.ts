@@ -18,6 +18,11 @@ import { BOOL, commonType, DYN, INT, STRING, type Type, typeOfFact, typeText, un
 
 const MAX_DEPTH = 500;
 const TYPE_NAMES = ['bool', 'bytes', 'double', 'int', 'list', 'map', 'null_type', 'string', 'type', 'uint'];
+const CONSTANTS = new Map<string | undefined, Type>([
+  [TIMESTAMP, { name: 'type' }],
+  [DURATION, { name: 'type' }],
+  ['google.protobuf.NullValue.NULL_VALUE', INT],
+]);
 const ARITHMETIC = /^(_[-+*/%]_|-_)$/;
 
 /** The variables of the loops and bindings around an expression. */
@@ -124,8 +129,7 @@ export class Checker {
     const path = pathOf(expr);
     const [root = ''] = path ?? [];
     if (path && !isInPath && !locals.has(root) && Object.hasOwn(this.schema, root)) this.reads.push(path);
-    const isTypeName = [TIMESTAMP, DURATION].includes(path?.join('.') ?? '');
-    const type = isTypeName ? { name: 'type' } : this.checkNode(expr, locals, path !== undefined);
+    const type = CONSTANTS.get(path?.join('.')) ?? this.checkNode(expr, locals, path !== undefined);
     this.depth--;
     return type;
   }

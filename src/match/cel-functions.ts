@@ -128,7 +128,7 @@ const operators = (): CelFunc[] => [
   ),
   func('@append', ['list', 'dyn'], 'list', append),
   func('@turn', ['dyn'], 'dyn', (goesOn: CelValue) => goesOn),
-  ...['string', 'int', 'uint', 'double', 'bool'].map((type) =>
+  ...['string', 'int', 'uint', 'double', 'bool', 'dyn'].map((type) =>
     func('@in', [type, 'map'], 'bool', (key: string, map: CelMap) => map.get(key) !== undefined),
   ),
   func('_/_', ['uint', 'uint'], 'uint', (a: CelUint, b: CelUint) => cel().celUint(a.value / b.value)),

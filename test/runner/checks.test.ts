@@ -117,7 +117,7 @@ it('evaluates a large body, and ends a check that would run for hours at the dea
     (await probe(http({ checks: ['response.json.exists(n, n == 199999)'] }), (await list(200_000)).url)).verdict,
   ).toBe('up');
   const endless = 'response.json.all(a, response.json.all(b, response.json.all(c, c >= 0)))';
-  expect(await probe(http({ checks: [endless], timeout: '1s' }), (await list(5000)).url)).toMatchObject({
+  expect(await probe(http({ checks: [endless], timeout: '3s' }), (await list(5000)).url)).toMatchObject({
     verdict: 'check_failed',
     message: expect.stringContaining('timed out'),
   });

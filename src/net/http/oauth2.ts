@@ -3,7 +3,7 @@ import type { Probe } from '../../context/probe.ts';
 import { asProbeFailure, messageOf, ProbeFailure } from '../../result/failure.ts';
 import { atMostOne, block, Field, type Infer, list, mapOf } from '../../schema/field.ts';
 import { inlineOrFile } from '../../schema/files.ts';
-import { file, oneOf, secret, secretRef, text } from '../../schema/scalars.ts';
+import { file, secret, secretRef, text } from '../../schema/scalars.ts';
 import { checkProxy, proxyKeys } from '../proxy/settings.ts';
 import { SingleFlight } from '../single-flight.ts';
 import { tlsConfig } from '../tls/context.ts';
@@ -29,15 +29,21 @@ const keys = block('Get a token by OAuth 2, and keep it until it expires.', {
   client_certificate_key_file: file('The same, from a file.'),
   client_certificate_key_ref: secretRef(),
   client_certificate_key_id: text('The assertion’s `kid`.'),
-  signature_algorithm: oneOf('How the assertion is signed.', ['RS256', 'RS384', 'RS512'], 'RS256'),
+  signature_algorithm: text('How the assertion is signed: `RS256`, `RS384` or `RS512`.', 'RS256').map(
+    (name) => name || 'RS256',
+  ),
   iss: text('The assertion’s issuer. By default `client_id`.'),
   audience: text('The assertion’s audience. By default `token_url`.'),
   claims: mapOf('More claims for the assertion.', new Field({}, (value) => value)),
   tls_config: tlsConfig,
   ...proxyKeys,
 }).check((settings, at) => {
-  atMostOne(settings, at, 'client_secret', 'client_secret_file', 'client_secret_ref');
-  atMostOne(settings, at, 'client_certificate_key', 'client_certificate_key_file', 'client_certificate_key_ref');
+  // As in blackbox_exporter, the keys of the other grant type are ignored.
+  if (settings.grant_type === JWT_BEARER) {
+    atMostOne(settings, at, 'client_certificate_key', 'client_certificate_key_file', 'client_certificate_key_ref');
+    if (!/^RS(256|384|512)$/.test(settings.signature_algorithm ?? 'RS256'))
+      at.child('signature_algorithm').error('must be one of RS256, RS384, RS512');
+  } else atMostOne(settings, at, 'client_secret', 'client_secret_file', 'client_secret_ref');
   checkProxy(settings, at);
 });
 type Settings = Infer<typeof keys>;

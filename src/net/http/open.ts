@@ -19,7 +19,7 @@ export type Transport = ProxySettings & { readonly tls_config: TlsClient };
 
 /** Does at load what would slow the first connection. */
 export function prepareTransport({ proxy_url, tls_config }: Transport): void {
-  if (proxy_url.startsWith('socks')) socks();
+  if (proxy_url?.startsWith('socks')) socks();
   tls_config.context();
 }
 

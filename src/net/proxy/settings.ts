@@ -27,7 +27,8 @@ export const proxyKeys = {
         at.warn(`${messageOf(error)}, so probes with this module will fail`);
       }
       return address;
-    }),
+    })
+    .optional(),
   no_proxy: text('Names, addresses and ranges to reach without `proxy_url`, separated by commas.'),
   proxy_from_environment: flag('Take the proxy from `HTTP_PROXY`, `HTTPS_PROXY` and `NO_PROXY`.'),
   proxy_connect_header: mapOf('Headers for the CONNECT request, each a list of values.', list('', secret())),
@@ -38,7 +39,7 @@ export function checkProxy(settings: Partial<ProxySettings>, at: ConfigPath): vo
   const { proxy_url, no_proxy, proxy_from_environment, proxy_connect_header } = settings;
   if (proxy_url && proxy_from_environment)
     at.child('proxy_url').error('proxy_url and proxy_from_environment cannot be used together: keep one');
-  if (no_proxy && !proxy_url)
+  if (no_proxy && proxy_url === undefined)
     at.child('no_proxy').error('no_proxy needs proxy_url; proxy_from_environment reads NO_PROXY instead');
   if (proxy_connect_header?.size && !proxy_url && !proxy_from_environment) {
     at.child('proxy_connect_header').error('proxy_connect_header needs proxy_url or proxy_from_environment');

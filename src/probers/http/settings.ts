@@ -57,13 +57,12 @@ export function headerValue(given: ReadonlyMap<string, string> | undefined, want
   return undefined;
 }
 
-/** Whether an Accept-Encoding header lets a server use that compression. Its own entry counts before `*`. */
+/** Whether an Accept-Encoding header lets a server use that compression, by its own entry or by `*`. */
 function accepts(acceptEncoding: string, compression: string): boolean {
-  const qualities = acceptEncoding.split(',').flatMap((entry) => {
+  return acceptEncoding.split(',').some((entry) => {
     const [name, quality = '1'] = entry.split(';').map((part) => part.trim().replace(/^q=/, ''));
-    return name?.toLowerCase() === compression || name === '*' ? [{ name, quality: Number(quality) || 0 }] : [];
+    return (name?.toLowerCase() === compression || name === '*') && Number(quality) >= 0.0005;
   });
-  return ((qualities.find(({ name }) => name !== '*') ?? qualities[0])?.quality ?? 0) >= 0.0005;
 }
 
 function checkHttp3(

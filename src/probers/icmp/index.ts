@@ -1,6 +1,7 @@
 import { invalidTarget, parseHost, splitHostPort } from '../../net/address.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
 import { fact, factGroup } from '../../result/facts.ts';
+import { ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { block } from '../../schema/field.ts';
 import { duration, flag, integer } from '../../schema/scalars.ts';
@@ -27,7 +28,7 @@ export const icmp = defineProber({
   summary: 'Sends a ping, over IPv4 or IPv6. Linux only; it needs `net.ipv4.ping_group_range` or CAP_NET_RAW.',
   targetForm: 'A name or an address',
   settings: block('', {
-    payload_size: integer('The bytes after the ICMP header. By default 28.').map((bytes, at) => {
+    payload_size: integer('The bytes after the ICMP header, up to 65,527. By default 28.').map((bytes, at) => {
       // blackbox_exporter loads any size.
       if (!isPayloadSize(bytes)) at.warn(`${BAD_PAYLOAD_SIZE}, so probes with this module will fail`);
       return bytes;
