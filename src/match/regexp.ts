@@ -5,6 +5,7 @@ import { messageOf } from '../result/failure.ts';
 import { text } from '../schema/scalars.ts';
 import { offload } from '../threads/offload.ts';
 import { firstCandidate, type Prefilter, prefilterOf } from './prefilter.ts';
+import { type Dialect, fromGoDialect } from './regexp-dialect.ts';
 
 const re2 = lazy<typeof import('re2js')>('re2js');
 
@@ -21,11 +22,13 @@ type Span = [start: number, end: number];
 /** A regular expression in Go's RE2 syntax, matched in linear time. */
 export class Regexp {
   private readonly compiled: RE2JS;
+  private readonly dialect: Dialect;
   private prefilter: Prefilter | false | undefined;
 
   constructor(readonly source: string) {
+    this.dialect = fromGoDialect(source);
     try {
-      this.compiled = re2().RE2JS.compile(source);
+      this.compiled = re2().RE2JS.compile(this.dialect.pattern);
     } catch (error) {
       const cause = messageOf(error).replace('error parsing regexp: ', '');
       throw new Error(`${JSON.stringify(source)} is not an RE2 regular expression: ${cause}`);
@@ -40,7 +43,8 @@ export class Regexp {
   testQuickly(body: Buffer): boolean | undefined {
     // A leading `.*` does not change whether there is a match, and would leave nothing to search for.
     this.prefilter ??=
-      prefilterOf(re2().RE2JS.compile(this.source.replace(/^(\(\?[ims]+\))?\.\*\??(?=[\w\\[<"' ])/, '$1'))) ?? false;
+      prefilterOf(re2().RE2JS.compile(this.dialect.pattern.replace(/^(\(\?[ims]+\))?\.\*\??(?=[\w\\[<"' ])/, '$1'))) ??
+      false;
     if (this.prefilter && body.length <= PREFILTERED_BYTES) {
       const at = firstCandidate(this.prefilter, body);
       if (at < 0) return false;
@@ -73,9 +77,11 @@ export class Regexp {
     if (!spans) return undefined;
     const names = this.compiled.namedGroups();
     const captured = (name: string): string => {
-      const group = /^(0|[1-9]\d*)$/.test(name) ? Number(name) : Object.hasOwn(names, name) ? names[name] : undefined;
-      const span = group === undefined ? undefined : spans[group];
-      return span && span[0] >= 0 ? subject.toString('latin1', ...span) : '';
+      const candidates = /^(0|[1-9]\d*)$/.test(name)
+        ? [Number(name)]
+        : (this.dialect.groups.get(name) ?? []).map((each) => names[each] as number);
+      const span = candidates.map((group) => spans[group]).find((each) => each && each[0] >= 0);
+      return span ? subject.toString('latin1', ...span) : '';
     };
     return (template) => {
       const filled = template

@@ -42,7 +42,12 @@ async function serveWatched(handler) {
   const lastTypes = [];
   const relay = await serveTcp((socket) => {
     const sent = [];
-    socket.pipe(net.connect(port, '127.0.0.1').on('error', () => {})).pipe(socket);
+    socket
+      .pipe(
+        net.connect(port, '127.0.0.1').on('error', () => {}),
+        { end: false },
+      )
+      .pipe(socket, { end: false });
     socket
       .on('data', (data) => sent.push(data))
       .on('close', () => {

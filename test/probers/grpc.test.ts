@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
 import { decodeServingStatus } from '../../src/probers/grpc/health.ts';
-import { serveZone } from '../support/dns.ts';
+import { serveDns, zone } from '../support/dns.ts';
 import { createPki } from '../support/pki.ts';
 import { answer, closedPort, grpcHealth, serveH2c, serveHttp, serveHttps } from '../support/servers.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
@@ -70,7 +70,7 @@ it('finds the status among unknown fields, and survives any reply', () => {
 
 it('reports the address that answered', async () => {
   const { port } = await serveH2c(grpcHealth());
-  const resolver = (await serveZone({ 'two.test': { A: ['127.0.0.1'], AAAA: ['::1'] } })).address;
+  const resolver = (await serveDns(zone({ 'two.test': ['127.0.0.1', '::1'] }))).address;
   const result = await probe(grpc({ preferred_ip_protocol: 'ip6' }, { resolver }), `two.test:${port}`);
   expect([result.verdict, result.value('probe_ip_protocol')]).toEqual(['up', 4]);
 });

@@ -95,13 +95,13 @@ describe('--workers', () => {
       modules: { m: { prober: 'http', http: { valid_status_codes: [status] } } },
       suites: { s: { components } },
     });
-    const sonde = await startExporter(config(200), { flags: ['--workers=1'] });
-    await until(sonde, 'sonde_workers_ready', 1);
+    const sonde = await startExporter(config(200), { flags: ['--workers=2'] });
+    await until(sonde, 'sonde_workers_ready', 2);
     const health = fetch(`${sonde.url}/health/s`);
     await eventually(() => expect(release).toBeDefined());
     writeFileSync(sonde.file, JSON.stringify(config(204)));
     await fetch(`${sonde.url}/-/reload`, { method: 'POST' });
-    await until(sonde, 'sonde_workers_ready', 1);
+    await until(sonde, 'sonde_workers_ready', 2);
     release();
     expect([(await health).status, (await sonde.probe('m', site.url)).verdict]).toEqual([200, 'http_status']);
   });

@@ -119,9 +119,10 @@ function expectHidden(output, secret, encoding) {
   const spelled = ENCODINGS[encoding](secret);
   // The ends of base64 depend on what is around the secret.
   const telling = encoding === 'base64' ? [spelled.slice(4, 12)] : secret.match(/[qxzjkv]{5}/g);
-  for (const part of telling) expect(output).not.toContain(part);
+  for (const part of telling)
+    expect(output.match(new RegExp(`.{0,100}${part.replaceAll('+', '.')}.{0,40}`))?.[0]).toBeUndefined();
   // Without this, an echo that reached no output would pass.
-  expect(output).toMatch(/echo\W*(?:eH|eG)?<secret>/);
+  expect(/echo\W*(?:eH|eG)?<secret>/.test(output)).toBe(true);
 }
 
 it.each(Object.keys(PLACES))('hides %s wherever a target echoes it, in any encoding', (place) =>
