@@ -1,5 +1,5 @@
-import { CelProgram } from '../match/cel.ts';
-import { Expressions } from '../match/expressions.ts';
+import { Expressions } from '../match/cel/expressions.ts';
+import { CelProgram } from '../match/cel/program.ts';
 import type { Prober } from '../probers/prober.ts';
 import { messageOf } from '../result/failure.ts';
 import { factSchemaOf } from '../runner/checks.ts';

@@ -87,12 +87,16 @@ const spellingsOf = new LRUCache<string, Spellings>({
   sizeCalculation: (_, secret) => secret.length + 100,
   memoMethod(secret) {
     const { parts, distinctive } = partsOfUrl(secret);
-    const bytes = Buffer.from(secret);
     // The encodings of a short secret would be found in ordinary words and numbers.
-    const encoded = bytes.length >= MIN_ENCODED_LENGTH ? [...base64Spellings(bytes), bytes.toString('hex')] : [];
+    const encoded = [secret, ...parts]
+      .filter(({ length }) => length >= MIN_ENCODED_LENGTH)
+      .map((each) => Buffer.from(each))
+      .flatMap((bytes) => [...base64Spellings(bytes), bytes.toString('hex')]);
+    // Many servers read a header's UTF-8 as Latin-1, and echo it so.
+    const readings = (text: string) => [text, Buffer.from(text).toString('latin1')].map(normalize);
     return {
-      whole: longEnough([secret, ...parts, ...encoded].map(normalize)),
-      fragments: new Set(fragmentsOf(normalize(distinctive.slice(0, MAX_SEARCHED_LENGTH)))),
+      whole: longEnough([...new Set([secret, ...parts, ...encoded].flatMap(readings))]),
+      fragments: new Set(readings(distinctive.slice(0, MAX_SEARCHED_LENGTH)).flatMap(fragmentsOf)),
     };
   },
 });

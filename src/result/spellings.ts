@@ -3,34 +3,54 @@
 /** So many characters in a row that are also in a secret count as a part of it. */
 const FRAGMENT_LENGTH = 8;
 
-/** What URLs, forms, JSON and HTML write in place of a character, and the characters that they write so. */
-const ESCAPE =
-  /%(?:25)*[\da-f]{2}|\\+u[\da-f]{4}|\\+[nrt]?|&#x[\da-f]{1,5};|&#\d{1,6};|&(?:amp|lt|gt|quot|apos);|\+|[^\0-\x7f]/giu;
-const ESCAPE_OR_CHARACTER = new RegExp(`${ESCAPE.source}|.`, 'gisu');
-const NAMED: Record<string, string> = {
-  '&amp;': '&',
-  '&lt;': '<',
-  '&gt;': '>',
-  '&quot;': '"',
-  '&apos;': "'",
-  n: '\n',
-  r: '\r',
-  t: '\t',
-};
+/** A URL in JSON in a quoted sentence is escaped three times. */
+const MAX_ESCAPE_DEPTH = 4;
+const NAMED_ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 
 const utf8 = (text: string): string => Buffer.from(text).toString('latin1');
 
 function unescaped(written: string): string {
-  const text = written.toLowerCase().replace(/^\\+/, '');
-  if (text[0] === '%') return String.fromCharCode(Number.parseInt(text.slice(-2), 16));
-  const [, hex, decimal] = /^(?:u|&#x)([\da-f]+)|^&#(\d+)/.exec(text) ?? [];
-  if (hex || decimal) return utf8(String.fromCodePoint(hex ? Number.parseInt(hex, 16) : Number(decimal)));
-  return NAMED[text] ?? (text && utf8(written));
+  if (written[0] === '%') return String.fromCharCode(Number.parseInt(written.slice(1), 16));
+  if (written[0] === '\\') return utf8(JSON.parse(`"${written}"`));
+  const name = written.slice(1, -1);
+  return NAMED_ENTITIES[name] ?? utf8(String.fromCodePoint(Number(`0${name.slice(1)}`)));
 }
 
-/** One form for all spellings of a text: its UTF-8 bytes in lower case, with spaces for `+` and without backslashes. */
-export const normalize = (text: string): string =>
-  text.replace(ESCAPE, (written) => unescaped(written).replace('+', ' ').replace('\\', '')).toLowerCase();
+type Step = readonly [pattern: RegExp, replacement: (match: string) => string];
+
+/** Takes off one layer of the escapes of URLs, JSON and HTML. */
+const UNESCAPE: Step = [
+  /%[\da-fA-F]{2}|(?:\\u[dD][\da-fA-F]{3}){2}|\\u[\da-fA-F]{4}|\\[nrt"\\/]|&(?:#x[\da-fA-F]{1,5}|#\d{1,6}|amp|lt|gt|quot|apos);/g,
+  unescaped,
+];
+const STEPS: readonly Step[] = [
+  [/[^\0-\x7f]/gu, utf8],
+  ...Array(MAX_ESCAPE_DEPTH).fill(UNESCAPE),
+  // A form has + for a space.
+  [/\+/g, () => ' '],
+];
+
+const apply = (text: string, [pattern, replacement]: Step): string => text.replace(pattern, replacement);
+
+/** One form for all spellings of a text: its UTF-8 bytes, unescaped and in lower case. */
+export const normalize = (text: string): string => STEPS.reduce(apply, text).toLowerCase();
+
+/** Given which characters are hidden once `steps` are applied to `text`, tells which characters they came from. */
+function traceBack(text: string, steps: readonly Step[], isHiddenAtEnd: Uint8Array): Uint8Array {
+  const [step, ...later] = steps;
+  if (!step) return isHiddenAtEnd;
+  const after = traceBack(apply(text, step), later, isHiddenAtEnd);
+  const before = new Uint8Array(text.length);
+  let [from, to] = [0, 0];
+  for (const { 0: match, index } of text.matchAll(step[0])) {
+    before.set(after.subarray(to, to + index - from), from);
+    const start = to + index - from;
+    [from, to] = [index + match.length, start + step[1](match).length];
+    if (after.subarray(start, to).includes(1)) before.fill(1, index, from);
+  }
+  before.set(after.subarray(to), from);
+  return before;
+}
 
 /** Every part of a normalized text that would give some of it away. */
 export function fragmentsOf(normalized: string): string[] {
@@ -59,15 +79,6 @@ export function replaceSpellings(text: string, wanted: readonly Spellings[], mar
       if (fragments.has(normalized.slice(at, at + FRAGMENT_LENGTH))) hide(at, FRAGMENT_LENGTH);
   }
   if (!isHidden) return text;
-  let at = 0;
-  let wasHidden = false;
-  return text.replace(ESCAPE_OR_CHARACTER, (written) => {
-    const { length } = normalize(written);
-    // A backslash has no length. It is hidden if both its neighbours are.
-    const hidden = length ? isHidden?.subarray(at, at + length).includes(1) : wasHidden && isHidden?.[at];
-    const shown = !hidden ? written : wasHidden ? '' : mark;
-    at += length;
-    wasHidden = Boolean(hidden);
-    return shown;
-  });
+  const hidden = traceBack(text, STEPS, isHidden);
+  return text.replace(/./gs, (character, at) => (!hidden[at] ? character : hidden[at - 1] ? '' : mark));
 }

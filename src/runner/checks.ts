@@ -1,5 +1,5 @@
 import type { Probe } from '../context/probe.ts';
-import type { Outcome } from '../match/expressions.ts';
+import type { Outcome } from '../match/cel/expressions.ts';
 import type { Prober } from '../probers/prober.ts';
 import { type FactSchema, type Facts, fact, factGroup } from '../result/facts.ts';
 import { asProbeFailure } from '../result/failure.ts';

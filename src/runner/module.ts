@@ -1,5 +1,5 @@
 import type { Network } from '../context/probe.ts';
-import type { Expressions } from '../match/expressions.ts';
+import type { Expressions } from '../match/cel/expressions.ts';
 import type { Prober } from '../probers/prober.ts';
 import type { Redactor } from '../result/redactor.ts';
 

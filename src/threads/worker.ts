@@ -1,8 +1,8 @@
 import { parentPort } from 'node:worker_threads';
 import { LRUCache } from 'lru-cache';
-import { CelProgram } from '../match/cel.ts';
-import { patterns } from '../match/cel-functions.ts';
-import { Expressions } from '../match/expressions.ts';
+import { Expressions } from '../match/cel/expressions.ts';
+import { patterns } from '../match/cel/functions.ts';
+import { CelProgram } from '../match/cel/program.ts';
 import type { Job, Reply } from './offload.ts';
 
 const compiled = new LRUCache<string, Expressions>({ max: 100 });

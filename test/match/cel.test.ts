@@ -1,9 +1,9 @@
 import fc from 'fast-check';
 import { expect, it, vi } from 'vitest';
 import { Scope } from '../../src/context/scope.ts';
-import { CelProgram } from '../../src/match/cel.ts';
-import { Budget } from '../../src/match/cel-budget.ts';
-import { Expressions } from '../../src/match/expressions.ts';
+import { Budget } from '../../src/match/cel/budget.ts';
+import { Expressions } from '../../src/match/cel/expressions.ts';
+import { CelProgram } from '../../src/match/cel/program.ts';
 import { BODY_FACTS } from '../../src/probers/http/settings.ts';
 import { Refusal } from '../../src/result/failure.ts';
 

@@ -42,14 +42,10 @@ async function serveWatched(handler) {
   const lastTypes = [];
   const relay = await serveTcp((socket) => {
     const sent = [];
+    const onward = net.connect(port, '127.0.0.1').on('error', () => {});
+    onward.on('data', (data) => socket.write(data));
     socket
-      .pipe(
-        net.connect(port, '127.0.0.1').on('error', () => {}),
-        { end: false },
-      )
-      .pipe(socket, { end: false });
-    socket
-      .on('data', (data) => sent.push(data))
+      .on('data', (data) => sent.push(data) && onward.write(data))
       .on('close', () => {
         const bytes = Buffer.concat(sent);
         let type;

@@ -22,15 +22,19 @@ it('gives no false down over HTTP/2 while nginx reloads', { timeout: 240_000 }, 
       .on('data', (data) => setTimeout(() => onward.write(data), 10))
       .on('close', () => setTimeout(() => onward.end(), 10));
   });
-  const m = moduleOf('http')({ tls_config: pki.trust, valid_http_versions: ['HTTP/2.0'] });
-  const sonde = await startExporter({ modules: { m } }, { flags: ['--log.prober=debug'] });
+  const upTo = (max_version) =>
+    moduleOf('http')({ tls_config: { ...pki.trust, max_version }, valid_http_versions: ['HTTP/2.0'] });
+  const sonde = await startExporter(
+    { modules: { even: upTo('TLS12'), odd: upTo('TLS13') } },
+    { flags: ['--log.prober=debug'] },
+  );
 
   const verdicts = [];
   let started = 0;
   async function keepProbing() {
     while (started++ < PROBES) {
       if (started % 50 === 0) nginx.child.kill('SIGHUP');
-      verdicts.push((await sonde.probe('m', `https://${distant.address}`)).verdict);
+      verdicts.push((await sonde.probe(started % 2 ? 'odd' : 'even', `https://${distant.address}`)).verdict);
     }
   }
   await Promise.all(Array.from({ length: 16 }, keepProbing));

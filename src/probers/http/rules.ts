@@ -1,7 +1,7 @@
 import type { Probe } from '../../context/probe.ts';
 import { failedDueToRegex } from '../../dialogue/steps.ts';
-import { CelProgram } from '../../match/cel.ts';
-import { Expressions, type Outcome } from '../../match/expressions.ts';
+import { Expressions, type Outcome } from '../../match/cel/expressions.ts';
+import { CelProgram } from '../../match/cel/program.ts';
 import { testEach } from '../../match/regexp.ts';
 import { NotGzip } from '../../net/http/body.ts';
 import { type FinalResponse, statusFailure } from '../../net/http/request.ts';

@@ -1,4 +1,4 @@
-import { CelProgram } from '../../match/cel.ts';
+import { CelProgram } from '../../match/cel/program.ts';
 import { Regexp, regexp } from '../../match/regexp.ts';
 import { COMPRESSIONS } from '../../net/http/body.ts';
 import { checkedHeader } from '../../net/http/headers.ts';

@@ -1,12 +1,12 @@
 import type { CelResult } from '@bufbuild/cel';
-import type { FactSchema } from '../result/facts.ts';
-import { messageOf } from '../result/failure.ts';
-import { Checker } from './cel-checker.ts';
-import type { Variables } from './cel-facts.ts';
-import { environment } from './cel-functions.ts';
-import { cel } from './cel-library.ts';
-import { parse } from './cel-syntax.ts';
-import { typeText } from './cel-types.ts';
+import type { FactSchema } from '../../result/facts.ts';
+import { messageOf } from '../../result/failure.ts';
+import { Checker } from './checker.ts';
+import type { Variables } from './facts.ts';
+import { environment } from './functions.ts';
+import { cel } from './library.ts';
+import { parse } from './syntax.ts';
+import { typeText } from './types.ts';
 
 const pathText = (path: string[]): string =>
   path.reduce(

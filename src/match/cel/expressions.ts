@@ -1,12 +1,12 @@
-import type { Scope } from '../context/scope.ts';
-import type { FactSchema, Facts } from '../result/facts.ts';
-import { hideCookieValues } from '../result/redactor.ts';
-import { offload } from '../threads/offload.ts';
-import type { CelProgram } from './cel.ts';
-import { Budget } from './cel-budget.ts';
-import { type Variables, variablesOf } from './cel-facts.ts';
-import { cel, isTime, secondsOf } from './cel-library.ts';
-import { timestampText } from './cel-time.ts';
+import type { Scope } from '../../context/scope.ts';
+import type { FactSchema, Facts } from '../../result/facts.ts';
+import { hideCookieValues } from '../../result/redactor.ts';
+import { offload } from '../../threads/offload.ts';
+import { Budget } from './budget.ts';
+import { type Variables, variablesOf } from './facts.ts';
+import { cel, isTime, secondsOf } from './library.ts';
+import type { CelProgram } from './program.ts';
+import { timestampText } from './time.ts';
 
 // A larger body, like work beyond the Budget, goes to another thread, where the deadline can end it.
 const INLINE_BODY_BYTES = 256 * 1024;

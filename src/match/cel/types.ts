@@ -1,5 +1,5 @@
-import type { Fact, FactSchema } from '../result/facts.ts';
-import { DURATION, TIMESTAMP } from './cel-library.ts';
+import type { Fact, FactSchema } from '../../result/facts.ts';
+import { DURATION, TIMESTAMP } from './library.ts';
 
 /** A type as the checker knows it. A record is a map whose `fields` are known. */
 export interface Type {

@@ -1,5 +1,5 @@
-import { messageOf } from '../result/failure.ts';
-import { cel } from './cel-library.ts';
+import { messageOf } from '../../result/failure.ts';
+import { cel } from './library.ts';
 
 export type Expr = ReturnType<typeof import('@bufbuild/cel').parse>['expr'];
 export type Kind<Case> = Extract<Expr['exprKind'], { case: Case }>['value'];

@@ -1,7 +1,7 @@
 // Where the library's time functions differ from cel-go's. Its getters, for one, depend on the host's time zone.
 import type { CelEnv, CelFunc, CelValue } from '@bufbuild/cel';
 import { LRUCache } from 'lru-cache';
-import { cel, DURATION, func, method, secondsOf, TIMESTAMP, type Time, timestamp } from './cel-library.ts';
+import { cel, DURATION, func, method, secondsOf, TIMESTAMP, type Time, timestamp } from './library.ts';
 
 const DAY_MS = 86_400_000;
 

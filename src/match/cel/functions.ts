@@ -1,12 +1,12 @@
 import type { CelEnv, CelFunc, CelList, CelMap, CelUint, CelValue } from '@bufbuild/cel';
 import { LRUCache } from 'lru-cache';
-import { lazy } from '../lazy.ts';
-import { Budget } from './cel-budget.ts';
-import { conversions } from './cel-conversions.ts';
-import { jsonValue } from './cel-facts.ts';
-import { cel, func, method } from './cel-library.ts';
-import { timeFunctions } from './cel-time.ts';
-import { Regexp } from './regexp.ts';
+import { lazy } from '../../lazy.ts';
+import { Regexp } from '../regexp.ts';
+import { Budget } from './budget.ts';
+import { conversions } from './conversions.ts';
+import { jsonValue } from './facts.ts';
+import { cel, func, method } from './library.ts';
+import { timeFunctions } from './time.ts';
 
 const extensions = lazy<typeof import('@bufbuild/cel/ext')>('@bufbuild/cel/ext');
 

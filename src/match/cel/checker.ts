@@ -1,20 +1,10 @@
 // The library has no type checker. This one makes a misspelt fact an error at load.
-import type { FactSchema } from '../result/facts.ts';
-import { didYouMean } from '../schema/suggest.ts';
-import { environment, patterns } from './cel-functions.ts';
-import { DURATION, TIMESTAMP } from './cel-library.ts';
-import {
-  type Access,
-  accessOf,
-  bind,
-  call,
-  type Expr,
-  identifier,
-  type Kind,
-  literalOf,
-  nameOf,
-} from './cel-syntax.ts';
-import { BOOL, commonType, DYN, INT, STRING, type Type, typeOfFact, typeText, unify } from './cel-types.ts';
+import type { FactSchema } from '../../result/facts.ts';
+import { didYouMean } from '../../schema/suggest.ts';
+import { environment, patterns } from './functions.ts';
+import { DURATION, TIMESTAMP } from './library.ts';
+import { type Access, accessOf, bind, call, type Expr, identifier, type Kind, literalOf, nameOf } from './syntax.ts';
+import { BOOL, commonType, DYN, INT, STRING, type Type, typeOfFact, typeText, unify } from './types.ts';
 
 const MAX_DEPTH = 500;
 const TYPE_NAMES = ['bool', 'bytes', 'double', 'int', 'list', 'map', 'null_type', 'string', 'type', 'uint'];
@@ -116,7 +106,7 @@ function expansionOf({ function: name, target, args }: Kind<'callExpr'>, locals:
   return undefined;
 }
 
-/** Checks an expression, and rewrites it in place to call the functions of cel-functions.ts. */
+/** Checks an expression, and rewrites it in place to call the functions of functions.ts. */
 export class Checker {
   /** The paths of the facts that it reads. */
   readonly reads: string[][] = [];

@@ -1,6 +1,6 @@
 // The library converts text by JavaScript's rules, under which "" is 0. These follow Go's strconv, as cel-go does.
 import type { CelFunc } from '@bufbuild/cel';
-import { cel, func } from './cel-library.ts';
+import { cel, func } from './library.ts';
 
 const cannotConvert = (type: string) => new Error(`the string cannot be converted to ${type}`);
 

@@ -1,6 +1,6 @@
 import type { CelInput, CelResult, CelValue } from '@bufbuild/cel';
-import type { Fact, FactSchema, Facts } from '../result/facts.ts';
-import { cel, timestamp } from './cel-library.ts';
+import type { Fact, FactSchema, Facts } from '../../result/facts.ts';
+import { cel, timestamp } from './library.ts';
 
 export type Variables = Readonly<Record<string, CelResult>>;
 
