@@ -1,4 +1,5 @@
 import { isUtf8 } from 'node:buffer';
+import querystring from 'node:querystring';
 import { hideUrlPassword, isSensitiveName, SECRET, urlPasswordOf } from '../result/redactor.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
 import type { Schema } from '../schema/field.ts';
@@ -41,6 +42,6 @@ export function redact(
   }
   if (bytes) return isUtf8(bytes) ? text : bytes;
   if (schema.format !== 'url') return value;
-  secrets.push(...urlPasswordOf(text));
+  secrets.push(...urlPasswordOf(text).map((password) => querystring.unescape(password)));
   return hideUrlPassword(text);
 }

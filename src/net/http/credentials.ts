@@ -5,20 +5,19 @@ import { basicAuth, type Header } from './message.ts';
 import type { HttpClient } from './settings.ts';
 import type { HttpUrl } from './url.ts';
 
-function basic(probe: Probe, username: string, password: string): string {
+function basic(probe: Probe, credentials: string): string {
   // Many APIs take their key as the user's name, with no password.
-  probe.redactor.add(password || username);
-  return basicAuth(`${username}:${password}`);
+  if (credentials.endsWith(':')) probe.redactor.add(credentials.slice(0, -1));
+  probe.redactor.add(credentials.slice(credentials.indexOf(':') + 1));
+  return basicAuth(credentials);
 }
 
 function valueFor(probe: Probe, url: HttpUrl, client: HttpClient | undefined): string | undefined {
-  if (url.credentials) {
-    const [username = '', ...password] = url.credentials.split(':');
-    return basic(probe, username, password.join(':'));
-  }
+  if (url.credentials) return basic(probe, url.credentials);
   if (!client) return undefined;
   const { basic_auth, authorization } = client;
-  if (basic_auth) return basic(probe, inlineOrFile(basic_auth, 'username'), inlineOrFile(basic_auth, 'password'));
+  if (basic_auth)
+    return basic(probe, `${inlineOrFile(basic_auth, 'username')}:${inlineOrFile(basic_auth, 'password')}`);
   if (authorization) return `${authorization.type} ${inlineOrFile(authorization, 'credentials')}`;
   if (client.bearer_token || client.bearer_token_file) return `Bearer ${inlineOrFile(client, 'bearer_token')}`;
   return undefined;
