@@ -1,7 +1,7 @@
 import { PerformanceObserver } from 'node:perf_hooks';
 import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8';
 
-const MAX_YOUNG_BYTES = 8 * 1024 * 1024;
+const MAX_YOUNG_BYTES = 16 * 1024 * 1024;
 const MANY_BUFFER_BYTES = 12 * 1024 * 1024;
 
 function setGrowthRates(): void {

@@ -1,4 +1,4 @@
-import { helpFor, type Labels, type Sample } from '../result/metric.ts';
+import { headerFor, type Labels, type Sample } from '../result/metric.ts';
 
 export const EXPOSITION_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 
@@ -23,7 +23,7 @@ export class Exposition {
 
   add(samples: readonly Sample[]): this {
     for (const { name, labels, value } of samples) {
-      const before = this.families.get(name) ?? `# HELP ${name} ${helpFor(name)}\n# TYPE ${name} gauge\n`;
+      const before = this.families.get(name) ?? headerFor(name);
       this.families.set(name, `${before}${name}${labelSet(labels)} ${number(value)}\n`);
     }
     return this;

@@ -13,16 +13,17 @@ export interface Sample {
   readonly value: number;
 }
 
-const helpByName = new Map<string, string>();
+/** The HELP and TYPE lines of each metric. */
+const headers = new Map<string, string>();
 
 export function gauge(name: string, help: string, labels: readonly string[] = []): Metric {
-  if (helpByName.has(name)) throw new Error(`the metric ${name} is defined twice`);
+  if (headers.has(name)) throw new Error(`the metric ${name} is defined twice`);
   // The text format gets a plain apostrophe.
-  helpByName.set(name, help.replaceAll('’', "'"));
+  headers.set(name, `# HELP ${name} ${help.replaceAll('’', "'")}\n# TYPE ${name} gauge\n`);
   return { name, help, labels };
 }
 
-export const helpFor = (name: string): string => helpByName.get(name) ?? '';
+export const headerFor = (name: string): string => headers.get(name) ?? '';
 
 function seriesKey({ name }: Metric, labels: Labels | undefined): string {
   return labels ? `${name}\0${Object.values(labels).join('\0')}` : name;

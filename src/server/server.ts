@@ -40,8 +40,6 @@ export async function startServer(
 ): Promise<RunningServer> {
   const answer = createApp(state, web && webGuard(web)).callback();
   const sockets = new Set<Socket>();
-  /** The requests whose answers are not ready yet. Their probes' timeouts bound them. */
-  const working = new Set<Promise<void>>();
   /** A response stays here until it has been sent, which takes as long as the client likes. */
   const unsent = new Set<ServerResponse>();
   let onIdle = () => {};
@@ -54,8 +52,12 @@ export async function startServer(
     unsent.add(response);
     response.once('close', () => onAnswered(response));
     if (!response.socket) closeWithConnection(request, response);
-    const work: Promise<void> = answer(request, response).finally(() => working.delete(work));
-    working.add(work);
+    void answer(request, response);
+  };
+
+  /** The probes' timeouts bound this wait. */
+  const allAnswered = async () => {
+    while ([...unsent].some(({ writableEnded }) => !writableEnded)) await sleep(20);
   };
 
   const servers: Server[] = [];
@@ -94,7 +96,7 @@ export async function startServer(
         const idle = new Promise<void>((resolve) => {
           onIdle = resolve;
         });
-        const overdue = Promise.allSettled(working).then(() => sleep(MAX_DRAIN_MS, undefined, { ref: false }));
+        const overdue = allAnswered().then(() => sleep(MAX_DRAIN_MS, undefined, { ref: false }));
         await Promise.race([idle, overdue]);
         // Over HTTP/2 and TLS an answer's last bytes leave a moment after it is closed.
         await sleep(20);

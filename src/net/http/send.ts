@@ -28,7 +28,7 @@ export function send(
   { url, method, authority, body, ip, serverName }: Hop,
   headers: readonly Header[],
   transport: Transport,
-  { offersHttp2, shownAs = urlText(url), ...options }: SendOptions,
+  { offersHttp2, shownAs = urlText(url), family, sourceIp, onTls }: SendOptions,
 ): Promise<Sent> {
   // HTTP/2 has no Upgrade header.
   const alpn = offersHttp2 && !hasHeader(headers, 'Upgrade') ? ['h2', 'http/1.1'] : undefined;
@@ -37,7 +37,9 @@ export function send(
       ip,
       serverName,
       alpn,
-      ...options,
+      family,
+      sourceIp,
+      onTls,
     });
     // Go puts the Host header in a proxy's request line, so that is where the request goes.
     if (forwardProxy && !forwardProxy.authority) probe.network.admit(splitHostPort(authority)[0]);
