@@ -24,8 +24,12 @@ await build({
   bundle: true,
   splitting: true,
   plugins: [keepOthersOutside],
-  // Koa's dependencies bring two releases of this table.
-  alias: { 'mime-db': './node_modules/mime-db' },
+  alias: {
+    // Koa's dependencies bring two releases of this table.
+    'mime-db': './node_modules/mime-db',
+    // Its ES module imports node:http, which src/server/server.ts avoids for the reason given there.
+    '@koa/router': './node_modules/@koa/router/dist/index.js',
+  },
   // The bundled CommonJS code requires Node's own modules.
   banner: { js: "const require = process.getBuiltinModule('node:module').createRequire(import.meta.url);" },
   platform: 'node',

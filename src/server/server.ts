@@ -1,10 +1,4 @@
-import {
-  createServer,
-  type Server as HttpServer,
-  type IncomingMessage,
-  type RequestListener,
-  type ServerResponse,
-} from 'node:http';
+import type { Server as HttpServer, IncomingMessage, RequestListener, ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createApp } from './app.ts';
@@ -13,6 +7,9 @@ import type { ServerState } from './state.ts';
 import { webGuard } from './web/guard.ts';
 import { createHttpsServer } from './web/secure-server.ts';
 import type { WebConfigSource } from './web/source.ts';
+
+// An import would also load Node's WebSocket client, which slows the start and takes 4 MB.
+const { createServer } = process.getBuiltinModule('node:http');
 
 // Longer than any usual scrape interval, so that Prometheus never sends on a connection as it is being closed.
 const KEEP_ALIVE_MS = 6 * 60_000;
