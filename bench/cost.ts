@@ -1,7 +1,8 @@
 // CPU for each probe, memory, and the time to start.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { install, startCaddy } from '../test/support/debian.ts';
 import { mustRun, ROOT, start } from '../test/support/process.ts';
-import { COMMANDS, load, manyNames, median, onCores, pki, SITE, startPinned } from './rig.ts';
+import { COMMANDS, load, manyNames, median, onCores, pki, SITE, site, startPinned } from './rig.ts';
 
 const ROUNDS = 5;
 const WARM_UP_ROUNDS = 4;
@@ -94,6 +95,50 @@ export async function variants() {
   };
 }
 
+/** Resident memory after each 15 s of `mix`, until there have been `count` probes. */
+async function memoryOver(sonde, mix, count) {
+  const rows = [];
+  for (let probes = 0, succeeded = 0; probes < count; ) {
+    const { total, up } = await load(sonde, mix, { seconds: 15 });
+    probes += total;
+    succeeded += up;
+    rows.push({ probes, succeeded, 'resident MB': sonde.residentMegabytes(), 'peak MB': sonde.peakMegabytes() });
+  }
+  return rows;
+}
+
+/** blackbox_exporter 0.23 has no HTTP/3, so this compares Sonde's with its own HTTP/2, both against Caddy. */
+export async function http3() {
+  const { cert, key } = install(site, pki.issue(), 'caddy');
+  const caddy = await startCaddy(8447, `https://:8447 {\ntls ${cert} ${key}\nroot * ${site.path}\nfile_server\n}`);
+  const overQuic = (tls_config) => ({ prober: 'http', http: { enable_http3: true, enable_http2: false, tls_config } });
+  const sonde = await startPinned('sonde', { h2: https, h3: overQuic(pki.trust), untrusting: overQuic({}) });
+  const url = 'https://127.0.0.1:8447/';
+  const [overTcp, overUdp] = ['h2', 'h3'].map((module) => meter(sonde, module, [url]));
+  const rounds = [];
+  while (rounds.length < WARM_UP_ROUNDS + ROUNDS) rounds.push([await overTcp(), await overUdp()]);
+  const measured = rounds.slice(WARM_UP_ROUNDS);
+  console.table([
+    {
+      'HTTP/2 µs': Math.round(median(measured.map(([cost]) => cost))),
+      'HTTP/3 µs': Math.round(median(measured.map(([, cost]) => cost))),
+      'HTTP/3 over HTTP/2': Number(median(measured.map(([a, b]) => b / a)).toFixed(2)),
+    },
+  ]);
+  const failing = [
+    ['h3', `${url}missing`],
+    ['untrusting', url],
+    ['h3', 'https://127.0.0.1:1/'],
+  ];
+  const rows = await memoryOver(
+    sonde,
+    failing.flatMap((probe) => [['h3', url], probe]),
+    50_000,
+  );
+  await Promise.all([sonde.stop(), caddy.stop()]);
+  return rows;
+}
+
 export async function memory() {
   const mix = [
     ...['http', 'https', 'tcp', 'dns'].map((name) => [name, WORKLOADS[name][1]]),
@@ -103,13 +148,7 @@ export async function memory() {
     ['dns', '127.0.0.1:1'],
   ];
   const sonde = await startPinned('sonde', MODULES);
-  const rows = [];
-  for (let probes = 0, succeeded = 0; probes < 200_000; ) {
-    const { total, up } = await load(sonde, mix, { seconds: 15 });
-    probes += total;
-    succeeded += up;
-    rows.push({ probes, succeeded, 'resident MB': sonde.residentMegabytes(), 'peak MB': sonde.peakMegabytes() });
-  }
+  const rows = await memoryOver(sonde, mix, 200_000);
   await sonde.stop();
   return rows;
 }

@@ -1,13 +1,13 @@
 // Usage: npm run bench [-- PART...]. The method is in docs/performance.md.
 import '../test/support/isolated.ts';
 import { cleanUp } from '../test/support/cleanup.ts';
-import { cpu, memory, startup, variants } from './cost.ts';
+import { cpu, http3, memory, startup, variants } from './cost.ts';
 import { heavy, hostile } from './neighbours.ts';
 import { startTargets } from './rig.ts';
 import { telemetry } from './telemetry.ts';
 import { timing } from './timing.ts';
 
-const PARTS = { cpu, variants, startup, timing, heavy, hostile, memory, telemetry };
+const PARTS = { cpu, variants, startup, timing, heavy, hostile, memory, http3, telemetry };
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 
 try {

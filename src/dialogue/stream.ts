@@ -1,7 +1,7 @@
 import type { Expand, Regexp } from '../match/regexp.ts';
 import type { Connection } from '../net/connection.ts';
 import { tlsConfig } from '../net/tls/context.ts';
-import type { TlsSession } from '../net/tls/session.ts';
+import type { TlsConnection } from '../net/tls/session.ts';
 import { ProbeFailure } from '../result/failure.ts';
 import { prepareCaRequests } from '../revocation/ca-requests.ts';
 import { CHECK_REVOKED_METRICS, checkRevoked, checkRevokedKeys } from '../revocation/check-revoked.ts';
@@ -102,7 +102,7 @@ async function runStep(connection: Connection, step: DialogueStep, index: number
 export async function runDialogue(plain: Connection, settings: Dialogue, host: string): Promise<void> {
   const { probe } = plain;
   const captures = new Captures(probe);
-  let session: TlsSession | undefined;
+  let session: TlsConnection | undefined;
   try {
     if (settings.tls) session = await secure(plain, settings.tls_config, host);
     for (const [index, step] of settings.query_response.entries()) {

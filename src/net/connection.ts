@@ -127,6 +127,15 @@ export class Connection {
     return parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
   }
 
+  /** The next bytes, but no more than `limit`. `what` completes "closed the connection before …". */
+  async readPart(limit: number, what: string): Promise<Buffer> {
+    const chunk = await this.read();
+    if (!chunk) throw this.closedBefore(what);
+    if (chunk.length <= limit) return chunk;
+    this.unread(chunk.subarray(limit));
+    return chunk.subarray(0, limit);
+  }
+
   async readExactly(count: number, what: string): Promise<Buffer> {
     const bytes = await this.readUpTo(count);
     if (bytes.length < count) throw this.closedBefore(what);

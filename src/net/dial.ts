@@ -69,15 +69,25 @@ export function dialUnix(probe: Probe, path: string): Promise<Connection> {
   return open(probe, { path: path.replace(/^@/, '\0'), allowHalfOpen: true }, path);
 }
 
-/** Connects to the first of a name's addresses that answers, starting on the next when one fails or is slow. */
+/** Connects to the first of a name's addresses that answers. */
 export function dialAny(
   probe: Probe,
   endpoint: Omit<Destination, 'ip'>,
   addresses: readonly string[],
 ): Promise<Connection> {
   if (addresses.length === 1) return dial(probe, { ip: addresses[0] as string, ...endpoint });
+  const tried = addresses.slice(0, MAX_ADDRESSES_TRIED).join(', ');
+  probe.enter('connect', `connecting to ${hostPort(endpoint.host, endpoint.port)} (${tried})`);
+  return firstToAnswer(probe, addresses, (ip, onSocket) => openTcp(probe, { ...endpoint, ip }, onSocket));
+}
+
+/** Tries addresses in turn, starting on the next when one fails or is slow. `open` says how its attempt is cancelled. */
+export function firstToAnswer<T>(
+  probe: Probe,
+  addresses: readonly string[],
+  open: (ip: string, onSocket: (cancel: () => void) => void) => Promise<T>,
+): Promise<T> {
   const waiting = addresses.slice(0, MAX_ADDRESSES_TRIED);
-  probe.enter('connect', `connecting to ${hostPort(endpoint.host, endpoint.port)} (${waiting.join(', ')})`);
   return probe.scope.wait((resolve, reject) => {
     const running = new Map<string, () => void>();
     const errors: unknown[] = [];
@@ -89,7 +99,7 @@ export function dialAny(
       const ip = waiting.shift();
       if (!ip) return;
       if (!probe.scope.closedBy) timer = setTimeout(tryNext, NEXT_ADDRESS_AFTER_MS);
-      openTcp(probe, { ...endpoint, ip }, (cancel) => running.set(ip, cancel)).then(
+      open(ip, (cancel) => running.set(ip, cancel)).then(
         (connection) => {
           waiting.length = 0;
           for (const [other, cancel] of running) if (other !== ip) cancel();

@@ -52,7 +52,7 @@ const causeOf = (error: Error & { reason?: string }): string =>
   error.reason ?? /SSL routines:[^:]*:([^:]+)/.exec(error.message)?.[1] ?? error.message;
 
 /** `cause` is in OpenSSL's words. */
-function tlsFailure(cause: string, peer: string, mayRenegotiate: boolean): ProbeFailure {
+export function tlsFailure(cause: string, peer: string, mayRenegotiate = false): ProbeFailure {
   // OpenSSL declines a renegotiation in silence. All that shows is the alert with which the server gives up.
   const hint =
     mayRenegotiate && /alert (handshake failure|unexpected message)/.test(cause)

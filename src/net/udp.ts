@@ -17,13 +17,14 @@ export class Datagrams {
   private readonly queue: Buffer[] = [];
   private error: unknown;
   private wake: (() => void) | undefined;
+  private isClosed = false;
 
   constructor(
     private readonly probe: Probe,
     private readonly socket: Socket,
     readonly peer: string,
   ) {
-    probe.scope.onClose(() => socket.close());
+    probe.scope.onClose(() => this.close());
     socket.on('error', this.fail).on('message', (datagram) => {
       if (this.queue.length < MAX_QUEUED_DATAGRAMS) this.queue.push(datagram);
       this.wake?.();
@@ -37,7 +38,12 @@ export class Datagrams {
   };
 
   send(datagram: Buffer): void {
-    this.socket.send(datagram, this.fail);
+    if (!this.isClosed) this.socket.send(datagram, this.fail);
+  }
+
+  close(): void {
+    if (!this.isClosed) this.socket.close();
+    this.isClosed = true;
   }
 
   async receive(): Promise<Buffer> {

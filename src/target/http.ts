@@ -1,5 +1,7 @@
 import type { Probe } from '../context/probe.ts';
+import { familyOf } from '../net/address.ts';
 import { BodyReader } from '../net/http/body.ts';
+import type { Fallback } from '../net/http/h3/open.ts';
 import { type FinalResponse, type HttpRequest, requestWithRedirects, statusFailure } from '../net/http/request.ts';
 import { httpClientKeys } from '../net/http/settings.ts';
 import type { HttpUrl } from '../net/http/url.ts';
@@ -8,7 +10,7 @@ import { familyKeys, sourceKeys } from '../net/settings.ts';
 import { ProbeFailure } from '../result/failure.ts';
 import type { Values } from '../schema/field.ts';
 import { flag } from '../schema/scalars.ts';
-import { chooseAddress } from './address.ts';
+import { chooseAddresses, recordAddress } from './address.ts';
 import { recordTls } from './tls.ts';
 
 /** The keys of a prober whose target is a URL. Its block must also run `checkHttpClient`. */
@@ -20,14 +22,23 @@ export const downloadKeys = {
 };
 type Settings = Values<typeof downloadKeys>;
 
+/** blackbox_exporter's HTTP/3 client prefers IPv4 whatever the module says, so its users need not have working IPv6. */
+function fallbackOf(probe: Probe, [chosen = '', ...others]: readonly string[]): Fallback | undefined {
+  const ip = familyOf(chosen) === 6 ? others.find((other) => familyOf(other) === 4) : undefined;
+  return ip === undefined ? undefined : { ip, onUse: () => recordAddress(probe, ip) };
+}
+
 /** Requests the target, and records its address and the TLS of its last hop. */
 export async function requestTarget(
   probe: Probe,
   request: Omit<HttpRequest, 'ip' | 'family'>,
   settings: Settings,
 ): Promise<FinalResponse> {
-  const leaveToProxy = settings.skip_resolve_phase_with_proxy && usesProxy(settings) && !probe.options.pinned;
-  const ip = leaveToProxy ? undefined : await chooseAddress(probe, request.url.host, settings);
+  const leaveToProxy =
+    settings.skip_resolve_phase_with_proxy && usesProxy(settings) && !probe.options.pinned && !request.http3;
+  const addresses = leaveToProxy
+    ? []
+    : await chooseAddresses(probe, request.url.host, settings, Boolean(request.http3));
   const onHop: HttpRequest['onHop'] = (redirects, session) => {
     recordTls(probe, session);
     request.onHop?.(redirects, session);
@@ -37,7 +48,8 @@ export async function requestTarget(
     {
       ...request,
       host: probe.hostname || request.host,
-      ip,
+      ip: addresses[0],
+      http3: request.http3 && { fallback: fallbackOf(probe, addresses) },
       family: settings,
       sourceIp: settings.source_ip_address,
       onHop,

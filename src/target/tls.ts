@@ -2,7 +2,7 @@ import type { Probe } from '../context/probe.ts';
 import type { Connection } from '../net/connection.ts';
 import type { TlsClient } from '../net/tls/context.ts';
 import { type HandshakeOptions, handshake } from '../net/tls/handshake.ts';
-import { requireTrust, serverNameOf, type TlsSession } from '../net/tls/session.ts';
+import { requireTrust, serverNameOf, type TlsConnection, type TlsSession } from '../net/tls/session.ts';
 import { type Certificate, earliestExpiry } from '../pki/certificate.ts';
 import { gauge } from '../result/metric.ts';
 import { tlsFacts } from './certificate-facts.ts';
@@ -73,7 +73,7 @@ export async function secure(
   client: TlsClient,
   host: string,
   options?: HandshakeOptions,
-): Promise<TlsSession> {
+): Promise<TlsConnection> {
   const { probe } = connection;
   const session = await handshake(connection, client, serverNameFor(probe, client, host), options);
   recordTls(probe, session);

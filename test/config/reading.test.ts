@@ -178,7 +178,6 @@ describe('errors', () => {
 it.each([
   ['http', 'preferred_ip_protocol: ipv4', 'taken as ip4'],
   ['http', 'tls_config: {ca_file: /no/such.pem}', 'does not exist'],
-  ['http', '{enable_http3: true, enable_http2: false}', 'HTTP 501'],
   ['http', 'bearer_token: !abc', 'put it in quotes'],
   ['http', 'no_follow_redirects: true', 'follow_redirects: false'],
   ['http', 'valid_http_versions: [HTTP1.1]', 'never matches'],

@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { HeaderDecoder, HpackError } from '../../src/net/http/h2/hpack.ts';
+import { HeaderDecoder } from '../../src/net/http/h2/hpack.ts';
+import { HeaderCodingError } from '../../src/net/http/header-coding.ts';
 import { damaged, onlyThrows } from '../support/damage.ts';
 import { createPki } from '../support/pki.ts';
 import { ODD_HTTP2_REPLIES, serveFrames } from '../support/replies.ts';
@@ -62,7 +63,7 @@ it('decodes the example of RFC 7541, and a damaged one or says why not', () => {
   expect([...new HeaderDecoder().decode(RFC_7541_C_4_1)].at(-1)).toEqual([':authority', 'www.example.com']);
   return fc.assert(
     fc.asyncProperty(damaged(RFC_7541_C_4_1), (block) =>
-      onlyThrows(HpackError, () => [...new HeaderDecoder().decode(block)]),
+      onlyThrows(HeaderCodingError, () => [...new HeaderDecoder().decode(block)]),
     ),
     { numRuns: 3000 },
   );

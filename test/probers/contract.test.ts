@@ -1,6 +1,7 @@
 import https from 'node:https';
 import { expect, it } from 'vitest';
 import { WebSocketServer } from 'ws';
+import { hasQuic } from '../../src/net/quic/openssl.ts';
 import { PROBERS } from '../../src/probers/index.ts';
 import { scratch } from '../support/cleanup.ts';
 import { NASTY, proberContract } from '../support/contract.ts';
@@ -8,6 +9,7 @@ import { overStream, replyTo } from '../support/dns.ts';
 import { CONTRACT, serveNode } from '../support/evm.ts';
 import { base64, deployment, resource, serveCluster } from '../support/kubernetes.ts';
 import { certificate, createPki, revocationList } from '../support/pki.ts';
+import { dataFrame, headersFrame, serveHttp3 } from '../support/quic.ts';
 import {
   answer,
   grpcHealth,
@@ -165,6 +167,16 @@ const FIXTURES = {
 };
 
 for (const [name, setUp] of Object.entries(FIXTURES)) proberContract(name, setUp);
+
+async function overHttp3() {
+  const stall = (_request, response) =>
+    response.write(Buffer.concat([headersFrame({ ':status': '200' }), dataFrame('a start')]));
+  const settings = { tls_config, enable_http3: true, enable_http2: false };
+  const fixture = overTls(settings, await serveHttp3(identity), await serveHttp3(identity, stall));
+  fixture.hanging.seen.push('probe_http_status_code', 'probe_http_uncompressed_body_length');
+  return fixture;
+}
+if (hasQuic()) proberContract('http', overHttp3, 'http over HTTP/3');
 
 // A ping that is never answered needs a network namespace, so icmp runs the contract with the real-server tests.
 it('leaves no prober out', () => {

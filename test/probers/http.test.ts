@@ -137,10 +137,6 @@ describe('the request', () => {
     expect((await probe(http(), site.address)).verdict).toBe('connection_closed');
     expect(site.accepted).toBe(1);
   });
-
-  it('answers 501 for HTTP/3', async () => {
-    expect((await probe(http({ enable_http3: true, enable_http2: false }), '127.0.0.1')).verdict).toBe('HTTP 501');
-  });
 });
 
 describe('rules', () => {

@@ -1,10 +1,13 @@
+import { randomBytes } from 'node:crypto';
 import { connect } from 'node:net';
 import { Readable } from 'node:stream';
 import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
+import { hasQuic } from '../../src/net/quic/openssl.ts';
 import { createPki } from '../support/pki.ts';
 import { startExporter } from '../support/process.ts';
-import { answer, serveHttp, serveHttps, serveTcp, serveTls } from '../support/servers.ts';
+import { dataFrame, headersFrame, serveHttp3 } from '../support/quic.ts';
+import { answer, serveHttp, serveHttps, serveTcp, serveTls, serveUdp } from '../support/servers.ts';
 
 const MEBIBYTE = 1024 * 1024;
 const pki = createPki();
@@ -15,6 +18,7 @@ const sonde = await startExporter({
   modules: {
     brief: module('http', { tls_config: pki.trust }, '1500ms'),
     http: module('http', { tls_config: pki.trust }),
+    h3: module('http', { tls_config: pki.trust, enable_http3: true, enable_http2: false }, '2s'),
     rule: module('http', rule),
     patient: module('http', rule, '100s'),
     gzip: module('http', { ...rule, compression: 'gzip' }),
@@ -64,6 +68,25 @@ it.each([
 ])('ends %s with a reason', async (_, name, serve, reason) => {
   const { url, address } = await serve();
   expect((await sonde.probe(name, name.startsWith('line') ? address : url)).verdict).toBe(reason);
+});
+
+const floodHttp3 = (frame) =>
+  serveHttp3(identity, (_request, response) => {
+    const block = Buffer.concat(Array(Math.ceil(16_384 / frame.length)).fill(frame));
+    response.write(headersFrame({ ':status': '200' }));
+    response.pour(() => block);
+  });
+const garbage = (hello) => Array.from({ length: 200 }, () => Buffer.concat([hello.subarray(0, 30), randomBytes(1200)]));
+
+it.skipIf(!hasQuic()).each([
+  ['an endless body', () => floodHttp3(dataFrame(Buffer.alloc(16_000))), 'timeout'],
+  ['endless one-byte frames', () => floodHttp3(dataFrame('x')), 'timeout'],
+  ['endless empty frames', () => floodHttp3(dataFrame('')), 'timeout'],
+  ['endless trailers', () => floodHttp3(headersFrame({ a: 'b' })), 'protocol_error'],
+  ['silence after the handshake', () => serveHttp3(identity, () => {}), 'timeout'],
+  ['datagrams that are no QUIC', () => serveUdp(garbage), 'timeout'],
+])('ends %s over HTTP/3 with a reason', async (_, serve, reason) => {
+  expect((await sonde.probe('h3', (await serve()).address)).verdict).toBe(reason);
 });
 
 it('blames the target for a reset at any step', async () => {

@@ -12,12 +12,12 @@ export const NASTY = 'a"b\\c\nd\re\0f\u2028g}{#=😀';
  * - `healthy`: `{ target, settings }` that pass, with NASTY in a label if `nastyIn` names a metric
  * - `hanging`: the same for a target that stops answering, with `openSockets()` and the metrics `seen` before that
  */
-export function proberContract(name, setUp) {
+export function proberContract(name, setUp, title = name) {
   const module = moduleOf(name);
   const { metrics, durations } = PROBERS.find((prober) => prober.name === name);
   const declared = [...COMMON_METRICS, ...metrics, durations?.metric].map((metric) => metric?.name);
 
-  describe(`the contract, for ${name}`, () => {
+  describe(`the contract, for ${title}`, () => {
     let healthy;
     let hanging;
     beforeAll(async () => {

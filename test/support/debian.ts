@@ -23,6 +23,16 @@ export function nginxTls(folder, identity, port, more = '') {
   return `server { listen 127.0.0.1:${port} ssl http2; ssl_certificate ${cert}; ssl_certificate_key ${key}; ${more || 'ssl_protocols TLSv1.2 TLSv1.3;'} }`;
 }
 
+/** `sites` is the text of a Caddyfile's site blocks. */
+export function startCaddy(port, sites) {
+  const folder = scratch();
+  const options = 'admin off\nauto_https off\nocsp_stapling off\nservers {\nstrict_sni_host insecure_off\n}';
+  const file = folder.write('Caddyfile', `{\n${options}\n}\n${sites}\n`);
+  return startListening(['caddy', 'run', '--adapter=caddyfile', `--config=${file}`], port, {
+    env: { PATH: process.env.PATH, HOME: folder.path },
+  });
+}
+
 /** Serves and signs one zone on 127.0.0.1:53. */
 export async function startKnot(domain, records) {
   const folder = scratch();

@@ -57,15 +57,15 @@ describe('the server', () => {
   test('the log levels hold for OTLP, and a refused probe ends its span', async () => {
     const [collector, target] = [await serveOtlp(), await serveHttp()];
     const flags = ['--log.level=error', '--log.prober=debug'];
-    const modules = { m: http(), h3: http({ enable_http3: true, enable_http2: false }) };
+    const modules = { m: http(), named: http({ headers: { Host: 'a.test' } }) };
     const exporter = await startExporter({ modules }, { env: to(collector), flags });
     await exporter.probe('m', target.url);
-    await fetch(`${exporter.url}/probe?module=h3&target=${target.url}`);
+    await fetch(`${exporter.url}/probe?module=named&hostname=b.test&target=${target.url}`);
     await exporter.stop();
     const bodies = collector.logs.map(({ body }) => body);
     expect(bodies).toContain('Probe succeeded');
     expect(bodies).not.toContain('Listening on');
-    expect(collector.named('probe h3')).toMatchObject([{ attributes: { 'error.type': 'not_implemented' } }]);
+    expect(collector.named('probe named')).toMatchObject([{ attributes: { 'error.type': 'bad_request' } }]);
   });
 
   test('a collector that refuses everything gets one line, without the headers that it echoes', async () => {

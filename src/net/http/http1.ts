@@ -99,49 +99,36 @@ function declaredLength(connection: Connection, { headers }: Head, matters: bool
   return Number(first);
 }
 
-/** Reads up to `left` bytes, leaving the rest for later. */
-async function readPart(connection: Connection, left: number, what: () => string): Promise<Buffer> {
-  const chunk = await connection.read();
-  if (!chunk) throw connection.closedBefore(what());
-  if (chunk.length <= left) return chunk;
-  connection.unread(chunk.subarray(left));
-  return chunk.subarray(0, left);
-}
-
 function fixedBody(connection: Connection, length: number): Response['read'] {
   let left = length;
   return async () => {
     if (!left) return null;
-    const part = await readPart(
-      connection,
-      left,
-      () => `the end of the body, after ${length - left} of ${length} bytes`,
-    );
+    const part = await connection.readPart(left, `the end of the body, after ${length - left} of ${length} bytes`);
     left -= part.length;
     return part;
   };
 }
 
 function chunkedBody(connection: Connection): Response['read'] {
-  const what = () => 'the last chunk of the body';
+  const what = 'the last chunk of the body';
   let left = 0;
   let state: 'first' | 'later' | 'done' = 'first';
   return async () => {
     if (state === 'done') return null;
     if (!left) {
       if (state === 'later') {
-        const end = await connection.readExactly(2, what());
+        const end = await connection.readExactly(2, what);
         if (end[0] !== 0x0d || end[1] !== 0x0a) throw malformed(connection, 'a chunk that is longer than it says', end);
       }
       const line = (await connection.readThrough(0x0a, MAX_CHUNK_LINE_BYTES)).toString('latin1');
-      if (!line.endsWith('\n')) throw connection.closedBefore(what());
+      if (!line.endsWith('\n')) throw connection.closedBefore(what);
       const size = /^([0-9a-f]{1,16})(?:;|\s*$)/i.exec(line)?.[1];
       if (!size) throw malformed(connection, 'a chunk size that is no number', line);
       left = Number.parseInt(size, 16);
       state = left ? 'later' : 'done';
       if (!left) return readLines(connection, 'the end of the body', (trailer) => !trailer).then(() => null);
     }
-    const part = await readPart(connection, left, what);
+    const part = await connection.readPart(left, what);
     left -= part.length;
     return part;
   };

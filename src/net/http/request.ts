@@ -10,7 +10,7 @@ import { authorizationFor, authorizationHeader } from './credentials.ts';
 import { readHeaderValues, USER_AGENT, withoutEmptyUserAgent } from './headers.ts';
 import { type Header, hasHeader } from './message.ts';
 import { type Hop, locationOf, MAX_REDIRECTS, nextHop, publicUrl, secretBodyFailure } from './redirects.ts';
-import { type Sent, send } from './send.ts';
+import { type SendOptions, type Sent, send } from './send.ts';
 import type { HttpClient } from './settings.ts';
 import { fromUtf8Bytes, type HttpUrl, urlText } from './url.ts';
 
@@ -28,6 +28,7 @@ export interface HttpRequest {
   readonly traceparent?: string;
   readonly family: FamilyChoice;
   readonly sourceIp?: string;
+  readonly http3?: SendOptions['http3'];
   /** Told of each redirect, and of each hop's TLS session. */
   readonly onHop?: (redirects: number, tls?: TlsSession) => void;
 }
@@ -95,7 +96,7 @@ export async function requestWithRedirects(
   request: HttpRequest,
   client: HttpClient,
 ): Promise<FinalResponse> {
-  const { family, sourceIp, onHop } = request;
+  const { family, sourceIp, http3, onHop } = request;
   const cookies = new Cookies();
   const first = firstHop(request, client);
   for (let hop = first, redirects = 0; ; redirects++) {
@@ -106,6 +107,7 @@ export async function requestWithRedirects(
     const { response, tls, isFromProxy } = await send(probe, hop, headers, client, {
       family,
       sourceIp,
+      http3,
       offersHttp2: client.enable_http2,
       onTls: (session) => onHop?.(redirects, session),
     });

@@ -51,6 +51,8 @@ const SHA1_SIGNATURES = ['ECDSA+SHA1', 'RSA+SHA1', 'DSA+SHA1'];
 /** What OpenSSL and the chain check need of a `tls_config`. */
 export interface TlsContext {
   readonly secureContext: SecureContext;
+  /** What it was made from. QUIC needs a context of its own kind. */
+  readonly options: SecureContextOptions;
   readonly trust: TrustStore;
 }
 
@@ -92,7 +94,7 @@ function build(settings: TlsSettings): TlsContext {
         : constants.SSL_OP_NO_RENEGOTIATION),
   };
   try {
-    return { secureContext: createSecureContext(options), trust };
+    return { secureContext: createSecureContext(options), options, trust };
   } catch (error) {
     throw unusable(`the client certificate and key cannot be used: ${messageOf(error)}`);
   }

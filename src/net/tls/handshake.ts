@@ -1,12 +1,11 @@
-import { isIP, type Socket } from 'node:net';
+import type { Socket } from 'node:net';
 import { type ConnectionOptions, connect, type PeerCertificate, TLSSocket } from 'node:tls';
 import { ProbeFailure } from '../../result/failure.ts';
 import { Connection } from '../connection.ts';
 import { socketFailure } from '../errors.ts';
 import type { TlsClient } from './context.ts';
 import type { HandshakeRecorder } from './old-node.ts';
-import { readChain, type TlsSession } from './session.ts';
-import { verifyChain } from './verify.ts';
+import { sessionOf, sniFor, type TlsConnection } from './session.ts';
 
 const MAX_HANDSHAKE_BYTES = 1024 * 1024;
 
@@ -93,24 +92,15 @@ export async function handshake(
   client: TlsClient,
   serverName: string,
   { alpn, wantsStaple }: HandshakeOptions = {},
-): Promise<TlsSession> {
+): Promise<TlsConnection> {
   const { probe, peer } = plain;
-  const { secureContext, trust } = client.context();
+  const { secureContext } = client.context();
   probe.enter('tls', `in the TLS handshake with ${peer}`);
-  const { certificates, ...session } = await negotiate(plain, {
+  const seen = await negotiate(plain, {
     secureContext,
-    servername: isIP(serverName) ? undefined : serverName.replace(/\.$/, ''),
+    servername: sniFor(serverName),
     ALPNProtocols: alpn,
     ...{ requestOCSP: wantsStaple },
   });
-  const chain = readChain(certificates, peer);
-  probe.log.debug(session.failure ? 'TLS handshake failed' : 'TLS handshake done', {
-    server_name: serverName,
-    version: session.version,
-    cipher: session.cipher,
-    subject: chain[0].subject.text,
-    issuer: chain[0].issuer.text,
-  });
-  const verdict = await verifyChain(chain, trust, serverName, probe.scope);
-  return { serverName, chain, trust, skipsVerify: client.settings.insecure_skip_verify, ...session, ...verdict };
+  return Object.assign(await sessionOf(probe, peer, client, serverName, seen), { connection: seen.connection });
 }

@@ -1,4 +1,6 @@
+import { isIP } from 'node:net';
 import { LRUCache } from 'lru-cache';
+import type { Probe } from '../../context/probe.ts';
 import { Certificate, fingerprintOf } from '../../pki/certificate.ts';
 import { DerError } from '../../pki/der.ts';
 import type { Chain } from '../../pki/paths.ts';
@@ -6,12 +8,11 @@ import type { TrustStore } from '../../pki/trust.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { parseHost, splitHostPort } from '../address.ts';
 import type { Connection } from '../connection.ts';
-import { combine, type Verdict } from './verify.ts';
+import type { TlsClient } from './context.ts';
+import { combine, type Verdict, verifyChain } from './verify.ts';
 
 /** What a handshake has shown. */
 export interface TlsSession extends Verdict {
-  /** The encrypted connection. */
-  readonly connection: Connection;
   /** The name that the certificate had to be for. */
   readonly serverName: string;
   /** As in `TLS 1.3`. */
@@ -31,6 +32,16 @@ export interface TlsSession extends Verdict {
   readonly skipsVerify: boolean;
 }
 
+export interface TlsConnection extends TlsSession {
+  readonly connection: Connection;
+}
+
+/** What OpenSSL reports of a handshake, over TCP or QUIC. */
+export interface Negotiated extends Pick<TlsSession, 'version' | 'cipher' | 'alpn' | 'failure' | 'staple'> {
+  /** The DER of each, as the server sent them. */
+  readonly certificates: Buffer[];
+}
+
 const CACHE_BYTES = 16 * 1024 * 1024;
 // Most of it is OpenSSL's copy of the key.
 const sizeOf = ({ der }: Certificate): number => der.length + 10_000;
@@ -48,7 +59,7 @@ function certificateOf(der: Buffer): Certificate {
   return certificate;
 }
 
-export function readChain(certificates: Buffer[], peer: string): Chain {
+function readChain(certificates: Buffer[], peer: string): Chain {
   try {
     const [leaf, ...rest] = certificates.map(certificateOf);
     if (leaf) return [leaf, ...rest];
@@ -58,6 +69,32 @@ export function readChain(certificates: Buffer[], peer: string): Chain {
   }
   throw new ProbeFailure('tls_handshake', `${peer} sent no certificate`);
 }
+
+/** Verifies the chain of a handshake. Whatever the verdict, it gives the session: call `requireTrust`. */
+export async function sessionOf(
+  probe: Probe,
+  peer: string,
+  client: TlsClient,
+  serverName: string,
+  { certificates, version, cipher, alpn, failure, staple }: Negotiated,
+): Promise<TlsSession> {
+  const { trust } = client.context();
+  const chain = readChain(certificates, peer);
+  probe.log.debug(failure ? 'TLS handshake failed' : 'TLS handshake done', {
+    server_name: serverName,
+    version,
+    cipher,
+    subject: chain[0].subject.text,
+    issuer: chain[0].issuer.text,
+  });
+  const { paths, problems } = await verifyChain(chain, trust, serverName, probe.scope);
+  const skipsVerify = client.settings.insecure_skip_verify;
+  return { serverName, chain, trust, skipsVerify, version, cipher, alpn, failure, staple, paths, problems };
+}
+
+/** What to send as SNI, which can hold neither an address nor a final dot. */
+export const sniFor = (serverName: string): string | undefined =>
+  isIP(serverName) ? undefined : serverName.replace(/\.$/, '');
 
 /** The name to verify for a `Host` header or `hostname` parameter, which may carry a port or be in Unicode. */
 export function serverNameOf(authority: string): string {

@@ -2,8 +2,8 @@ import querystring from 'node:querystring';
 import type { Connection } from '../../net/connection.ts';
 import { BodyReader } from '../../net/http/body.ts';
 import { exchangeHttp2 } from '../../net/http/h2/exchange.ts';
-import { StreamFailure } from '../../net/http/h2/stream.ts';
 import type { Header } from '../../net/http/message.ts';
+import { StreamFailure } from '../../net/http/streams.ts';
 import type { ProbeFailure } from '../../result/failure.ts';
 
 // grpc.health.v1 is one call with a one-field request and a one-field reply, sent over the probe's own connection.

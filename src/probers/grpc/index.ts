@@ -1,9 +1,9 @@
 import type { Probe } from '../../context/probe.ts';
 import { type Endpoint, hostPort, splitHostPort } from '../../net/address.ts';
 import { dialAny } from '../../net/dial.ts';
-import { resendIfUnprocessed } from '../../net/http/h2/resend.ts';
 import { checkedHeader, USER_AGENT } from '../../net/http/headers.ts';
 import { type Header, hasHeader } from '../../net/http/message.ts';
+import { resendIfUnprocessed } from '../../net/http/resend.ts';
 import { parseUrl } from '../../net/http/url.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
 import { tlsConfig } from '../../net/tls/context.ts';

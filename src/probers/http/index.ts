@@ -24,7 +24,7 @@ const zeroed = [
 
 export const http = defineProber({
   name: 'http',
-  summary: 'Makes a request over HTTP/1.0, 1.1 or 2, follows redirects, and checks the response.',
+  summary: 'Makes a request over HTTP/1.0, 1.1, 2 or 3, follows redirects, and checks the response.',
   targetForm: 'A URL; without a scheme, `http://`',
   settings: httpSettings,
   metrics: [
@@ -43,7 +43,9 @@ export const http = defineProber({
     if (settings.check_revoked) prepareCaRequests();
     prepareHttpClient(settings);
   },
-  parseTarget: parseHttpTarget,
+  // HTTP/3 has no form without TLS.
+  parseTarget: (text, { enable_http3 }) =>
+    parseHttpTarget(enable_http3 ? text.replace(/^http:\/\/|^(?![a-z][a-z\d+.-]*:\/\/)/i, 'https://') : text),
   hostOf: (target, settings) => targetHost(target, settings),
   run: probeHttp,
 });

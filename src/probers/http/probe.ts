@@ -4,6 +4,7 @@ import { checkedHeader } from '../../net/http/headers.ts';
 import { isToken } from '../../net/http/message.ts';
 import type { FinalResponse, HttpRequest } from '../../net/http/request.ts';
 import { type HttpUrl, urlText } from '../../net/http/url.ts';
+import { hasQuic, NO_QUIC } from '../../net/quic/openssl.ts';
 import { earliestExpiry } from '../../pki/certificate.ts';
 import { asProbeFailure, ProbeFailure, Refusal } from '../../result/failure.ts';
 import { checkRevoked } from '../../revocation/check-revoked.ts';
@@ -18,8 +19,7 @@ const DEFAULT_HELD_BODY_BYTES = 64 * 1024 * 1024;
 const NOT_CONFIGURABLE = /^(host|content-length|transfer-encoding|trailer)$/i;
 
 function requestFor(probe: Probe, url: HttpUrl, settings: HttpSettings): Omit<HttpRequest, 'family'> {
-  if (settings.enable_http3)
-    throw new Refusal('not_implemented', 'this module sets enable_http3, and Sonde does not speak HTTP/3');
+  if (settings.enable_http3 && !hasQuic()) throw new Refusal('not_implemented', NO_QUIC);
   const host = headerValue(settings.headers, 'host');
   if (host && probe.hostname && host !== probe.hostname) {
     throw new Refusal(
@@ -45,6 +45,7 @@ function requestFor(probe: Probe, url: HttpUrl, settings: HttpSettings): Omit<Ht
       .filter(([name]) => !NOT_CONFIGURABLE.test(name))
       .map(([name, value]) => checkedHeader(name, value)),
     body: body_file ? readNamedFile('body_file', body_file) : body,
+    http3: settings.enable_http3 ? {} : undefined,
     traceparent: probe.options.traceparent,
     onHop(redirects, session) {
       probe.samples.set(outputs.redirects, redirects);

@@ -4,6 +4,8 @@ import { COMPRESSIONS } from '../../net/http/body.ts';
 import { checkedHeader } from '../../net/http/headers.ts';
 import { isToken } from '../../net/http/message.ts';
 import { checkHttpClient } from '../../net/http/settings.ts';
+import type { ProxySettings } from '../../net/proxy/settings.ts';
+import { hasQuic, NO_QUIC } from '../../net/quic/openssl.ts';
 import { fact } from '../../result/facts.ts';
 import { messageOf } from '../../result/failure.ts';
 import { checkRevokedKeys } from '../../revocation/check-revoked.ts';
@@ -34,8 +36,7 @@ export type HeaderRule = Infer<typeof headerRule>;
 
 const version = text().map((written, at) => {
   const value = written === 'HTTP/2' ? 'HTTP/2.0' : written;
-  if (!VERSIONS.includes(value))
-    at.warn(`"${value}" never matches: versions are written ${VERSIONS.slice(0, 3).join(', ')}`);
+  if (!VERSIONS.includes(value)) at.warn(`"${value}" never matches: versions are written ${VERSIONS.join(', ')}`);
   return value;
 });
 
@@ -65,21 +66,25 @@ function accepts(acceptEncoding: string, compression: string): boolean {
   });
 }
 
-function checkHttp3(
-  enabled: boolean | undefined,
-  http2: boolean | undefined,
-  versions: string[],
-  at: ConfigPath,
-): void {
-  const listed = at.child('valid_http_versions');
-  if (!enabled) {
+interface Http3Settings extends Partial<ProxySettings> {
+  readonly enable_http3?: boolean;
+  readonly enable_http2?: boolean;
+  readonly valid_http_versions?: string[];
+}
+
+function checkHttp3(settings: Http3Settings, at: ConfigPath): void {
+  const { enable_http3, enable_http2, valid_http_versions: versions = [] } = settings;
+  const [listed, key] = [at.child('valid_http_versions'), at.child('enable_http3')];
+  if (!enable_http3) {
     if (versions.includes('HTTP/3.0')) listed.error('HTTP/3.0 needs enable_http3');
     return;
   }
   if (versions.includes('HTTP/1.1') || versions.includes('HTTP/2.0'))
     listed.error('with enable_http3, only HTTP/3.0 can be valid');
-  if (http2) at.child('enable_http3').error('enable_http3 needs enable_http2: false');
-  at.child('enable_http3').warn('Sonde does not speak HTTP/3; probes with this module answer HTTP 501');
+  if (enable_http2) key.error('enable_http3 needs enable_http2: false');
+  if (settings.proxy_url || settings.proxy_from_environment)
+    key.warn('HTTP/3 uses no proxy, and goes straight to the target');
+  if (!hasQuic()) key.warn(`${NO_QUIC}. Probes with this module answer HTTP 501`);
 }
 
 const keys = block('', {
@@ -91,7 +96,10 @@ const keys = block('', {
   body: bytes('The request’s body.'),
   body_file: file('The same, from a file.'),
   valid_status_codes: list('The accepted statuses. By default any 2xx.', integer()),
-  valid_http_versions: list('The accepted versions: `HTTP/1.0`, `HTTP/1.1`, `HTTP/2.0`. By default any.', version),
+  valid_http_versions: list(
+    'The accepted versions: `HTTP/1.0`, `HTTP/1.1`, `HTTP/2.0`, `HTTP/3.0`. By default any.',
+    version,
+  ),
   fail_if_ssl: flag('Fail if the last hop uses TLS.'),
   fail_if_not_ssl: flag('Fail if it does not.'),
   fail_if_header_matches: list('Fail if a value of the header matches.', headerRule),
@@ -112,13 +120,13 @@ const keys = block('', {
     'Fail on a larger body, after decompression. By default 64 MiB if a rule reads the body, else none.',
   ),
   no_follow_redirects: flag('The old opposite of `follow_redirects`, which it overrides.').optional(),
-  enable_http3: flag('Loads, but probes answer HTTP 501.'),
+  enable_http3: flag('Use [HTTP/3](http3.md), and nothing else. Needs `enable_http2: false`.'),
   ...checkRevokedKeys,
   ...downloadKeys,
 }).check((settings, at) => {
   checkHttpClient(settings, at);
   atMostOne({ body: settings.body?.length, body_file: settings.body_file }, at, 'body', 'body_file');
-  checkHttp3(settings.enable_http3, settings.enable_http2, settings.valid_http_versions ?? [], at);
+  checkHttp3(settings, at);
   const acceptEncoding = headerValue(settings.headers, 'accept-encoding');
   if (settings.compression && acceptEncoding && !accepts(acceptEncoding, settings.compression)) {
     at.child('compression').error(`the header Accept-Encoding: ${acceptEncoding} rules out ${settings.compression}`);

@@ -1,8 +1,9 @@
 import { ProbeFailure } from '../../../result/failure.ts';
 import type { Connection } from '../../connection.ts';
 import { reserveBytes } from '../../memory-budget.ts';
-import { type Header, MAX_HEADERS } from '../message.ts';
-import { encodeHeaders, HeaderDecoder, HpackError } from './hpack.ts';
+import type { Header } from '../message.ts';
+import { type Event, MAX_HEADER_BLOCK_BYTES, type ResponseStream, StreamFailure, takeHeaders } from '../streams.ts';
+import { encodeHeaders, HeaderDecoder } from './hpack.ts';
 
 const Frame = {
   data: 0,
@@ -26,27 +27,10 @@ const STREAM = 1;
 const FRAME_HEADER_BYTES = 9;
 const SENT_FRAME_BYTES = 16_384;
 const MAX_FRAME_BYTES = 1024 * 1024;
-const MAX_HEADER_BLOCK_BYTES = 1024 * 1024;
 const MAX_CONTROL_FRAMES = 10_000;
 const DEFAULT_WINDOW = 65_535;
 // Frames are read on demand, so TCP does the flow control and the window can be wide open.
 const WINDOW = 2 ** 30;
-
-export type Event =
-  { headers: Header[]; data?: undefined; isLast: boolean } | { data: Buffer; headers?: undefined; isLast: boolean };
-
-/** The server ended the stream before the response was complete. */
-export class StreamFailure extends ProbeFailure {
-  constructor(
-    message: string,
-    /** Whether the server said that it did not process the request, which is then safe to send again (RFC 9113, 8.7). */
-    readonly isUnprocessed: boolean,
-    /** The error of an RST_STREAM frame, by name. */
-    readonly resetError?: string,
-  ) {
-    super('connection_closed', message);
-  }
-}
 
 function frame(type: number, flags: number, stream: number, payload: Buffer = Buffer.alloc(0)): Buffer {
   const bytes = Buffer.allocUnsafe(FRAME_HEADER_BYTES + payload.length);
@@ -68,7 +52,7 @@ const OPENING = Buffer.concat([
 ]);
 
 /** An HTTP/2 connection (RFC 9113) that carries one request. */
-export class Http2Stream {
+export class Http2Stream implements ResponseStream {
   private readonly decoder = new HeaderDecoder();
   private unsent: Buffer;
   private readonly sendWindow = { connection: DEFAULT_WINDOW, stream: DEFAULT_WINDOW, initial: DEFAULT_WINDOW };
@@ -80,7 +64,7 @@ export class Http2Stream {
 
   /** Sends the request at once. */
   constructor(
-    private readonly connection: Connection,
+    readonly connection: Connection,
     headers: readonly Header[],
     body: Buffer = Buffer.alloc(0),
   ) {
@@ -101,7 +85,6 @@ export class Http2Stream {
     return new ProbeFailure('protocol_error', `${this.connection.peer} broke HTTP/2: ${what}`);
   }
 
-  /** The next headers or data of the response. `awaited` completes "closed the connection before …". */
   async next(awaited: string): Promise<Event> {
     for (;;) {
       const { type, flags, stream, payload } = await this.readFrame(awaited);
@@ -158,18 +141,7 @@ export class Http2Stream {
       parts.push(more.payload);
       ({ flags } = more);
     }
-    const headers: Header[] = [];
-    let size = 0;
-    try {
-      for (const header of this.decoder.decode(Buffer.concat(parts))) {
-        size += header[0].length + header[1].length;
-        if (headers.push(header) > MAX_HEADERS || size > 2 * MAX_HEADER_BLOCK_BYTES)
-          throw this.malformed('too many headers, or too large ones');
-      }
-    } catch (error) {
-      throw error instanceof HpackError ? this.malformed(`its headers cannot be decoded (${error.message})`) : error;
-    }
-    return headers;
+    return takeHeaders(this, this.decoder.decode(Buffer.concat(parts)));
   }
 
   private handleControl(type: number, flags: number, stream: number, payload: Buffer, awaited: string): void {

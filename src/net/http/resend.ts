@@ -1,5 +1,5 @@
-import type { Probe } from '../../../context/probe.ts';
-import { StreamFailure } from './stream.ts';
+import type { Probe } from '../../context/probe.ts';
+import { StreamFailure } from './streams.ts';
 
 // A server that reloads takes the request at once. One that is starting up or is full may need a few seconds.
 const WAITS_MS = [0, 100, 400, 1000, 1600];

@@ -1,0 +1,57 @@
+import type { Probe } from '../../../context/probe.ts';
+import { ProbeFailure } from '../../../result/failure.ts';
+import { hostPort, splitHostPort } from '../../address.ts';
+import { firstToAnswer } from '../../dial.ts';
+import { QuicConnection } from '../../quic/connection.ts';
+import { quicContextFor } from '../../quic/context.ts';
+import { resolveForDial } from '../../resolve.ts';
+import { ANY_FAMILY } from '../../settings.ts';
+import type { TlsClient } from '../../tls/context.ts';
+import { requireTrust, sessionOf, sniFor, type TlsSession } from '../../tls/session.ts';
+import { dialUdp } from '../../udp.ts';
+import type { OpenOptions } from '../open.ts';
+import { type HttpUrl, urlText } from '../url.ts';
+import { NO_ERROR } from './stream.ts';
+
+/** An address to try if `ip` does not answer. */
+export interface Fallback {
+  readonly ip: string;
+  onUse(): void;
+}
+
+/** Opens a QUIC connection to a trusted server, ready for a request to `url`. */
+export async function openQuic(
+  probe: Probe,
+  url: HttpUrl,
+  client: TlsClient,
+  { ip, family = ANY_FAMILY, sourceIp, serverName = url.host, onTls }: OpenOptions,
+  fallback?: Fallback,
+): Promise<{ quic: QuicConnection; tls: TlsSession }> {
+  const { host, port } = url;
+  if (!url.secure) throw new ProbeFailure('protocol_error', `HTTP/3 cannot follow a redirect to ${urlText(url)}`);
+  const addresses = ip ? [ip, ...(fallback ? [fallback.ip] : [])] : await resolveForDial(probe, host, family);
+  const peers = addresses.map((each) => hostPort(each, port)).join(' or ');
+
+  const quic = await firstToAnswer(probe, addresses, async (address, onSocket) => {
+    probe.log.debug('Connecting over QUIC', { address: hostPort(address, port) });
+    const socket = await dialUdp(probe, { host, ip: address, port, sourceIp });
+    probe.enter('connect', `waiting for a first QUIC packet from ${peers}: UDP may be blocked on the way`);
+    const context = quicContextFor(client.context());
+    const attempt = new QuicConnection(probe, socket, {
+      context,
+      serverName: sniFor(serverName),
+      alpn: 'h3',
+      closeCode: NO_ERROR,
+    });
+    onSocket(() => attempt.close());
+    await attempt.firstAnswer();
+    return attempt;
+  });
+  if (ip && splitHostPort(quic.peer)[0] !== ip) fallback?.onUse();
+
+  probe.enter('tls', `in the QUIC handshake with ${quic.peer}`);
+  const tls = await sessionOf(probe, quic.peer, client, serverName, await quic.handshake());
+  onTls?.(tls);
+  requireTrust(tls);
+  return { quic, tls };
+}
