@@ -44,7 +44,6 @@ export default defineConfig({
           include: ['test/package/*.test.ts'],
           testTimeout: 600_000,
           hookTimeout: 600_000,
-          fileParallelism: false,
         },
       },
     ],

@@ -1,8 +1,6 @@
-import { readFileSync } from 'node:fs';
+import { readPackaged } from './packaged.ts';
 
-export const PACKAGE_ROOT = new URL('../', import.meta.url);
-
-export const VERSION: string = JSON.parse(readFileSync(new URL('package.json', PACKAGE_ROOT), 'utf8')).version;
+export const VERSION: string = JSON.parse(readPackaged('package.json').toString()).version;
 
 /** The blackbox_exporter release whose behaviour Sonde keeps. */
 export const BASE_VERSION = '0.29.0';

@@ -75,7 +75,7 @@ function positiveDuration(text: string): number {
 const configFile = () =>
   new Option(
     '--config.file <path>',
-    'A config file or a folder of them; may be repeated. By default ./modules.yaml, else ./blackbox.yml, else the packaged modules.',
+    'A config file or a folder of them; may be repeated. By default ./modules.yaml, else ./blackbox.yml, else $SONDE_DEFAULT_CONFIG, else the packaged modules.',
   ).argParser(repeated);
 
 export const SERVER_OPTIONS = [

@@ -1,11 +1,11 @@
 import { existsSync, readdirSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
+import { packagedPath, readPackaged } from '../packaged.ts';
 import { describeSystemError } from '../schema/files.ts';
-import { PACKAGE_ROOT } from '../version.ts';
 import { ConfigError, readConfigFile } from './document.ts';
 
 const MAX_FILES = 10_000;
+const PACKAGED_MODULES = packagedPath('modules.yaml');
 
 export interface ConfigSource {
   readonly file: string;
@@ -13,10 +13,8 @@ export interface ConfigSource {
 }
 
 export function defaultConfigFile(): string {
-  return (
-    ['modules.yaml', 'blackbox.yml'].find((name) => existsSync(name)) ??
-    fileURLToPath(new URL('modules.yaml', PACKAGE_ROOT))
-  );
+  const local = ['modules.yaml', 'blackbox.yml'].find((name) => existsSync(name));
+  return local ?? (process.env.SONDE_DEFAULT_CONFIG || PACKAGED_MODULES);
 }
 
 const isFolder = (path: string): boolean => existsSync(path) && statSync(path).isDirectory();
@@ -39,6 +37,9 @@ export function readSources(paths: readonly string[], { isReload = false } = {})
   const distinct = new Map(files.map((file) => [existsSync(file) ? realpathSync(file) : file, file]));
   return [...distinct.values()].map((file) => ({
     file,
-    bytes: readConfigFile(file, { mayWait: !isReload && paths.includes(file) }),
+    bytes:
+      file === PACKAGED_MODULES
+        ? readPackaged('modules.yaml')
+        : readConfigFile(file, { mayWait: !isReload && paths.includes(file) }),
   }));
 }

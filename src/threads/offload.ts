@@ -1,8 +1,8 @@
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import type { Scope } from '../context/scope.ts';
+import { startPackagedThread } from '../packaged.ts';
 import type { FactSchema, Facts } from '../result/facts.ts';
 import { ProbeFailure, Refusal } from '../result/failure.ts';
-import { PACKAGE_ROOT } from '../version.ts';
 
 export type Job =
   | { readonly kind: 'cel'; readonly schema: FactSchema; readonly sources: readonly string[]; readonly facts: Facts }
@@ -24,8 +24,7 @@ let threads = 0;
 
 function startThread(): Worker {
   threads++;
-  const worker = new Worker(new URL('dist/thread-worker.js', PACKAGE_ROOT), {
-    execArgv: [],
+  const worker = startPackagedThread('dist/thread-worker.js', {
     resourceLimits: { maxOldGenerationSizeMb: MAX_HEAP_MB },
   });
   worker

@@ -35,8 +35,8 @@ export async function copyOfCheckout() {
 }
 
 /** `executable` gives the path of the installed command. */
-export function worksWhenInstalled(executable) {
-  const elsewhere = () => ({ cwd: scratch().path, env: USER_ENV });
+export function worksWhenInstalled(executable, env = USER_ENV) {
+  const elsewhere = () => ({ cwd: scratch().path, env });
   const serve = (modules, flags = []) => startExporter({ modules }, { command: [executable()], flags, ...elsewhere() });
 
   it('tells its version', async () => {

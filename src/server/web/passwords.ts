@@ -1,15 +1,10 @@
 import { createHmac, randomBytes } from 'node:crypto';
-import { createRequire } from 'node:module';
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import { LRUCache } from 'lru-cache';
+import { startPackagedThread } from '../../packaged.ts';
 
 const MAX_WAITING = 100;
 const IDLE_MS = 30_000;
-
-const WORKER = `
-const { parentPort, workerData } = require('node:worker_threads');
-const { compareSync } = require(workerData);
-parentPort.on('message', ([password, hash]) => parentPort.postMessage(compareSync(password, hash)));`;
 
 export class TooManyLogins extends Error {}
 
@@ -54,11 +49,7 @@ export class PasswordVerifier {
   }
 
   private startWorker(): Worker {
-    const worker = new Worker(WORKER, {
-      eval: true,
-      execArgv: [],
-      workerData: createRequire(import.meta.url).resolve('bcryptjs'),
-    });
+    const worker = startPackagedThread('dist/password-worker.js');
     const stopWorker = () => {
       this.worker = undefined;
       void worker.terminate();

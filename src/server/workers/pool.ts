@@ -1,10 +1,10 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import type { ConfigStore } from '../../config/store.ts';
 import type { Logger } from '../../output/logger.ts';
+import { packagedPath } from '../../packaged.ts';
 import { Refusal } from '../../result/failure.ts';
 import type { ProbeResult } from '../../result/result.ts';
 import { type ProbeRequest, Run, type Running } from '../../runner/run.ts';
-import { PACKAGE_ROOT } from '../../version.ts';
 import type { FromWorker, ToWorker } from './messages.ts';
 
 const RESTART_AFTER_MS = 500;
@@ -91,7 +91,7 @@ export class WorkerPool {
 
   private spawn(): void {
     if (this.isClosed) return;
-    const child = fork(new URL('dist/probe-worker.js', PACKAGE_ROOT), {
+    const child = fork(packagedPath('dist/probe-worker.js'), {
       serialization: 'advanced',
       // Inheriting standard error would make it blocking for this process too, and a stalled reader would then stop it.
       stdio: ['ignore', 'ignore', 'pipe', 'ipc'],

@@ -1,0 +1,13 @@
+# Values for the chart prometheus-community/prometheus-blackbox-exporter. Only `image` is needed.
+image:
+  # Where you have pushed the image.
+  registry: registry.example.com
+  repository: sonde
+  # Without a tag, the chart asks for its blackbox_exporter version.
+  tag: v0.1.0
+
+# For the icmp prober: ping sockets for the group that the chart runs Sonde as.
+podSecurityContext:
+  sysctls:
+    - name: net.ipv4.ping_group_range
+      value: "1000 1000"
