@@ -10,7 +10,7 @@ export type Job =
   | { readonly kind: 'store'; readonly bytes: Uint8Array; readonly password: string }
   | { readonly kind: 'spans'; readonly source: string; readonly subject: Uint8Array };
 
-export type Reply = 'started' | { readonly result: unknown };
+export type Reply = 'started' | { readonly result: unknown } | { readonly refusal: Pick<Refusal, 'kind' | 'message'> };
 
 const MAX_THREADS = 4;
 const MAX_HEAP_MB = 1024;
@@ -107,7 +107,8 @@ export function offload<T>(scope: Scope, job: Job): Promise<T> {
         }
         forget();
         release(worker.off('error', onError).removeAllListeners('message'));
-        resolve(reply.result as T);
+        if ('refusal' in reply) reject(new Refusal(reply.refusal.kind, reply.refusal.message));
+        else resolve(reply.result as T);
       });
       const copies = new Map<Uint8Array, Buffer>();
       withCopies(scope, job, copies)

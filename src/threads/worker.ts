@@ -3,6 +3,7 @@ import { LRUCache } from 'lru-cache';
 import { Expressions } from '../match/cel/expressions.ts';
 import { patterns } from '../match/cel/functions.ts';
 import { CelProgram } from '../match/cel/program.ts';
+import { Refusal } from '../result/failure.ts';
 import type { Job, Reply } from './offload.ts';
 
 const compiled = new LRUCache<string, Expressions>({ max: 100 });
@@ -40,5 +41,11 @@ const reply = (message: Reply) => parentPort?.postMessage(message);
 parentPort?.on('message', async (job: Job) => {
   const work = await prepare(job);
   reply('started');
-  reply({ result: await work() });
+  try {
+    reply({ result: await work() });
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    // An error loses its class on the way to another thread.
+    reply({ refusal: { kind: error.kind, message: error.message } });
+  }
 });

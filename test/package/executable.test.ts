@@ -197,6 +197,23 @@ describe('as an unprivileged user on a read-only root', () => {
     expect(code).toBe(2);
   });
 
+  it('gives no verdict on a 3DES file if no folder is writable, and says why', async () => {
+    const root = install();
+    const [{ password_file }, target] = await legacyStore('PBE-SHA1-3DES');
+    root.write('password', readFileSync(password_file));
+    root.write('modules.yaml', 'modules: {m: {prober: certificate, certificate: {password_file: /password}}}');
+    const { code, output } = await run([
+      ...inReadOnlyRoot(root.path),
+      ...NOBODY,
+      '/sonde',
+      'probe',
+      target,
+      '--module=m',
+    ]);
+    expect(output).toContain('set SONDE_TMPDIR to a writable folder');
+    expect(code, output).toBe(2);
+  });
+
   it('takes koffi.node from beside it only if that is the right one, and only root can change it', async () => {
     const root = install();
     const path = root.write('koffi.node', readFileSync(`${BUILD}koffi.node`));
