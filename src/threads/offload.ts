@@ -1,8 +1,8 @@
-import { Worker } from 'node:worker_threads';
+import type { Worker } from 'node:worker_threads';
 import type { Scope } from '../context/scope.ts';
+import { startPackagedThread } from '../packaged.ts';
 import type { FactSchema, Facts } from '../result/facts.ts';
 import { ProbeFailure, Refusal } from '../result/failure.ts';
-import { PACKAGE_ROOT } from '../version.ts';
 
 export type Job =
   | { readonly kind: 'cel'; readonly schema: FactSchema; readonly sources: readonly string[]; readonly facts: Facts }
@@ -10,7 +10,7 @@ export type Job =
   | { readonly kind: 'store'; readonly bytes: Uint8Array; readonly password: string }
   | { readonly kind: 'spans'; readonly source: string; readonly subject: Uint8Array };
 
-export type Reply = 'started' | { readonly result: unknown };
+export type Reply = 'started' | { readonly result: unknown } | { readonly refusal: Pick<Refusal, 'kind' | 'message'> };
 
 const MAX_THREADS = 4;
 const MAX_HEAP_MB = 1024;
@@ -24,8 +24,7 @@ let threads = 0;
 
 function startThread(): Worker {
   threads++;
-  const worker = new Worker(new URL('dist/thread-worker.js', PACKAGE_ROOT), {
-    execArgv: [],
+  const worker = startPackagedThread('dist/thread-worker.js', {
     resourceLimits: { maxOldGenerationSizeMb: MAX_HEAP_MB },
   });
   worker
@@ -108,7 +107,8 @@ export function offload<T>(scope: Scope, job: Job): Promise<T> {
         }
         forget();
         release(worker.off('error', onError).removeAllListeners('message'));
-        resolve(reply.result as T);
+        if ('refusal' in reply) reject(new Refusal(reply.refusal.kind, reply.refusal.message));
+        else resolve(reply.result as T);
       });
       const copies = new Map<Uint8Array, Buffer>();
       withCopies(scope, job, copies)
