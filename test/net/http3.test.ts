@@ -4,13 +4,12 @@ import { describe, expect, it } from 'vitest';
 import { Frame, frame, varint } from '../../src/net/http/h3/frames.ts';
 import { decodeHeaders, encodeHeaders } from '../../src/net/http/h3/qpack.ts';
 import { HeaderCodingError } from '../../src/net/http/header-coding.ts';
-import { hasQuic } from '../../src/net/quic/openssl.ts';
 import { load, withBlock } from '../support/config.ts';
 import { damaged, onlyThrows } from '../support/damage.ts';
 import { serveDns, zone } from '../support/dns.ts';
 import { createPki, revocationList } from '../support/pki.ts';
 import { eventually } from '../support/process.ts';
-import { dataFrame, headersFrame, page, sending, serveHttp3 } from '../support/quic.ts';
+import { dataFrame, hasQuic, headersFrame, page, sending, serveHttp3 } from '../support/quic.ts';
 import { closedPort, routes, serveHttp, serveUdp } from '../support/servers.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
 
@@ -21,10 +20,10 @@ const h3 = (settings, rest) =>
 const ok = headersFrame({ ':status': '200' });
 
 it('has QUIC on every Node.js whose OpenSSL does', () => {
-  expect(hasQuic()).toBe(process.versions.openssl.localeCompare('3.5', 'en', { numeric: true }) >= 0);
+  expect(hasQuic).toBe(process.versions.openssl.localeCompare('3.5', 'en', { numeric: true }) >= 0);
 });
 
-it.skipIf(hasQuic())('without QUIC, warns at load and answers 501 with what to install', async () => {
+it.skipIf(hasQuic)('without QUIC, warns at load and answers 501 with what to install', async () => {
   expect(load(withBlock('http', 'enable_http3: true', 'enable_http2: false')).warnings.join()).toContain('HTTP 501');
   expect(await probe(h3(), '127.0.0.1')).toMatchObject({
     verdict: 'HTTP 501',
@@ -32,7 +31,7 @@ it.skipIf(hasQuic())('without QUIC, warns at load and answers 501 with what to i
   });
 });
 
-describe.skipIf(!hasQuic())('HTTP/3', () => {
+describe.skipIf(!hasQuic)('HTTP/3', () => {
   it('sends the whole request, and reports the response and the chain', async () => {
     const site = await serveHttp3(identity, page(200, { 'content-length': '5' }));
     const body = 'x'.repeat(300_000);

@@ -13,6 +13,7 @@ import { serveOtlp } from '../support/otlp.ts';
 import { createPki, revocationList } from '../support/pki.ts';
 import { eventually, mustRun, ROOT, run, startExporter } from '../support/process.ts';
 import { serveSocks } from '../support/proxies.ts';
+import { serveHttp3 } from '../support/quic.ts';
 import { inReadOnlyRoot, withPingGroups } from '../support/read-only-root.ts';
 import { answer, grpcHealth, listen, serveHttp, serveHttps, serveTls, serveUdp } from '../support/servers.ts';
 import { serveSsh } from '../support/ssh.ts';
@@ -74,6 +75,10 @@ const PROBES = {
         (request.headers.cookie ? answer(200) : answer(302, { location: '/', 'set-cookie': 'a=b' }))(request, response),
       )
     ).url,
+  ],
+  'http over HTTP/3': async () => [
+    { tls_config, enable_http3: true, enable_http2: false },
+    (await serveHttp3(identity)).url,
   ],
   tcp: async () => [{ tls: true, tls_config }, (await serveTls(identity)).address],
   dns: async () => [{ query_name: 'site.test' }, (await serveDns(replyTo)).address],

@@ -1,7 +1,6 @@
 import https from 'node:https';
 import { expect, it } from 'vitest';
 import { WebSocketServer } from 'ws';
-import { hasQuic } from '../../src/net/quic/openssl.ts';
 import { PROBERS } from '../../src/probers/index.ts';
 import { scratch } from '../support/cleanup.ts';
 import { NASTY, proberContract } from '../support/contract.ts';
@@ -9,7 +8,7 @@ import { overStream, replyTo } from '../support/dns.ts';
 import { CONTRACT, serveNode } from '../support/evm.ts';
 import { base64, deployment, resource, serveCluster } from '../support/kubernetes.ts';
 import { certificate, createPki, revocationList } from '../support/pki.ts';
-import { dataFrame, headersFrame, serveHttp3 } from '../support/quic.ts';
+import { dataFrame, hasQuic, headersFrame, serveHttp3 } from '../support/quic.ts';
 import {
   answer,
   grpcHealth,
@@ -176,7 +175,7 @@ async function overHttp3() {
   fixture.hanging.seen.push('probe_http_status_code', 'probe_http_uncompressed_body_length');
   return fixture;
 }
-if (hasQuic()) proberContract('http', overHttp3, 'http over HTTP/3');
+if (hasQuic) proberContract('http', overHttp3, 'http over HTTP/3');
 
 // A ping that is never answered needs a network namespace, so icmp runs the contract with the real-server tests.
 it('leaves no prober out', () => {

@@ -111,8 +111,8 @@ describe('profiles', () => {
 
   it.each([
     ['nothing amiss', ecdsa, {}, []],
-    ['a certificate for 90 days and an hour', pki.issue({ from: -1 / 24, to: 90 }), {}, []],
-    ['a certificate for 91 days', pki.issue({ from: -1, to: 90 }), {}, ['mozilla_modern']],
+    ['a certificate for 90 days that is dated back by one', pki.issue({ from: -1, to: 90 }), {}, []],
+    ['a certificate for 92 days', pki.issue({ from: -1, to: 91.1 }), {}, ['mozilla_modern']],
     ['a certificate for 398 days', pki.issue({ from: -1, to: 397 }), {}, MOZILLA],
     ['an RSA signature on an ECDSA key', signedWith(2048), {}, ['mozilla_modern']],
     ['an Ed25519 signature', signedWith('ed25519'), {}, MOZILLA],

@@ -3,10 +3,9 @@ import { connect } from 'node:net';
 import { Readable } from 'node:stream';
 import { brotliCompressSync, constants, gzipSync } from 'node:zlib';
 import { expect, it } from 'vitest';
-import { hasQuic } from '../../src/net/quic/openssl.ts';
 import { createPki } from '../support/pki.ts';
 import { startExporter } from '../support/process.ts';
-import { dataFrame, headersFrame, serveHttp3 } from '../support/quic.ts';
+import { dataFrame, hasQuic, headersFrame, serveHttp3 } from '../support/quic.ts';
 import { answer, serveHttp, serveHttps, serveTcp, serveTls, serveUdp } from '../support/servers.ts';
 
 const MEBIBYTE = 1024 * 1024;
@@ -78,7 +77,7 @@ const floodHttp3 = (frame) =>
   });
 const garbage = (hello) => Array.from({ length: 200 }, () => Buffer.concat([hello.subarray(0, 30), randomBytes(1200)]));
 
-it.skipIf(!hasQuic()).each([
+it.skipIf(!hasQuic).each([
   ['an endless body', () => floodHttp3(dataFrame(Buffer.alloc(16_000))), 'timeout'],
   ['endless one-byte frames', () => floodHttp3(dataFrame('x')), 'timeout'],
   ['endless empty frames', () => floodHttp3(dataFrame('')), 'timeout'],

@@ -4,8 +4,10 @@ import { once } from 'node:events';
 import koffi from 'koffi';
 import { Frame, frame, varint } from '../../src/net/http/h3/frames.ts';
 import { decodeHeaders, encodeHeaders } from '../../src/net/http/h3/qpack.ts';
-import { cString, openssl, withMemory } from '../../src/net/quic/openssl.ts';
+import { cString, openssl, whyNoQuic, withMemory } from '../../src/net/quic/openssl.ts';
 import { atEnd } from './cleanup.ts';
+
+export const hasQuic = !whyNoQuic();
 
 export const headersFrame = (headers) => frame(Frame.headers, encodeHeaders(Object.entries(headers)));
 export const dataFrame = (data) => frame(Frame.data, Buffer.from(data));

@@ -1,5 +1,6 @@
 // Node.js has no QUIC, but the OpenSSL inside it does from 3.5 on. These are the calls that Sonde makes to that.
 import { lazy } from '../../lazy.ts';
+import { messageOf, Refusal } from '../../result/failure.ts';
 
 const koffi = lazy<typeof import('koffi')>('koffi');
 
@@ -78,6 +79,9 @@ type Functions = Record<
 
 function bind() {
   const { load, struct, sizeof } = koffi();
+  const library = load(null);
+  // This fails if QUIC was left out of the build, and must do so before any type is registered.
+  library.func(FUNCTIONS[0]);
   struct('Timeval', { seconds: 'long', microseconds: process.platform === 'darwin' ? 'int' : 'long' });
   const closeInfo = struct('CloseInfo', {
     code: 'uint64_t',
@@ -87,29 +91,29 @@ function bind() {
     flags: 'uint32_t',
   });
   const shutdownArguments = struct('ShutdownArguments', { code: 'uint64_t', reason: 'const char *' });
-  const library = load(null);
   const functions = Object.fromEntries(FUNCTIONS.map((text) => [/(\w+)\(/.exec(text)?.[1], library.func(text)]));
   return { ...(functions as Functions), closeInfoSize: sizeof(closeInfo), shutdownSize: sizeof(shutdownArguments) };
 }
 
-let bound: ReturnType<typeof bind> | false | undefined;
+let bound: ReturnType<typeof bind> | undefined;
 
-/** Whether this Node.js lets Sonde call a QUIC client. */
-export function hasQuic(): boolean {
+/** Why this process cannot speak QUIC, if it cannot. */
+export function whyNoQuic(): string | undefined {
+  if (bound) return undefined;
+  const [major = 0, minor = 0] = process.versions.openssl.split('.').map(Number);
+  if (major < 3 || (major === 3 && minor < 5))
+    return `Node.js ${process.versions.node} has no QUIC client, which HTTP/3 needs: use Node.js 22.24, 24 or later from nodejs.org, or Sonde’s single executable`;
   try {
-    // The constants above are those of 3.5 and later.
-    const [major = 0, minor = 0] = process.versions.openssl.split('.').map(Number);
-    bound ??= (major > 3 || (major === 3 && minor >= 5)) && bind();
-  } catch {
-    bound = false;
+    bound = bind();
+    return undefined;
+  } catch (error) {
+    return `OpenSSL’s QUIC client, which HTTP/3 needs, cannot be called: ${messageOf(error)}`;
   }
-  return bound !== false;
 }
 
-export const NO_QUIC = `Node.js ${process.versions.node} has no QUIC client, which HTTP/3 needs: use Node.js 22.24, 24 or later from nodejs.org, or Sonde’s single executable`;
-
 export function openssl(): ReturnType<typeof bind> {
-  if (!hasQuic()) throw new Error(NO_QUIC);
+  const problem = whyNoQuic();
+  if (problem) throw new Refusal('not_implemented', problem);
   return bound as ReturnType<typeof bind>;
 }
 

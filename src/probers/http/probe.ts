@@ -4,7 +4,7 @@ import { checkedHeader } from '../../net/http/headers.ts';
 import { isToken } from '../../net/http/message.ts';
 import type { FinalResponse, HttpRequest } from '../../net/http/request.ts';
 import { type HttpUrl, urlText } from '../../net/http/url.ts';
-import { hasQuic, NO_QUIC } from '../../net/quic/openssl.ts';
+import { whyNoQuic } from '../../net/quic/openssl.ts';
 import { earliestExpiry } from '../../pki/certificate.ts';
 import { asProbeFailure, ProbeFailure, Refusal } from '../../result/failure.ts';
 import { checkRevoked } from '../../revocation/check-revoked.ts';
@@ -19,7 +19,8 @@ const DEFAULT_HELD_BODY_BYTES = 64 * 1024 * 1024;
 const NOT_CONFIGURABLE = /^(host|content-length|transfer-encoding|trailer)$/i;
 
 function requestFor(probe: Probe, url: HttpUrl, settings: HttpSettings): Omit<HttpRequest, 'family'> {
-  if (settings.enable_http3 && !hasQuic()) throw new Refusal('not_implemented', NO_QUIC);
+  const noQuic = settings.enable_http3 && whyNoQuic();
+  if (noQuic) throw new Refusal('not_implemented', noQuic);
   const host = headerValue(settings.headers, 'host');
   if (host && probe.hostname && host !== probe.hostname) {
     throw new Refusal(

@@ -5,7 +5,7 @@ import { checkedHeader } from '../../net/http/headers.ts';
 import { isToken } from '../../net/http/message.ts';
 import { checkHttpClient } from '../../net/http/settings.ts';
 import type { ProxySettings } from '../../net/proxy/settings.ts';
-import { hasQuic, NO_QUIC } from '../../net/quic/openssl.ts';
+import { whyNoQuic } from '../../net/quic/openssl.ts';
 import { fact } from '../../result/facts.ts';
 import { messageOf } from '../../result/failure.ts';
 import { checkRevokedKeys } from '../../revocation/check-revoked.ts';
@@ -84,7 +84,8 @@ function checkHttp3(settings: Http3Settings, at: ConfigPath): void {
   if (enable_http2) key.error('enable_http3 needs enable_http2: false');
   if (settings.proxy_url || settings.proxy_from_environment)
     key.warn('HTTP/3 uses no proxy, and goes straight to the target');
-  if (!hasQuic()) key.warn(`${NO_QUIC}. Probes with this module answer HTTP 501`);
+  const noQuic = whyNoQuic();
+  if (noQuic) key.warn(`${noQuic}. Probes with this module answer HTTP 501`);
 }
 
 const keys = block('', {

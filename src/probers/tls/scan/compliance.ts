@@ -24,9 +24,9 @@ function certificateFaults(certificate: Certificate, isLeaf: boolean, profile: P
   if (hasWeakHash(signed) && !isRoot) faults.push(`${label} is signed with ${signed.hash}`);
   else if (isLeaf && profile.signatures?.includes(signed.algorithm) === false)
     faults.push(`${label} is signed with ${signed.algorithm}`);
-  // Whole days, because many CAs date a certificate back by an hour.
   const days = Math.floor((notAfter - notBefore) / 86_400);
-  if (isLeaf && days > (profile.maxLifetimeDays ?? days)) faults.push(`${label} is valid for ${days} days`);
+  // CAs date a certificate back, by up to a day, for the sake of slow clocks.
+  if (isLeaf && days - 1 > (profile.maxLifetimeDays ?? days)) faults.push(`${label} is valid for ${days} days`);
   return faults;
 }
 
