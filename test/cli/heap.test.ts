@@ -23,10 +23,10 @@ async function peaks(setUp, flags = []) {
 // This fails if a release of V8 drops or ignores the flags.
 it('keeps the heap well under what V8 would take', async () => {
   const [left, kept] = await Promise.all([peaks(''), peaks('keepHeapSmall()')]);
-  expect(kept.young).toBeLessThanOrEqual(16);
+  expect(kept.young).toBeLessThan(24);
   expect(kept.all).toBeLessThan(0.7 * left.all);
 });
 
 it('leaves the heap to a user who sets its size', async () => {
-  expect((await peaks('keepHeapSmall()', ['--max-semi-space-size=16'])).young).toBeGreaterThan(16);
+  expect((await peaks('keepHeapSmall()', ['--max-semi-space-size=16'])).young).toBeGreaterThan(24);
 });

@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { describe, expect, it } from 'vitest';
 import { ConfigStore } from '../../src/config/store.ts';
+import { Scope } from '../../src/context/scope.ts';
 import { Regexp } from '../../src/match/regexp.ts';
 import { Logger } from '../../src/output/logger.ts';
 import { WebConfigSource } from '../../src/server/web/source.ts';
@@ -77,8 +78,9 @@ it.each([
   [String.raw`^\p{Letter}\p{decimal number}[\P{^greek}]\pl\p{Old_Italic}$`, 'é7αx𐌀', ''],
   ['(?P<a>x)|(?<a>y)', 'y', 'y'],
   [String.raw`^[](?P<a>]\Q\pl(?<a>\E(?P<a>z)`, String.raw`P\pl(?<a>z`, 'z'],
-])('reads the regexp %s as Go does', (source, text, captured) => {
-  expect(String(new Regexp(source).match(Buffer.from(text))(Buffer.from('$a')))).toBe(captured);
+])('reads the regexp %s as Go does', async (source, text, captured) => {
+  const expand = await new Regexp(source).match(new Scope(), Buffer.from(text));
+  expect(String(expand(Buffer.from('$a')))).toBe(captured);
 });
 
 describe('a file that would block', () => {
