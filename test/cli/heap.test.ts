@@ -28,5 +28,5 @@ it('keeps the heap well under what V8 would take', async () => {
 });
 
 it('leaves the heap to a user who sets its size', async () => {
-  expect((await peaks('keepHeapSmall()', ['--max-semi-space-size=16'])).young).toBeGreaterThan(24);
+  expect((await peaks('keepHeapSmall()', ['--semi-space-growth-factor=16'])).young).toBeGreaterThan(24);
 });
