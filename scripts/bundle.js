@@ -2,7 +2,7 @@
 export const ENTRY_POINTS = {
   main: './src/main.ts',
   'probe-worker': './src/server/workers/probe-worker.ts',
-  'thread-worker': './src/threads/worker.ts',
+  'thread-worker': './src/thread-worker.ts',
   'password-worker': './src/server/web/password-worker.ts',
 };
 

@@ -41,7 +41,9 @@ const groupKeys = {
         at.child(name).error('this is not a label name, or one that Sonde sets itself');
     }
   }),
-  fail_fast: flag('Skip the later waves once one has failed. By default as in the group above.').optional(),
+  fail_fast: flag(
+    'Once a component has failed, skip those with a higher `order`. By default as in the group above.',
+  ).optional(),
 };
 
 function componentField(depth: number): Field<Draft> {
@@ -60,7 +62,7 @@ function componentField(depth: number): Field<Draft> {
             componentField(depth + 1),
           ).optional()
         : tooDeep,
-    order: integer('Its wave. Waves run from low to high, each side by side.'),
+    order: integer('When it runs: from low to high. Components with the same `order` run together.'),
     always: flag('Run it even after `fail_fast` has stopped the rest.'),
     ...groupKeys,
   })

@@ -3,7 +3,7 @@ import type { Module } from './module.ts';
 
 interface Member {
   readonly name: string;
-  /** Its wave among its siblings. */
+  /** Siblings run from the lowest to the highest, and those with the same one together. */
   readonly order: number;
   readonly always: boolean;
   /** Its own, and those of the groups above it. */

@@ -1,10 +1,11 @@
+// The entry point of each thread in the pool of threads/offload.ts.
 import { parentPort } from 'node:worker_threads';
 import { LRUCache } from 'lru-cache';
-import { Expressions } from '../match/cel/expressions.ts';
-import { patterns } from '../match/cel/functions.ts';
-import { CelProgram } from '../match/cel/program.ts';
-import { Refusal } from '../result/failure.ts';
-import type { Job, Reply } from './offload.ts';
+import { Expressions } from './match/cel/expressions.ts';
+import { patterns } from './match/cel/functions.ts';
+import { CelProgram } from './match/cel/program.ts';
+import { Refusal } from './result/failure.ts';
+import type { Job, Reply } from './threads/offload.ts';
 
 const compiled = new LRUCache<string, Expressions>({ max: 100 });
 
@@ -13,7 +14,7 @@ const asBuffer = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffs
 /** Loads and compiles what a job needs, and gives the work that is left. */
 async function prepare(job: Job): Promise<() => unknown> {
   if (job.kind === 'store') {
-    const { readStore } = await import('../pki/stores/read.ts');
+    const { readStore } = await import('./pki/stores/read.ts');
     return () => readStore(asBuffer(job.bytes), job.password);
   }
   if (job.kind === 'spans') {
