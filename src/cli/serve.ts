@@ -9,6 +9,7 @@ import { ConcurrencyLimit, defaultConcurrency } from '../server/concurrency-limi
 import { ExporterMetrics } from '../server/exporter-metrics.ts';
 import { History } from '../server/history.ts';
 import { parseListenAddress, systemdSockets } from '../server/listen.ts';
+import { RefusalLog } from '../server/refusal-log.ts';
 import { routePrefixFor } from '../server/route-prefix.ts';
 import { startServer } from '../server/server.ts';
 import { WebConfigSource } from '../server/web/source.ts';
@@ -58,6 +59,7 @@ async function run(flags: ServerFlags, logger: Logger, probeLogger: Logger, tele
     probeLogger,
     telemetry,
     history: new History(flags['history.limit']),
+    refusals: new RefusalLog(logger),
     metrics: new ExporterMetrics({ store, concurrency, workers }).watchProcess(),
     timeoutOffsetSeconds: flags['timeout-offset'],
     routePrefix: routePrefixFor(flags['web.external-url'], flags['web.route-prefix']),

@@ -1,4 +1,5 @@
 import type { Probe } from '../context/probe.ts';
+import type { HttpUrl } from '../net/http/url.ts';
 import type { FamilyChoice } from '../net/settings.ts';
 import type { FactSchema } from '../result/facts.ts';
 import type { Metric } from '../result/metric.ts';
@@ -27,6 +28,8 @@ export interface Prober<Settings = unknown, Target = unknown> {
   parseTarget(text: string, settings: Settings): Target;
   /** For `all_addresses`: the name in a target, and which of its addresses count. */
   hostOf?(target: Target, settings: Settings): { host: string; family: FamilyChoice } | undefined;
+  /** For traces: the HTTP request that a probe begins with, if it is one. */
+  httpRequestOf?(target: Target, settings: Settings): { method: string; url: HttpUrl };
   /** Resolves if the target is up, and throws a ProbeFailure if not. */
   run(probe: Probe, target: Target, settings: Settings): Promise<void>;
 }

@@ -20,7 +20,7 @@ export interface Attempt {
 
 /** A Refusal is thrown on, because it is no verdict. */
 function toFailure(probe: Probe, error: unknown): Failure {
-  if (error instanceof Refusal) throw error;
+  if (error instanceof Refusal) throw new Refusal(error.kind, probe.redactor.redact(error.message));
   const { phase } = probe.timeline;
   const sentence = (text: string) => clip(probe.redactor.redact(text), MAX_MESSAGE_LENGTH);
   if (error instanceof ProbeFailure)

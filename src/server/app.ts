@@ -5,19 +5,17 @@ import { Refusal } from '../result/failure.ts';
 import { logsRoute } from './logs-route.ts';
 import { pageRoute } from './page/route.ts';
 import { probeRoute } from './probe-route.ts';
-import { RefusalLog } from './refusal-log.ts';
 import { compressed, plain, STATUS_OF_REFUSAL } from './reply.ts';
 import { stripPrefix } from './route-prefix.ts';
 import type { ServerState } from './state.ts';
 import { discoveryRoute, healthRoute } from './suite-routes.ts';
 
-function answeringRefusals({ metrics, logger }: ServerState): Middleware {
-  const log = new RefusalLog(logger);
+function answeringRefusals({ metrics, refusals }: ServerState): Middleware {
   return (context, next) =>
     next().catch((error) => {
       if (!(error instanceof Refusal)) throw error;
       metrics.refusals.inc({ kind: error.kind });
-      log.add(error);
+      refusals.add(error);
       // It frees a descriptor, and lets the next scrape find another replica.
       if (error.kind === 'overloaded' && context.req.httpVersionMajor === 1) context.set('Connection', 'close');
       plain(context, STATUS_OF_REFUSAL[error.kind], `${error.message}\n`);

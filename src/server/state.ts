@@ -4,6 +4,7 @@ import type { Telemetry } from '../telemetry/index.ts';
 import type { ConcurrencyLimit } from './concurrency-limit.ts';
 import type { ExporterMetrics } from './exporter-metrics.ts';
 import type { History } from './history.ts';
+import type { RefusalLog } from './refusal-log.ts';
 import type { RoutePrefix } from './route-prefix.ts';
 import type { WorkerPool } from './workers/pool.ts';
 
@@ -13,6 +14,7 @@ export interface ServerState {
   readonly concurrency: ConcurrencyLimit;
   readonly workers: WorkerPool;
   readonly history: History;
+  readonly refusals: RefusalLog;
   readonly metrics: ExporterMetrics;
   readonly logger: Logger;
   /** For the probes' own lines, which have a level of their own. */

@@ -28,6 +28,12 @@ export interface Providers {
   readonly logs?: LoggerProvider;
 }
 
+/** The specification reads these in any case, and the SDK only in lower case. */
+const SDK_ENUMS = [
+  'OTEL_TRACES_SAMPLER',
+  ...['', 'TRACES_', 'LOGS_'].map((signal) => `OTEL_EXPORTER_OTLP_${signal}COMPRESSION`),
+];
+
 function ownResource(): Resource {
   const defaults = {
     'service.name': 'sonde',
@@ -62,6 +68,7 @@ function loggerProvider(to: Destination, resource: Resource, { logRecordLimits }
 }
 
 export function startProviders(settings: Settings, errors: ExportErrorLog): Providers {
+  for (const name of SDK_ENUMS) if (process.env[name]) process.env[name] = process.env[name].toLowerCase();
   let isSettingUp = true;
   const warn = (...parts: unknown[]) => {
     const text = parts.filter((part) => typeof part === 'string').join(' ');

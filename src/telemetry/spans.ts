@@ -43,12 +43,14 @@ function addPhases(tracer: Tracer, parent: Span, { spans, failure }: ProbeResult
 
 function annotate(span: Span, { target, address, success, failure, samples, checks = [] }: ProbeResult, end: number) {
   const sampleValue = (metric: string) => samples.find(({ name }) => name === metric)?.value || undefined;
+  const httpVersion = sampleValue('probe_http_version');
   span.setAttributes(
     attributesOf({
       'sonde.target': target,
       'sonde.attempts': sampleValue('probe_attempts'),
       'network.peer.address': address,
       'http.response.status_code': sampleValue('probe_http_status_code'),
+      'network.protocol.version': httpVersion?.toFixed(httpVersion < 2 ? 1 : 0),
     }),
   );
   markVerdict(span, success, failure);

@@ -11,6 +11,7 @@ import type { ProbeRequest, Running } from '../runner/run.ts';
 import { runSuite } from '../runner/suite.ts';
 import { VERSION } from '../version.ts';
 import { ExportErrorLog } from './export-error-log.ts';
+import { httpAttributesOf } from './http-attributes.ts';
 import { type Providers, startProviders } from './providers.ts';
 import { attributesOf, collectorSecrets } from './secrets.ts';
 import type { Settings } from './settings.ts';
@@ -59,6 +60,7 @@ export class Telemetry {
       'sonde.module': module.name,
       'sonde.prober': module.prober.name,
       'sonde.timeout_seconds': timeoutMs / 1000,
+      ...httpAttributesOf(request),
     };
     const span = this.tracer?.startSpan(
       `probe ${module.name}`,

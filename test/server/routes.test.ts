@@ -1,4 +1,4 @@
-import { describe, expect, it } from 'vitest';
+import { describe, expect, it, vi } from 'vitest';
 import { parse } from 'yaml';
 import { timeoutMsFor } from '../../src/runner/module.ts';
 import { scratch } from '../support/cleanup.ts';
@@ -173,4 +173,16 @@ it('warns of a refused request once, and of a flood only a few times', async () 
   expect(warnings()).toEqual([expect.stringContaining('htp_2xx')]);
   for (let count = 0; count < 30; count++) await sonde.probe(`m${count}`, 'a.test');
   expect(warnings()).toHaveLength(10);
+});
+
+it('lists refused requests on the page, as text and without secrets', async () => {
+  vi.stubEnv('SONDE_TEST_HOST', 'hidden.test');
+  const sonde = await startSonde('modules: {m: {prober: http, http: {headers: {Host: !env SONDE_TEST_HOST}}}}');
+  vi.unstubAllEnvs();
+  expect((await sonde.get('/')).text).not.toContain('Refused requests');
+  for (const _request of [1, 2]) await sonde.probe('<b>', 'a.test');
+  await sonde.probe('m', '127.0.0.1:1', { query: '&hostname=other.test' });
+  const { text } = await sonde.get('/');
+  expect(text).toMatch(/Refused requests.*other\.test.*HTTP 400.*Unknown module &#34;&#60;b&#62;&#34;.*>2</s);
+  expect(text + sonde.logs).not.toContain('hidden.test');
 });

@@ -4,6 +4,7 @@ import { Logger } from '../../src/output/logger.ts';
 import { ConcurrencyLimit } from '../../src/server/concurrency-limit.ts';
 import { ExporterMetrics } from '../../src/server/exporter-metrics.ts';
 import { History } from '../../src/server/history.ts';
+import { RefusalLog } from '../../src/server/refusal-log.ts';
 import { routePrefixFor } from '../../src/server/route-prefix.ts';
 import { startServer } from '../../src/server/server.ts';
 import { WebConfigSource } from '../../src/server/web/source.ts';
@@ -35,6 +36,7 @@ export async function startSonde(
     logger,
     probeLogger: logger,
     history,
+    refusals: new RefusalLog(logger),
     metrics: new ExporterMetrics(parts),
     timeoutOffsetSeconds: 0.5,
     routePrefix: routePrefixFor(externalUrl, routePrefix),

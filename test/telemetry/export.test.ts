@@ -110,7 +110,7 @@ describe('the commands', () => {
     const env = environment({
       OTEL_EXPORTER_OTLP_TRACES_ENDPOINT: `${collector.url}/own`,
       OTEL_EXPORTER_OTLP_PROTOCOL: 'http/json',
-      OTEL_EXPORTER_OTLP_COMPRESSION: 'gzip',
+      OTEL_EXPORTER_OTLP_COMPRESSION: 'GZip',
     });
     expect((await sonde(['check'], { modules: { m: http() }, suites: { shop: { components } } }, env)).code).toBe(1);
     expect(collector.requests).toMatchObject([
@@ -187,12 +187,28 @@ describe('traceparent', () => {
 
   test('tells of a trace that is not sampled, whose logs are still sent', async () => {
     const [collector, target] = [await serveOtlp(), await serveHttp(answer(500))];
-    const env = to(collector, { OTEL_TRACES_SAMPLER: 'traceidratio', OTEL_TRACES_SAMPLER_ARG: '0' });
+    const env = to(collector, { OTEL_TRACES_SAMPLER: 'TraceIdRatio', OTEL_TRACES_SAMPLER_ARG: '0' });
     const { stdout } = await probeOnce(target.url, env);
     const [, traceId, , flags] = target.requests[0].headers.traceparent.split('-');
     expect([flags, collector.spans]).toEqual(['00', []]);
     expect(stdout).toContain(`Trace ${traceId} (not sampled)`);
     expect(collector.logs).toMatchObject([{ body: 'Probe failed', traceId }]);
+  });
+});
+
+test.each([
+  ['GET', { 'http.request.method': 'GET' }],
+  ['PURGE', { 'http.request.method': '_OTHER', 'http.request.method_original': 'PURGE' }],
+])('the span of a %s request follows the conventions for HTTP, without secrets', async (method, attributes) => {
+  const [collector, target] = [await serveOtlp(), await serveHttp()];
+  await probeOnce(`me:password@${target.address}/a?token=abcdef`, to(collector), http({ method }));
+  expect(collector.named('probe m')[0].attributes).toMatchObject({
+    ...attributes,
+    'server.address': '127.0.0.1',
+    'server.port': target.port,
+    'url.full': `${target.url}/a?token=<secret>`,
+    'http.response.status_code': 200,
+    'network.protocol.version': '1.1',
   });
 });
 

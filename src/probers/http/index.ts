@@ -47,5 +47,6 @@ export const http = defineProber({
   parseTarget: (text, { enable_http3 }) =>
     parseHttpTarget(enable_http3 ? text.replace(/^http:\/\/|^(?![a-z][a-z\d+.-]*:\/\/)/i, 'https://') : text),
   hostOf: (target, settings) => targetHost(target, settings),
+  httpRequestOf: (url, { method }) => ({ method, url }),
   run: probeHttp,
 });

@@ -6,6 +6,7 @@ import { type FormValues, isRedacted, probeForm, queryOf, readFormValues, redact
 import { html } from './html.ts';
 import { notice, number, truncate } from './parts.ts';
 import { entryFinder, recentProbes, resultTable } from './recent.ts';
+import { refusedRequests } from './refusals.ts';
 import { moduleSection, resultCard, startOf } from './result.ts';
 import { probeSnippets } from './snippets.ts';
 import { handleRefusal, type PageRequest, type View } from './view.ts';
@@ -24,6 +25,7 @@ function emptyFormValues({ state }: PageRequest): FormValues {
 export function homeView(request: PageRequest): View {
   const body = [
     probeForm(request, emptyFormValues(request), { autofocus: !request.query.size }),
+    refusedRequests(request.state.refusals.list()),
     recentProbes(request, request.state.history.list()),
   ];
   return { title: '', tab: 'probes', body };

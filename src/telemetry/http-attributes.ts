@@ -1,0 +1,36 @@
+// The attributes that OpenTelemetry's semantic conventions require of an HTTP client's span.
+import { urlText } from '../net/http/url.ts';
+import { ProbeFailure, Refusal } from '../result/failure.ts';
+import type { Fields } from '../result/log.ts';
+import type { ProbeRequest } from '../runner/run.ts';
+import { attributesOf } from './secrets.ts';
+
+const KNOWN_METHODS = ['CONNECT', 'DELETE', 'GET', 'HEAD', 'OPTIONS', 'PATCH', 'POST', 'PUT', 'QUERY', 'TRACE'];
+
+function requestOf({ module, target, query }: ProbeRequest) {
+  const { prober, settingsFor } = module;
+  if (!prober.httpRequestOf) return undefined;
+  try {
+    const settings = settingsFor && query ? settingsFor(new URLSearchParams(query)) : module.settings;
+    return prober.httpRequestOf(prober.parseTarget(target, settings), settings);
+  } catch (error) {
+    // The probe itself reports a bad target or parameter.
+    if (error instanceof ProbeFailure || error instanceof Refusal) return undefined;
+    throw error;
+  }
+}
+
+export function httpAttributesOf(probe: ProbeRequest): Fields {
+  const request = requestOf(probe);
+  if (!request) return {};
+  const { method, url } = request;
+  const { redactor } = probe.module;
+  const isKnown = KNOWN_METHODS.includes(method);
+  return attributesOf({
+    'http.request.method': isKnown ? method : '_OTHER',
+    'http.request.method_original': isKnown ? undefined : method,
+    'server.address': redactor.redact(url.host),
+    'server.port': url.port,
+    'url.full': redactor.redact(urlText(url)),
+  });
+}
