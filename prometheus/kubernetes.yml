@@ -61,6 +61,14 @@ scrape_configs:
       - source_labels: [__meta_kubernetes_ingress_annotation_prometheus_io_probe, __address__]
         regex: true;[^*]+
         action: keep
+      # A path that ends in "anything", such as /api/*, /api/.* or /api(/|$)(.*), is probed without that ending.
+      - source_labels: [__meta_kubernetes_ingress_path]
+        regex: '(.*?)(\.?\*|\??\(\.\*\)|\(/\|\$\)(\(\.\*\))?|\(/\.\*\)\?)?\$?'
+        target_label: __meta_kubernetes_ingress_path
+      # No URL follows from any other pattern, so it needs the probe-path annotation.
+      - source_labels: [__meta_kubernetes_ingress_annotation_prometheus_io_probe_path, __meta_kubernetes_ingress_path]
+        regex: ';.*[*+?()\[\]{}|^$\\].*'
+        action: drop
       - source_labels: [__meta_kubernetes_ingress_annotation_prometheus_io_probe_path]
         regex: (.+)
         target_label: __meta_kubernetes_ingress_path

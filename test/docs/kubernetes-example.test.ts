@@ -1,6 +1,8 @@
+import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { parse, parseAllDocuments } from 'yaml';
+import { scratch } from '../support/cleanup.ts';
 import { load } from '../support/config.ts';
 import { overStream, replyTo } from '../support/dns.ts';
 import { conditions, deployment, pod, resource, serveCluster, status } from '../support/kubernetes.ts';
@@ -13,6 +15,14 @@ const read = (name) => readFileSync(`${ROOT}examples/kubernetes/${name}`, 'utf8'
 
 it('loads the cluster’s suite', () => {
   expect(load(read('cluster-health.yaml'))).toMatchObject({ errors: [], warnings: [] });
+});
+
+it('has a volume check that passes only if it can write', () => {
+  const { spec } = parseAllDocuments(read('volume-check.yaml'))[0].toJS().spec.jobTemplate.spec.template;
+  const [shell, ...args] = spec.containers[0].command;
+  const [writable, blocked] = [scratch(), scratch()];
+  blocked.write('check/in-the-way', '');
+  expect([writable, blocked].map(({ path }) => spawnSync(shell, args, { cwd: path }).status)).toEqual([0, 1]);
 });
 
 it('passes a healthy cluster with the shipped roles, and needs all that they allow', async () => {

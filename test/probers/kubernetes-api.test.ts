@@ -1,5 +1,7 @@
 import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
+import { Scope } from '../../src/context/scope.ts';
+import { countValues } from '../../src/probers/kubernetes/json.ts';
 import { parseTarget } from '../../src/probers/kubernetes/target.ts';
 import { scratch } from '../support/cleanup.ts';
 import { load, withBlock } from '../support/config.ts';
@@ -69,6 +71,27 @@ describe('kinds', () => {
     cluster.intercept = ({ url }) => url === '/apis/other.test/v1' && status(503, 'service unavailable');
     expect((await ask('queue/shop/q')).verdict).toBe('up');
     expect((await ask('gadget/shop/g')).message).toContain('answered 503 for /apis/other.test/v1');
+  });
+
+  it.each([
+    ['gadget/shop/g', []],
+    ['widget/shop/w', []],
+    ['gadget.other.test/shop/g', ['/apis/other.test', '/apis/other.test/v1']],
+  ])('refuses %s again after asking for %j', async (target, urls) => {
+    const { message } = await ask(target);
+    cluster.requests.length = 0;
+    expect(await ask(target)).toMatchObject({ verdict: 'invalid_target', message });
+    expect(cluster.requests.map(({ url }) => url)).toEqual(urls);
+  });
+
+  it('asks only a broken group again, and finds its kind when it is back', async () => {
+    cluster.intercept = ({ url }) => url === '/apis/shop.test/v1' && answer(503, { 'retry-after': '0' }, '');
+    await ask('queue/shop/q');
+    cluster.requests.length = 0;
+    expect((await ask('queue/shop/q')).verdict).toBe('http_status');
+    expect(cluster.requests.map(({ url }) => url)).toEqual(['/apis/shop.test/v1']);
+    cluster.intercept = undefined;
+    expect((await ask('queue/shop/q')).verdict).toBe('up');
   });
 });
 
@@ -170,6 +193,62 @@ describe('answers', () => {
     expect(result).toMatchObject({ verdict, message: expect.stringContaining(message) });
     expect(result.message).not.toMatch(new RegExp(`${TOKEN}|private`));
     expect([cluster.requests.length, result.all('probe_kubernetes_ready')]).toEqual([1, []]);
+  });
+});
+
+describe('Retry-After', () => {
+  it.each([
+    [429, '1'],
+    [503, '0'],
+    [429, 'Sun, 06 Nov 1994 08:49:37 GMT'],
+  ])('asks again after %i with %s', async (code, header) => {
+    cluster.intercept = () => cluster.requests.length === 1 && answer(code, { 'retry-after': header }, '');
+    expect([(await ask()).verdict, cluster.requests.length]).toEqual(['up', 2]);
+  });
+
+  it.each([
+    [429, '3600', 1, 'asks for a pause of 3600s'],
+    [503, 'Fri, 01 Jan 2100 00:00:00 GMT', 1, 'asks for a pause'],
+    [429, '-1', 1, 'is limiting requests'],
+    [302, '0', 1, 'answered 302'],
+    [429, '0', 11, 'is limiting requests'],
+  ])('gives up on %i with %s after %i requests', async (code, header, count, message) => {
+    cluster.intercept = () => answer(code, { 'retry-after': header }, '');
+    expect(await ask()).toMatchObject({ verdict: 'http_status', message: expect.stringContaining(message) });
+    expect(cluster.requests).toHaveLength(count);
+  });
+});
+
+describe('JSON values', () => {
+  const zeros = (count) => `[${'0,'.repeat(count)}0]`;
+
+  it.each(
+    [
+      ['up', zeros(999_000)],
+      ['up', JSON.stringify(`"${'{[,'.repeat(1_000_000)}`)],
+      ['body_too_large', zeros(1_000_000)],
+    ].map(([verdict, data]) => ({ verdict, data })),
+  )('is $verdict for a large answer (%#)', async ({ verdict, data }) => {
+    cluster.intercept = () => answer(200, {}, `{"metadata":{"name":"a"},"data":${data}}`);
+    expect((await ask('service/shop/a', {}, { timeout: '60s' })).verdict).toBe(verdict);
+  });
+
+  it('limits them over all pages', async () => {
+    cluster.intercept = () => answer(200, {}, `{"metadata":{"continue":"more"},"items":[],"x":${zeros(999_000)}}`);
+    expect((await ask('pod/*/*', {}, { timeout: '60s' })).message).toContain('over 10000000 JSON values together');
+  });
+
+  it('counts each, whatever the strings hold', async () => {
+    const sum = (counts) => counts.reduce((a, b) => a + b, 0);
+    const expected = (value) =>
+      value && typeof value === 'object'
+        ? Math.max(1, Object.keys(value).length) + sum(Object.values(value).map(expected))
+        : 0;
+    await fc.assert(
+      fc.asyncProperty(fc.json({ stringUnit: fc.constantFrom(...'a"\\,{[é') }), async (json) => {
+        expect(await countValues(new Scope(), Buffer.from(json))).toBe(expected(JSON.parse(json)));
+      }),
+    );
   });
 });
 

@@ -89,6 +89,16 @@ describe('readiness', () => {
       [global('CustomResourceDefinition', { NamesAccepted: 'False Conflict' }), 'Failed', 'Conflict'],
       [global('APIService', { Available: 'False MissingEndpoints' }), 'InProgress', 'MissingEndpoints'],
       [of('ConfigMap'), 'Current'],
+      ...['Available', 'Accepted', 'Programmed', 'Healthy'].flatMap((type) => [
+        [of('Queue', when({ [type]: 'False Broken' })), 'InProgress', `${type} is False (Broken)`],
+        [of('Queue', when({ [type]: 'True', Degraded: 'False', Paused: 'False' })), 'Current'],
+      ]),
+      [of('Queue', when({ Ready: 'True', Degraded: 'True' })), 'InProgress', 'Degraded is True'],
+      ...['parents', 'ancestors'].map((key) => [
+        of('Queue', { [key]: [when({ Accepted: 'True' }), when({ Accepted: 'False NotAllowed' })] }),
+        'InProgress',
+        'Accepted is False (NotAllowed)',
+      ]),
       [of('Queue', when({ Ready: 'True' })), 'Current'],
       [of('Queue', when({ Ready: 'False Full' })), 'InProgress', 'Ready is False (Full)'],
       [of('Queue', when({ Ready: 'True', Stalled: 'True' })), 'Failed', 'stalled'],
@@ -224,6 +234,56 @@ describe('pods', () => {
   it('names five and counts the rest', async () => {
     const pods = Array.from({ length: 8 }, (_, index) => pod(`shop/p${index}`, { phase: 'Pending' }));
     expect((await ask(pods, 'pod/shop/*')).message).toMatch(/shop\/p4 [^;]*; and 3 more$/);
+  });
+});
+
+describe('CronJobs', () => {
+  const job = (path, outcome, age, owner = { kind: 'CronJob', name: 'backup', uid: '1' }) =>
+    resource('Job', path, {
+      metadata: { creationTimestamp: ago(age), ownerReferences: [{ ...owner, controller: true }] },
+      status: { startTime: ago(age), conditions: conditions({ [outcome]: 'True' }) },
+    });
+  const failure = job('shop/failed', 'Failed', 600);
+
+  it('leaves a failed Job out of * after a newer success, but not when named', async () => {
+    const jobs = [job('shop/new', 'Complete', 60), failure, job('shop/old', 'Complete', 900)];
+    const result = await ask(jobs, 'job/shop/*');
+    expect([result.verdict, readiness(result)]).toEqual(['up', { new: 1, old: 1 }]);
+    expect((await ask(jobs, 'job/*/failed')).verdict).toBe('unhealthy');
+  });
+
+  it.each([
+    ['is older', [failure, job('shop/x', 'Complete', 900)]],
+    ['has not finished', [failure, job('shop/x', 'Suspended', 60)]],
+    ['has another CronJob', [failure, job('shop/x', 'Complete', 60, { kind: 'CronJob', name: 'mail', uid: '2' })]],
+    ['is in another namespace', [failure, job('blog/x', 'Complete', 60)]],
+    ['has no CronJob either', [job('shop/failed', 'Failed', 600, {}), job('shop/x', 'Complete', 60, {})]],
+  ])('keeps a failed Job if the other %s', async (_, jobs) => {
+    expect((await ask(jobs, 'job/*/*')).message).toBe('Job shop/failed is not ready: it has failed');
+  });
+
+  it.each(
+    [
+      ['10m', { success: 60 }],
+      [undefined, { success: 3000 }],
+      ['10m', { created: 60 }],
+      ['10m', { success: 3000 }, /it last succeeded at .* \(50 minutes ago\), and max_age is 10 minutes$/],
+      ['10m', { success: 3000, suspend: true }, /it is suspended and last succeeded/],
+      ['10m', {}, /it has never succeeded/],
+    ].map(([maxAge, state, says]) => [maxAge, state, says]),
+  )('judges max_age %s for %j', async (max_age, { success, created = 3600, suspend }, says) => {
+    const lastSuccessfulTime = success && ago(success);
+    const cronJob = resource('CronJob', 'shop/x', {
+      metadata: { creationTimestamp: ago(created) },
+      spec: { suspend },
+      status: { lastSuccessfulTime },
+    });
+    const result = await ask([cronJob], 'cronjob/shop/x', { max_age });
+    expect([result.verdict, readiness(result)]).toEqual(says ? ['unhealthy', { x: 0 }] : ['up', { x: 1 }]);
+    if (says) expect(result.message).toMatch(says);
+    expect(result.all('probe_kubernetes_last_success_timestamp_seconds')).toMatchObject(
+      success ? [{ labels: { namespace: 'shop', name: 'x' }, value: Date.parse(lastSuccessfulTime) / 1000 }] : [],
+    );
   });
 });
 

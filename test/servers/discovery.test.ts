@@ -169,6 +169,32 @@ describe('kubernetes.yml', () => {
     ]);
   });
 
+  it.concurrent('probes no Ingress path that is a pattern', async () => {
+    const at = (host, ingress_path, more = {}) =>
+      found(host, { ingress_scheme: 'https', ingress_annotation_prometheus_io_probe: 'true', ingress_path, ...more });
+    const targets = await relabelled('kubernetes_ingresses', [
+      at('a.test', '/*'),
+      at('b.test', '/api/.*'),
+      at('c.test', '/api(/|$)(.*)'),
+      at('d.test', '/?(.*)'),
+      at('e.test', '/api(/.*)?$'),
+      at('f.test', '/v1.2/index.html'),
+      at('g.test', '/v[0-9]+', { ingress_annotation_prometheus_io_probe_path: '/v1?full=1' }),
+      at('h.test', ''),
+      ...['/v[0-9]+/.*', '/(a|b)', '/*/edit', '/users/{id}', '/.+'].map((path) => at('dropped.test', path)),
+    ]);
+    expect(targets.map(({ instance }) => instance)).toEqual([
+      'https://a.test/',
+      'https://b.test/api/',
+      'https://c.test/api',
+      'https://d.test/',
+      'https://e.test/api',
+      'https://f.test/v1.2/index.html',
+      'https://g.test/v1?full=1',
+      'https://h.test',
+    ]);
+  });
+
   it.concurrent('scrapes each replica of Sonde', async () => {
     expect(
       await relabelled('sonde', [

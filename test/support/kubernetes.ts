@@ -16,6 +16,7 @@ const KINDS = [
   ['v1', 'Node', false],
   ...['Deployment', 'StatefulSet', 'DaemonSet', 'ReplicaSet'].map((kind) => ['apps/v1', kind]),
   ['batch/v1', 'Job'],
+  ['batch/v1', 'CronJob'],
   ['apiextensions.k8s.io/v1', 'CustomResourceDefinition', false],
   ['apiregistration.k8s.io/v1', 'APIService', false],
   ['shop.test/v1', 'Queue', true, ['qu']],

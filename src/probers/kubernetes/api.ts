@@ -2,11 +2,15 @@ import type { Probe } from '../../context/probe.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import type { ClusterAccess } from './access.ts';
 import { get } from './client.ts';
-import { isRecord, isResource, type JsonObject, numberAt, type Resource, textAt } from './resource.ts';
+import { countValues, parseJsonObject } from './json.ts';
+import { isResource, type JsonObject, numberAt, type Resource, textAt } from './resource.ts';
 
 const MEBIBYTE = 1024 * 1024;
 const MAX_RESPONSE_BYTES = 32 * MEBIBYTE;
 const MAX_PROBE_BYTES = 128 * MEBIBYTE;
+const MAX_RESPONSE_VALUES = 1_000_000;
+const MAX_PROBE_VALUES = 10_000_000;
+const MAX_RETRIES = 10;
 const PAGE_SIZE = 250;
 const MAX_PAGES = 200;
 const MAX_ITEMS = 10_000;
@@ -24,19 +28,20 @@ export interface ListOptions {
 interface ApiResponse {
   readonly path: string;
   readonly status: number;
+  readonly retryAfterSeconds?: number;
   /** Undefined unless it is a JSON object. */
   readonly json?: JsonObject;
 }
 
-function parseJsonObject(body: Buffer): JsonObject | undefined {
-  try {
-    const json: unknown = JSON.parse(body.toString());
-    return isRecord(json) ? json : undefined;
-  } catch {
-    // The parser's message quotes the body, which may be a Secret.
-    return undefined;
-  }
+/** `Retry-After` is a number of seconds or a date. Undefined if it is neither. */
+function parseRetryAfter(header: string): number | undefined {
+  if (/^\d{1,9}$/.test(header)) return Number(header);
+  const date = header.endsWith(' GMT') ? Date.parse(header) : Number.NaN;
+  return Number.isNaN(date) ? undefined : Math.max(0, Math.ceil((date - Date.now()) / 1000));
 }
+
+const isThrottled = (status: number): boolean => status === 429;
+const isTemporary = (status: number): boolean => isThrottled(status) || status >= 500;
 
 const unexpectedResponse = (path: string, wanted: string) =>
   new ProbeFailure('protocol_error', `the answer for ${path} is not ${wanted}: is this a Kubernetes API server?`);
@@ -45,6 +50,7 @@ const unexpectedResponse = (path: string, wanted: string) =>
 export class Api {
   private readonly headers: Record<string, string> = {};
   private bytesRead = 0;
+  private valuesRead = 0;
 
   constructor(
     private readonly probe: Probe,
@@ -59,9 +65,9 @@ export class Api {
     if (access.server.secure) access.transport.tls_config.context();
   }
 
-  /** Undefined if there is nothing at `path`. */
+  /** For discovery, where a broken group must not use up the deadline. Undefined if there is nothing at `path`. */
   async get(path: string): Promise<JsonObject | undefined> {
-    const response = await this.request(path);
+    const response = await this.request(path, { canRetry: isThrottled });
     return response.status === 404 ? undefined : this.contentOf(response);
   }
 
@@ -89,7 +95,7 @@ export class Api {
     const accept = metadataOnly ? 'application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1' : undefined;
     let all: Resource[] = [];
     for (let page = 0; page < MAX_PAGES; page++) {
-      const response = await this.request(path, `?${query}`, accept);
+      const response = await this.request(path, { query: `?${query}`, accept });
       if (response.status === 410) return undefined;
       const json = this.contentOf(response);
       // Go writes an empty list as null.
@@ -105,15 +111,43 @@ export class Api {
     throw new ProbeFailure('body_too_large', `${path} has over ${MAX_PAGES} pages: ${NARROWING_HINT}`);
   }
 
-  private async request(path: string, query = '', accept = 'application/json'): Promise<ApiResponse> {
+  /** Asks again after the pause that `Retry-After` names, if that leaves time for another answer. */
+  private async request(
+    path: string,
+    { query = '', accept = 'application/json', canRetry = isTemporary } = {},
+  ): Promise<ApiResponse> {
+    const { probe } = this;
+    for (let retries = 0; ; retries++) {
+      const sentAt = performance.now();
+      const response = await this.requestOnce(path, query, accept);
+      const { status, retryAfterSeconds: seconds } = response;
+      if (seconds === undefined || !canRetry(status) || retries === MAX_RETRIES) return response;
+      if (seconds * 1000 + (performance.now() - sentAt) >= probe.remainingMs) return response;
+      probe.enter('request', `waiting ${seconds}s, as the API server asked with ${status}`);
+      await probe.scope.sleep(seconds * 1000);
+    }
+  }
+
+  private async requestOnce(path: string, query: string, accept: string): Promise<ApiResponse> {
     const { server, transport } = this.access;
     const url = { ...server, path: server.path.replace(/\/*(\?.*)?$/, '') + path + query };
-    const { status, body } = await get(this.probe, url, { ...this.headers, accept }, transport, MAX_RESPONSE_BYTES);
+    const headers = { ...this.headers, accept };
+    const { status, retryAfter, body } = await get(this.probe, url, headers, transport, MAX_RESPONSE_BYTES);
     this.probe.log.debug('The API server answered', { path, status, bytes: body.length });
+    await this.enforceLimits(path, body);
+    return { path, status, retryAfterSeconds: parseRetryAfter(retryAfter), json: parseJsonObject(body) };
+  }
+
+  private async enforceLimits(path: string, body: Buffer): Promise<void> {
+    const tooLarge = (what: string) => new ProbeFailure('body_too_large', `${what}: ${NARROWING_HINT}`);
     this.bytesRead += body.length;
-    if (this.bytesRead > MAX_PROBE_BYTES)
-      throw new ProbeFailure('body_too_large', `the API server’s answers are over 128 MiB together: ${NARROWING_HINT}`);
-    return { path, status, json: parseJsonObject(body) };
+    if (this.bytesRead > MAX_PROBE_BYTES) throw tooLarge('the API server’s answers are over 128 MiB together');
+    const values = await countValues(this.probe.scope, body);
+    if (values > MAX_RESPONSE_VALUES)
+      throw tooLarge(`the answer for ${path} has over ${MAX_RESPONSE_VALUES} JSON values`);
+    this.valuesRead += values;
+    if (this.valuesRead > MAX_PROBE_VALUES)
+      throw tooLarge(`the API server’s answers have over ${MAX_PROBE_VALUES} JSON values together`);
   }
 
   private contentOf(response: ApiResponse): JsonObject {
@@ -122,7 +156,7 @@ export class Api {
     return response.json;
   }
 
-  private statusFailure({ path, status, json }: ApiResponse): ProbeFailure {
+  private statusFailure({ path, status, retryAfterSeconds, json }: ApiResponse): ProbeFailure {
     const message = json?.kind === 'Status' ? textAt(json, 'message') : '';
     const detail = message && `; it says: ${this.probe.redactor.excerpt(message)}`;
     const failure = (reason: ProbeFailure['reason'], what: string) =>
@@ -131,9 +165,9 @@ export class Api {
       return failure('auth_failed', 'does not accept the credentials (401): they are missing, wrong or expired');
     if (status === 403) return failure('auth_failed', `forbids reading ${path} (403): Sonde’s role must allow it`);
     if (status === 400 && message) return failure('config_error', 'refuses the query (400): check label_selector');
-    if (status !== 429) return failure('http_status', `answered ${status} for ${path}`);
-    const seconds = numberAt(json, 'details.retryAfterSeconds');
+    const seconds = retryAfterSeconds ?? numberAt(json, 'details.retryAfterSeconds');
     const wait = seconds ? ` and asks for a pause of ${seconds}s` : '';
+    if (!isThrottled(status)) return failure('http_status', `answered ${status} for ${path}${wait}`);
     return failure('http_status', `is limiting requests (429)${wait}: probe less often`);
   }
 }

@@ -54,15 +54,19 @@ export async function get(
   headers: Record<string, string>,
   transport: Transport,
   maxBytes: number,
-): Promise<{ status: number; body: Buffer }> {
+): Promise<{ status: number; retryAfter: string; body: Buffer }> {
   const { scope } = probe;
   try {
-    const { statusCode, body } = await scope.race(request(probe, url, headers, transport));
+    const { statusCode, headers: received, body } = await scope.race(request(probe, url, headers, transport));
     probe.enter('transfer', `downloading ${urlText(url)}`);
     const parts = body.on('error', () => {})[Symbol.asyncIterator]();
     const reader = new BodyReader(scope, true, maxBytes, `the limit for ${urlText(url)}`);
     const content = await reader.read(async () => (await scope.race(parts.next())).value ?? null);
-    return { status: statusCode, body: await copyOut(scope, content) };
+    return {
+      status: statusCode,
+      retryAfter: String(received['retry-after'] ?? ''),
+      body: await copyOut(scope, content),
+    };
   } catch (error) {
     throw asFailure(error, url);
   }

@@ -2,7 +2,7 @@ import { CERTIFICATE_METRICS } from '../../target/certificate-metrics.ts';
 import { HTTP_PHASES } from '../../target/http.ts';
 import { defineProber } from '../prober.ts';
 import { undici } from './client.ts';
-import { durations, KUBERNETES_FACTS, matched, ready, restarts } from './outputs.ts';
+import { durations, KUBERNETES_FACTS, lastSuccess, matched, ready, restarts } from './outputs.ts';
 import { settings } from './settings.ts';
 import { parseTarget } from './target.ts';
 
@@ -18,7 +18,7 @@ export const kubernetes = defineProber({
   summary: 'Asks a Kubernetes API server whether resources are ready, Helm releases deployed and TLS Secrets in date.',
   targetForm: '`kind/namespace/name`, or `kind/name` for a kind without namespaces; `*` is any namespace or name',
   settings,
-  metrics: [ready, restarts, matched, ...CERTIFICATE_METRICS],
+  metrics: [ready, restarts, lastSuccess, matched, ...CERTIFICATE_METRICS],
   zeroed: [],
   facts: KUBERNETES_FACTS,
   durations: { metric: durations, phases: HTTP_PHASES },

@@ -16,6 +16,19 @@ export interface Kind {
   readonly aliases: readonly unknown[];
 }
 
+interface Group {
+  readonly name: string;
+  readonly versions: readonly string[];
+}
+
+/** The outcome of looking for a kind by one of its names. */
+interface Search {
+  readonly kinds: readonly Kind[];
+  /** The groups that could not be read. `failure` is that of the first. */
+  readonly unread: readonly Group[];
+  readonly failure?: ProbeFailure;
+}
+
 const MAX_GROUPS = 500;
 const MAX_VERSIONS = 10;
 const DISCOVERY_CONCURRENCY = 8;
@@ -70,54 +83,68 @@ async function findInVersion(api: Api, group: string, version: string, word: str
   return listed.find((kind) => !kind.plural.includes('/') && hasName(kind, word));
 }
 
-/** Searches every version, because a group's preferred version may lack some of its kinds. */
-async function findInGroup(api: Api, group: JsonObject, word: string): Promise<Kind | undefined> {
-  const versions = [group.preferredVersion, ...recordsIn(group.versions)].map((each) => textAt(each, 'version'));
-  for (const version of [...new Set(versions)].filter(Boolean).slice(0, MAX_VERSIONS)) {
-    const kind = await findInVersion(api, textAt(group, 'name'), version, word);
+/** Lists every version, because a group's preferred version may lack some of its kinds. */
+function groupOf(json: JsonObject): Group {
+  const versions = [json.preferredVersion, ...recordsIn(json.versions)].map((each) => textAt(each, 'version'));
+  return { name: textAt(json, 'name'), versions: [...new Set(versions)].filter(Boolean).slice(0, MAX_VERSIONS) };
+}
+
+async function findInGroup(api: Api, { name, versions }: Group, word: string): Promise<Kind | undefined> {
+  for (const version of versions) {
+    const kind = await findInVersion(api, name, version, word);
     if (kind) return kind;
   }
   return undefined;
 }
 
-async function findInAllGroups(api: Api, { text, kind: word }: Target): Promise<Kind | undefined> {
-  const core = await findInVersion(api, '', 'v1', word);
-  if (core) return core;
-  const groups = recordsIn((await api.get('/apis'))?.groups);
-  if (groups.length > MAX_GROUPS)
-    throw invalidTarget(text, `needs its group, as kind.group: the cluster has over ${MAX_GROUPS}`);
+async function searchGroups(api: Api, groups: readonly Group[], word: string): Promise<Search> {
   const found: (Kind | ProbeFailure | undefined)[] = [];
   for (let at = 0; at < groups.length; at += DISCOVERY_CONCURRENCY) {
     const some = groups.slice(at, at + DISCOVERY_CONCURRENCY);
     found.push(...(await Promise.all(some.map((group) => findInGroup(api, group, word).catch(asProbeFailure)))));
   }
-  const failures = found.filter((each) => each instanceof ProbeFailure);
-  const kinds = found.filter((each): each is Kind => each !== undefined && !(each instanceof ProbeFailure));
-  if (kinds.length > 1) throw invalidTarget(text, `is ambiguous: write ${kinds.map(fullName).join(' or ')}`);
-  // One broken extension, such as a metrics server, must not hide the other groups' kinds.
-  if (!kinds.length && failures[0]) throw failures[0];
-  return kinds[0];
+  return {
+    kinds: found.filter((each): each is Kind => each !== undefined && !(each instanceof ProbeFailure)),
+    unread: groups.filter((_, index) => found[index] instanceof ProbeFailure),
+    failure: found.find((each) => each instanceof ProbeFailure),
+  };
 }
 
-async function discover(api: Api, target: Target): Promise<Kind | undefined> {
-  if (!target.group) return findInAllGroups(api, target);
-  const group = await api.get(`/apis/${target.group}`);
-  return group && findInGroup(api, group, target.kind);
+async function discover(api: Api, { text, kind: word, group }: Target): Promise<Search> {
+  if (group) {
+    const json = await api.get(`/apis/${group}`);
+    return searchGroups(api, json ? [groupOf(json)] : [], word);
+  }
+  const core = await findInVersion(api, '', 'v1', word);
+  if (core) return { kinds: [core], unread: [] };
+  const groups = recordsIn((await api.get('/apis'))?.groups);
+  if (groups.length > MAX_GROUPS)
+    throw invalidTarget(text, `needs its group, as kind.group: the cluster has over ${MAX_GROUPS}`);
+  return searchGroups(api, groups.map(groupOf), word);
 }
 
-const discovered = new WeakMap<ClusterAccess, LRUCache<string, Kind>>();
+const searches = new WeakMap<ClusterAccess, LRUCache<string, Search>>();
+
+/** A search of all groups opens a connection for each, so it is remembered even if it finds nothing. */
+async function cachedSearch(api: Api, target: Target, key: string): Promise<Search> {
+  const cache = searches.get(api.access) ?? new LRUCache<string, Search>({ max: 256, ttl: DISCOVERY_TTL_MS });
+  searches.set(api.access, cache);
+  const cached = cache.get(key);
+  if (cached?.kinds.length) return cached;
+  const search = await (cached ? searchGroups(api, cached.unread, target.kind) : discover(api, target));
+  // One group is cheap to search again, and then a kind is found as soon as it is installed.
+  if (search.kinds.length || !target.group) cache.set(key, search, { noUpdateTTL: cached !== undefined });
+  return search;
+}
 
 export async function findKind(api: Api, target: Target): Promise<Kind> {
-  const { kind: word, group } = target;
+  const { text, kind: word, group } = target;
   const known = BUILT_IN.find((kind) => hasName(kind, word) && (group ?? kind.group) === kind.group);
   if (known) return known;
-  const cache = discovered.get(api.access) ?? new LRUCache<string, Kind>({ max: 256, ttl: DISCOVERY_TTL_MS });
-  discovered.set(api.access, cache);
   const key = group ? `${word}.${group}` : word;
-  const cached = cache.get(key);
-  if (cached) return cached;
-  const kind = await discover(api, target);
-  if (!kind) throw invalidTarget(target.text, `has a kind that the cluster does not serve: ${key}`);
-  cache.set(key, kind);
-  return kind;
+  const { kinds, failure } = await cachedSearch(api, target, key);
+  if (kinds.length > 1) throw invalidTarget(text, `is ambiguous: write ${kinds.map(fullName).join(' or ')}`);
+  // One broken extension, such as a metrics server, must not hide the other groups' kinds.
+  if (kinds[0]) return kinds[0];
+  throw failure ?? invalidTarget(text, `has a kind that the cluster does not serve: ${key}`);
 }

@@ -11,6 +11,8 @@ export interface Match {
   readonly object: Resource;
   readonly state: State;
   readonly revision?: number;
+  /** When a CronJob last succeeded, as Unix time. */
+  readonly lastSuccessSeconds?: number;
   /** The failure reason, if it is not `unhealthy`. */
   readonly reason?: ProbeFailure['reason'];
   /** The pod is within `pod_grace`: it may still become ready, or finish terminating, in time. */

@@ -34,5 +34,10 @@ export const restarts = gauge(
   'The restarts of a pod’s containers; with max_restarts also for a workload, as the most of any of its pods',
   LABELS,
 );
+export const lastSuccess = gauge(
+  'probe_kubernetes_last_success_timestamp_seconds',
+  'When a CronJob last succeeded; absent if it never has',
+  LABELS,
+);
 export const matched = gauge('probe_kubernetes_resources', 'How many resources the target matches');
 export const durations = gauge('probe_kubernetes_duration_seconds', 'Time by phase, over all requests', ['phase']);

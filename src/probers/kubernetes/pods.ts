@@ -5,6 +5,7 @@ import { collectionPath, POD } from './kinds.ts';
 import type { Match } from './match.ts';
 import {
   conditionOf,
+  controllerOf,
   explanationOf,
   isRecord,
   type JsonObject,
@@ -14,6 +15,7 @@ import {
   type Resource,
   recordsIn,
   textAt,
+  timeAt,
   valueAt,
 } from './resource.ts';
 import { CURRENT, failed, inProgress, type State, withDetail } from './state.ts';
@@ -26,11 +28,8 @@ const phaseOf = (pod: Resource): string => textAt(pod, 'status.phase');
 const containersOf = (pod: Resource): JsonObject[] =>
   ['initContainerStatuses', 'containerStatuses'].flatMap((key) => recordsIn(valueAt(pod, `status.${key}`)));
 
-/** Returns NaN if the pod lacks that timestamp, so that every comparison with it is false. */
-const timeOf = (pod: Resource, key: string): number => Date.parse(textAt(pod.metadata, key));
-
 function pendingState(pod: Resource): State {
-  const created = timeOf(pod, 'creationTimestamp');
+  const created = timeAt(pod.metadata, 'creationTimestamp');
   const pending = `it is pending${created ? ` since ${describeTime(created / 1000)}` : ''}`;
   const scheduling = conditionOf(pod, 'PodScheduled');
   if (scheduling?.status === 'False') {
@@ -60,15 +59,14 @@ export const restartsOf = (pod: Resource): number =>
 export const isFinished = (pod: Resource): boolean => ['Succeeded', 'Failed'].includes(phaseOf(pod));
 
 /** An evicted pod or a Job's failed attempt. It stays until garbage collection, long after it was replaced. */
-export const isLeftOver = (pod: Resource): boolean =>
-  phaseOf(pod) === 'Failed' && recordsIn(pod.metadata.ownerReferences).some(({ controller }) => controller === true);
+export const isLeftOver = (pod: Resource): boolean => phaseOf(pod) === 'Failed' && controllerOf(pod) !== undefined;
 
 /** Whether a pod is starting or terminating within the grace period. `deletionTimestamp` is when it should end. */
 export const isWithinGrace = (pod: Resource, graceMs: number): boolean =>
   graceMs > 0 &&
   (pod.metadata.deletionTimestamp
-    ? Date.now() - timeOf(pod, 'deletionTimestamp') < graceMs
-    : Date.now() - timeOf(pod, 'creationTimestamp') < graceMs && !isFinished(pod) && restartsOf(pod) === 0);
+    ? Date.now() - timeAt(pod.metadata, 'deletionTimestamp') < graceMs
+    : Date.now() - timeAt(pod.metadata, 'creationTimestamp') < graceMs && !isFinished(pod) && restartsOf(pod) === 0);
 
 export function matchLabelsOf(workload: Resource): [string, unknown][] {
   const labels = valueAt(workload, 'spec.selector.matchLabels');

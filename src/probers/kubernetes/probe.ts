@@ -4,11 +4,12 @@ import { ProbeFailure } from '../../result/failure.ts';
 import { clip, type Redactor } from '../../result/redactor.ts';
 import { serviceAccount } from './access.ts';
 import { Api } from './api.ts';
+import { withLastSuccess, withoutOldFailures } from './cron-jobs.ts';
 import { findReleases } from './helm.ts';
 import { collectionPath, findKind, fullName, type Kind, SECRET } from './kinds.ts';
 import { fromKubeconfig } from './kubeconfig.ts';
 import { isReady, type Match, matchFacts, matchOf, titleOf } from './match.ts';
-import { matched, ready, restarts } from './outputs.ts';
+import { lastSuccess, matched, ready, restarts } from './outputs.ts';
 import { countRestarts, isFinished, isLeftOver, isWithinGrace, restartsOf, WORKLOADS } from './pods.ts';
 import { stateOf } from './readiness.ts';
 import type { Resource } from './resource.ts';
@@ -48,8 +49,11 @@ async function findMatches(probe: Probe, api: Api, kind: Kind, target: Target, s
   probe.enter('validate', 'judging the resources');
   if (fullName(kind) === 'Secret') return readSecrets(probe, resources, settings.min_validity);
   const judged = (resource: Resource) => matchOf(kind.name, resource, stateOf(fullName(kind), resource));
-  if (fullName(kind) !== 'Pod') return resources.map(judged);
   const isAny = target.name === ANY;
+  if (fullName(kind) === 'Job.batch' && isAny) return withoutOldFailures(resources).map(judged);
+  if (fullName(kind) === 'CronJob.batch')
+    return resources.map((cronJob) => withLastSuccess(judged(cronJob), settings.max_age));
+  if (fullName(kind) !== 'Pod') return resources.map(judged);
   return resources
     .filter((pod) => !(isAny && isLeftOver(pod)))
     .map((pod) => ({
@@ -65,6 +69,7 @@ function record({ samples }: Probe, matches: readonly Match[]): void {
     const labels = { kind: match.kind, namespace: match.namespace, name: match.name };
     samples.set(ready, isReady(match), labels);
     if (match.restarts !== undefined) samples.set(restarts, match.restarts, labels);
+    if (match.lastSuccessSeconds) samples.set(lastSuccess, match.lastSuccessSeconds, labels);
   }
 }
 

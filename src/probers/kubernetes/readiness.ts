@@ -1,5 +1,5 @@
 import { podState } from './pods.ts';
-import { conditionOf, explanationOf, numberAt, type Resource, textAt } from './resource.ts';
+import { conditionOf, explanationOf, numberAt, type Resource, recordsIn, textAt, valueAt } from './resource.ts';
 import { CURRENT, failed, inProgress, type State, withDetail } from './state.ts';
 import { daemonSetState, deploymentState, jobState, replicaSetState, statefulSetState } from './workloads.ts';
 
@@ -34,6 +34,27 @@ function crdState(definition: Resource): State {
   return refusal ? failed(withDetail('it is refused', explanationOf(refusal))) : byCondition(definition, 'Established');
 }
 
+/** Common condition types, each with the status that means trouble. */
+const BAD_STATUS = new Map([
+  ['Available', 'False'],
+  ['Accepted', 'False'],
+  ['Programmed', 'False'],
+  ['Healthy', 'False'],
+  ['Degraded', 'True'],
+]);
+
+/** For a kind without a rule of its own. */
+function genericState(resource: Resource): State {
+  const state = conditionOf(resource, 'Ready') ? byCondition(resource, 'Ready') : CURRENT;
+  if (state !== CURRENT) return state;
+  // The Gateway API's routes and policies have their conditions once for each gateway.
+  const perGateway = ['parents', 'ancestors'].flatMap((key) => recordsIn(valueAt(resource.status, key)));
+  const bad = [resource.status, ...perGateway]
+    .flatMap((status) => recordsIn(valueAt(status, 'conditions')))
+    .find((condition) => BAD_STATUS.get(textAt(condition, 'type')) === textAt(condition, 'status'));
+  return bad ? inProgress(withDetail(`${bad.type} is ${bad.status}`, explanationOf(bad))) : CURRENT;
+}
+
 const RULES = new Map<string, (resource: Resource) => State>([
   ['Deployment.apps', deploymentState],
   ['StatefulSet.apps', statefulSetState],
@@ -48,7 +69,7 @@ const RULES = new Map<string, (resource: Resource) => State>([
   ['APIService.apiregistration.k8s.io', (service) => byCondition(service, 'Available')],
 ]);
 
-/** Applies the kstatus rules: first the generic ones, then the kind's own, or else its Ready condition if any. */
+/** Applies the kstatus rules: first the generic ones, then the kind's own, or else its conditions. */
 export function stateOf(fullKindName: string, resource: Resource): State {
   const deletion = textAt(resource, 'metadata.deletionTimestamp');
   if (deletion) return { status: 'Terminating', message: `it is terminating, due at ${deletion}` };
@@ -57,7 +78,5 @@ export function stateOf(fullKindName: string, resource: Resource): State {
   const [stalled, reconciling] = [conditionOf(resource, 'Stalled'), conditionOf(resource, 'Reconciling')];
   if (stalled?.status === 'True') return failed(withDetail('it is stalled', explanationOf(stalled)));
   if (reconciling?.status === 'True') return inProgress(withDetail('it is reconciling', explanationOf(reconciling)));
-  const rule = RULES.get(fullKindName);
-  if (rule) return rule(resource);
-  return conditionOf(resource, 'Ready') ? byCondition(resource, 'Ready') : CURRENT;
+  return (RULES.get(fullKindName) ?? genericState)(resource);
 }

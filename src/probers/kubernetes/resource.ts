@@ -22,11 +22,17 @@ export function numberAt(object: unknown, path: string, fallback = 0): number {
   return typeof value === 'number' ? value : fallback;
 }
 
+/** In milliseconds. NaN if there is no such timestamp, so that every comparison with it is false. */
+export const timeAt = (object: unknown, path: string): number => Date.parse(textAt(object, path));
+
 export const isResource = (value: unknown): value is Resource => textAt(value, 'metadata.name') !== '';
 
 export const namespaceOf = (resource: Resource): string => textAt(resource, 'metadata.namespace');
 
 export const labelsOf = ({ metadata: { labels } }: Resource): JsonObject => (isRecord(labels) ? labels : {});
+
+export const controllerOf = ({ metadata }: Resource): JsonObject | undefined =>
+  recordsIn(metadata.ownerReferences).find(({ controller }) => controller === true);
 
 export const conditionOf = (resource: Resource, type: string): JsonObject | undefined =>
   recordsIn(valueAt(resource, 'status.conditions')).find((condition) => condition.type === type);

@@ -8,6 +8,7 @@ export const settings = block('', {
   max_restarts: integer('Fail if the containers of a pod, or of a workload’s pod, have restarted more often.', {
     minimum: 0,
   }).optional(),
+  max_age: duration('Fail if a CronJob’s last success is longer ago. One that has had none counts from its creation.'),
   pod_grace: duration(
     'With `*`: how long a pod may be starting, or overdue in terminating, before it counts as stuck.',
   ),
