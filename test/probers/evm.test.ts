@@ -99,7 +99,7 @@ describe('the node', () => {
   it('is asked by number if it takes no hash', async () => {
     const eth_getCode = (call) => (call.params[1].blockHash ? rpcError(-32602, 'not a string')(call) : call.usual());
     const seen = await read({ max_supply: 1000 }, {}, { eth_getCode });
-    expect([seen.verdict, blocksOf(seen).slice(1)]).toEqual(['up', Array(4).fill('0x2a')]);
+    expect([seen.verdict, blocksOf(seen).slice(1)]).toEqual(['up', Array(5).fill('0x2a')]);
   });
 
   const http =

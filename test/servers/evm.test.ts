@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { beforeAll, expect, it } from 'vitest';
 import { scratch } from '../support/cleanup.ts';
 import { startPrometheus } from '../support/debian.ts';
-import { selector, word } from '../support/evm.ts';
+import { cloneOf, delegationTo, push0CloneOf, selector, word } from '../support/evm.ts';
 import { eventually, ROOT, startExporter, startListening } from '../support/process.ts';
 
 const TOOLS = `${ROOT}test/servers/evm-tools/`;
@@ -41,7 +41,11 @@ async function deployAll() {
   const input = {
     language: 'Solidity',
     sources: { all: { content: readFileSync(`${TOOLS}contracts.sol`, 'utf8') } },
-    settings: { evmVersion: 'cancun', outputSelection: { '*': { '*': ['evm.bytecode.object'] } } },
+    settings: {
+      evmVersion: 'cancun',
+      optimizer: { enabled: true, runs: 1_000_000 },
+      outputSelection: { '*': { '*': ['evm.bytecode.object'] } },
+    },
   };
   const { contracts, errors } = JSON.parse(createRequire(TOOLS)('solc').compile(JSON.stringify(input)));
   if (!contracts) throw new Error(JSON.stringify(errors));
@@ -49,6 +53,7 @@ async function deployAll() {
     if (evm.bytecode.object) at[name] = (await transact({ data: `0x${evm.bytecode.object}` })).contractAddress;
   }
   await point(at.Proxy, at.Token);
+  await point(at.ZeppelinProxy, at.Token);
   await point(at.Beacon, at.Token);
   await point(at.BeaconProxy, at.Beacon);
   await mint(at.Proxy, MAX_UNITS);
@@ -66,7 +71,7 @@ beforeAll(async () => {
   const job = {
     job_name: 'evm',
     metrics_path: '/probe',
-    params: { module: ['token'], target: [at.Token, at.Proxy, at.BeaconProxy] },
+    params: { module: ['token'], target: [at.Token, at.Proxy, at.BeaconProxy, at.ZeppelinProxy] },
     static_configs: [{ targets: [`127.0.0.1:${sonde.port}`] }],
   };
   const config = {
@@ -83,8 +88,8 @@ const expectFiring = (...alerts) =>
     expect(firing.map(({ metric }) => `${metric.alertname} ${metric.target}`).sort()).toEqual(alerts.sort());
   }, 60_000);
 
-it('passes a token, a proxy at its maximum and a beacon proxy', async () => {
-  await eventually(async () => expect(await prometheus.query('probe_success == 1')).toHaveLength(3), 60_000);
+it('passes a token and each proxy, one at its maximum', async () => {
+  await eventually(async () => expect(await prometheus.query('probe_success == 1')).toHaveLength(4), 60_000);
   await expectFiring();
   const seen = await sonde.probe('token', at.Proxy);
   expect(seen.labels('probe_evm_code_info').implementation).toBe(at.Token);
@@ -95,6 +100,7 @@ it('passes a token, a proxy at its maximum and a beacon proxy', async () => {
 it.each([
   ['Proxy', 'Proxy'],
   ['Beacon', 'BeaconProxy'],
+  ['ZeppelinProxy', 'ZeppelinProxy'],
 ])('alerts while the %s is upgraded', async (upgraded, target) => {
   await point(at[upgraded], at.OtherToken);
   const seen = await sonde.probe('token', at[target]);
@@ -112,6 +118,49 @@ it('alerts when one unit too many is minted', async () => {
   await mint(at.Proxy, 1);
   expect((await sonde.probe('token', at.Proxy)).verdict).toBe('check_failed');
   await expectFiring(`EvmSupplyExceeded ${at.Proxy}`);
+});
+
+/** Deploys `code` as it is, behind a constructor that returns it. */
+async function deploy(code) {
+  const size = (code.length / 2 - 1).toString(16).padStart(2, '0');
+  return (await transact({ data: `0x60${size}8060093d393df3${code.slice(2)}` })).contractAddress;
+}
+
+async function expectRunning(target, implementation, verdict) {
+  const seen = await sonde.probe('token', target);
+  expect(seen.labels('probe_evm_code_info')).toEqual({ implementation, hash: await codeHash(implementation) });
+  expect(seen.verdict).toBe(verdict);
+  return seen;
+}
+
+it('follows clones that the EVM runs', async () => {
+  const vanity = `0x00000000${'7a'.repeat(16)}`;
+  await rpc('anvil_setCode', vanity, await rpc('eth_getCode', at.Token, 'latest'));
+  for (const [code, implementation] of [
+    [cloneOf(at.Token), at.Token],
+    [`${cloneOf(at.Token)}c0ffee`, at.Token],
+    [push0CloneOf(at.Token), at.Token],
+    [cloneOf(vanity, 4), vanity],
+  ]) {
+    const clone = await deploy(code);
+    await mint(clone, 10n ** 18n);
+    expect((await expectRunning(clone, implementation, 'up')).value('probe_evm_total_supply')).toBe(1);
+  }
+});
+
+it('follows a delegated account through a proxy, and past the slot that the proxy leaves', async () => {
+  const [, account] = await rpc('eth_accounts');
+  const delegate = async (to) => {
+    await rpc('anvil_setCode', account, delegationTo(to));
+    await rpc('evm_mine');
+  };
+  await delegate(at.Proxy);
+  await point(account, at.OtherToken);
+  await expectRunning(account, at.OtherToken, 'check_failed');
+  await point(account, at.Token);
+  await expectRunning(account, at.Token, 'up');
+  await delegate(at.OtherToken);
+  await expectRunning(account, at.OtherToken, 'check_failed');
 });
 
 it('explains a revert and an address without code', async () => {

@@ -8,7 +8,17 @@ export const BLOCK = { number: '0x2a', hash: `0x${'b1'.repeat(32)}`, timestamp: 
 export const keccak = (bytes) => `0x${Buffer.from(keccak_256(bytes)).toString('hex')}`;
 export const word = (value) => `0x${BigInt(value).toString(16).padStart(64, '0')}`;
 export const selector = (signature) => keccak(Buffer.from(signature)).slice(0, 10);
-export const slot = (name) => word(BigInt(keccak(Buffer.from(`eip1967.proxy.${name}`))) - 1n);
+export const slot = (name) =>
+  name === 'zeppelinos'
+    ? keccak(Buffer.from('org.zeppelinos.proxy.implementation'))
+    : word(BigInt(keccak(Buffer.from(`eip1967.proxy.${name}`))) - 1n);
+
+export const delegationTo = (address) => `0xef0100${address.slice(2)}`;
+/** EIP-1167, without the address's first `zeros` bytes. */
+export const cloneOf = (address, zeros = 0) =>
+  `0x363d3d373d3d3d363d${(0x73 - zeros).toString(16)}${address.slice(2 + 2 * zeros)}5af43d82803e903d9160${(0x2b - zeros).toString(16)}57fd5bf3`;
+/** ERC-7511. */
+export const push0CloneOf = (address) => `0x365f5f375f5f365f73${address.slice(2)}5af43d5f5f3e5f3d91602a57fd5bf3`;
 
 /** For `overrides`. */
 export const result =

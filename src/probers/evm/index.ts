@@ -19,7 +19,10 @@ export const evm = defineProber({
       block_number: fact('int', 'The block at which everything was read'),
       block_hash: fact('string', 'Its hash'),
       block_time: fact('timestamp', 'When it was made'),
-      proxy: fact('string', '`none`, `direct` or `beacon`'),
+      proxy: fact(
+        'string',
+        'The target’s kind of proxy: `none`, `direct`, `beacon`, `zeppelinos`, `clone` or `delegation`',
+      ),
       beacon: fact('string', 'The beacon’s address, in lower case'),
       implementation: fact('string', 'The address of the code that runs, in lower case'),
       code_hash: fact('string', 'That code’s hash, by `hash_type`'),

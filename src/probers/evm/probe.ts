@@ -4,7 +4,7 @@ import { gauge } from '../../result/metric.ts';
 import { formatUnits, toUnits } from './amounts.ts';
 import { ChainState, contractFailure } from './chain.ts';
 import { hashOf } from './hashes.ts';
-import { followProxy } from './proxy.ts';
+import { followProxies, type ProxyContract } from './proxy.ts';
 import { RpcClient } from './rpc.ts';
 import type { EvmSettings } from './settings.ts';
 
@@ -29,19 +29,33 @@ const supplyOk = gauge(
 
 export const EVM_METRICS = [blockNumber, blockTime, codeInfo, codeMatch, totalSupply, supplyOk];
 
+const PROXY_NAMES: Record<ProxyContract['kind'], string> = {
+  direct: 'EIP-1967 proxy',
+  beacon: 'beacon proxy',
+  zeppelinos: 'ZeppelinOS proxy',
+  clone: 'clone',
+  delegation: 'EIP-7702 delegation',
+};
+
+/** A proxy's own code stays the same through an upgrade, so a hash that is pinned to it would hide one. */
+const explainPinnedProxy = ({ kind, address }: ProxyContract): string =>
+  `. That is the hash of the ${PROXY_NAMES[kind]} at ${address} itself, which is unchanged, but Sonde follows it and hashes the code that runs: review the implementation, then set code_hash to its hash`;
+
 async function checkCode(probe: Probe, chain: ChainState, address: string, settings: EvmSettings): Promise<void> {
   const { code_hash: expected, hash_type: type } = settings;
   const block = chain.block.number;
   const ownCode = await chain.code(address);
   if (!ownCode.length)
     throw contractFailure(`there is no contract at ${address} in block ${block}: is rpc_url for the right chain?`);
-  const proxyInfo = await followProxy(chain, address);
-  const { proxy, implementation } = proxyInfo;
+  const { proxies, implementation: found } = await followProxies(chain, { address, code: ownCode });
+  const { address: implementation, code } = found;
+  const proxy = proxies[0]?.kind ?? 'none';
+  const beacon = proxies.find(({ kind }) => kind === 'beacon')?.beacon;
+  const proxyInfo = { proxy, implementation, ...(beacon && { beacon }) };
   probe.observe('evm', () => ({
     ...proxyInfo,
     proxy_code_hash: proxy === 'none' ? undefined : hashOf(ownCode, type),
   }));
-  const code = proxy === 'none' ? ownCode : await chain.code(implementation);
   if (!code.length)
     throw contractFailure(`the proxy points to ${implementation}, where there is no contract in block ${block}`);
 
@@ -52,7 +66,11 @@ async function checkCode(probe: Probe, chain: ChainState, address: string, setti
   if (!expected) return;
   if (hash !== expected) {
     const whose = proxy === 'none' ? 'the code' : `the proxy’s implementation ${implementation}`;
-    throw contractFailure(`${whose} has the ${type} hash ${hash} in block ${block}, and code_hash is ${expected}`);
+    const pinned = proxies.find((each) => hashOf(each.code, type) === expected);
+    const hint = pinned ? explainPinnedProxy(pinned) : '';
+    throw contractFailure(
+      `${whose} has the ${type} hash ${hash} in block ${block}, and code_hash is ${expected}${hint}`,
+    );
   }
   probe.samples.set(codeMatch, 1);
 }

@@ -18,7 +18,9 @@ export const evmSettings = block('', {
   rpc_url: secret('The node’s `http://` or `https://` JSON-RPC URL, with `user:password@` if it needs that.')
     .required()
     .map(parseRpcUrl),
-  code_hash: text('The hash that the deployed code must have; for an EIP-1967 proxy, its implementation’s code.')
+  code_hash: text(
+    'The hash that the deployed code must have; for a proxy, clone or delegated account, its implementation’s code.',
+  )
     .map(parseHash)
     .optional(),
   hash_type: oneOf('How the code is hashed.', HASH_TYPES, 'keccak'),

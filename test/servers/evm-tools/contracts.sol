@@ -53,6 +53,16 @@ contract Proxy is Forwarder {
     }
 }
 
+contract ZeppelinProxy is Forwarder {
+    function slot() internal pure override returns (uint256) {
+        return uint256(keccak256("org.zeppelinos.proxy.implementation"));
+    }
+
+    function logic(address stored) internal pure override returns (address) {
+        return stored;
+    }
+}
+
 contract BeaconProxy is Forwarder {
     function slot() internal pure override returns (uint256) {
         return uint256(keccak256("eip1967.proxy.beacon")) - 1;
