@@ -92,6 +92,12 @@ it.each([
     { code: cloneOf(MIDDLE), slots: { beacon: BEACON } },
     { code: usesSlot('beacon') },
   ],
+  [
+    'a delegation to a proxy that subtracts 1 at run time',
+    'delegation',
+    { code: delegationTo(MIDDLE), slots: { implementation: LOGIC } },
+    { code: `0x60017f${keccak(Buffer.from('eip1967.proxy.implementation')).slice(2)}03` },
+  ],
 ])('finds the code through %s', async (_, kind, target, middle = {}) => {
   const checks = [`evm.proxy == "${kind}" && evm.proxy_code_hash == "${hash(target.code)}"`];
   const seen = await read(target, { [MIDDLE]: middle }, hash(CODE), { checks });

@@ -43,7 +43,8 @@ const addressIn = (word: bigint): string => `0x${word.toString(16).padStart(40, 
 
 /** The slots that may say where `code` forwards to, the likeliest first. */
 function slotsToRead(code: Buffer, before: readonly ProxyContract[]): Slot[] {
-  const inCode = SLOTS.filter(({ key }) => code.includes(key, 0, 'hex'));
+  // The last byte is left out, because solc may keep the hash in the code and subtract EIP-1967's 1 at run time.
+  const inCode = SLOTS.filter(({ key }) => code.includes(key.slice(0, -2), 0, 'hex'));
   // Code may compute its slot, so the others are read too.
   if (!before.length) return [...new Set([...inCode, ...SLOTS])];
   // An implementation runs on its proxy's storage, where the slot only points back to it.
