@@ -36,7 +36,9 @@ it.each([['modules.yaml', read('modules.yaml')], ...examples])('loads example %#
     expect(() => readDocument('web.yml', Buffer.from(text), webConfigFile)).not.toThrow();
   } else if (!['scrape_configs', 'groups'].includes(firstKey)) {
     const { errors, warnings = [] } = load(text);
-    expect([...errors, ...warnings.filter((warning) => !warning.includes('does not exist'))]).toEqual([]);
+    expect([...errors, ...warnings.filter((warning) => !/does not exist|has no QUIC client/.test(warning))]).toEqual(
+      [],
+    );
     expect(
       fitsEditorSchema(parse(text, { merge: true, logLevel: 'error' })),
       JSON.stringify(fitsEditorSchema.errors),

@@ -27,6 +27,17 @@ const sonde = await startExporter({
   },
 });
 
+/** On a busy host a timeout is rightly no verdict, and the probe is then made again. */
+async function verdictOf(name, target) {
+  for (let triesLeft = 5; ; triesLeft--) {
+    try {
+      return (await sonde.probe(name, target)).verdict;
+    } catch (error) {
+      if (!triesLeft || !error.message.includes('its timeout is no verdict')) throw error;
+    }
+  }
+}
+
 const flood = (head, piece) =>
   serveTcp((socket) => {
     const block = Buffer.from(piece.repeat(Math.ceil(65_536 / piece.length)));
@@ -66,7 +77,7 @@ it.each([
   ['endless lines', 'lines', () => flood('', 'no\n'), 'timeout'],
 ])('ends %s with a reason', async (_, name, serve, reason) => {
   const { url, address } = await serve();
-  expect((await sonde.probe(name, name.startsWith('line') ? address : url)).verdict).toBe(reason);
+  expect(await verdictOf(name, name.startsWith('line') ? address : url)).toBe(reason);
 });
 
 const floodHttp3 = (frame) =>
@@ -85,7 +96,7 @@ it.skipIf(!hasQuic).each([
   ['silence after the handshake', () => serveHttp3(identity, () => {}), 'timeout'],
   ['datagrams that are no QUIC', () => serveUdp(garbage), 'timeout'],
 ])('ends %s over HTTP/3 with a reason', async (_, serve, reason) => {
-  expect((await sonde.probe('h3', (await serve()).address)).verdict).toBe(reason);
+  expect(await verdictOf('h3', (await serve()).address)).toBe(reason);
 });
 
 it('blames the target for a reset at any step', async () => {

@@ -45,6 +45,8 @@ export async function serveNode(accounts = {}, overrides = {}, serve = serveHttp
   };
   const calls = [];
   const server = await serve((request, response) => {
+    // A probe that has failed drops its other requests, perhaps before their bodies are read.
+    if (!request.body.length) return response.destroy();
     const { id, method, params } = JSON.parse(request.body);
     calls.push({ method, params, url: request.url, authorization: request.headers.authorization });
     const reply = (fields, status = 200) =>
