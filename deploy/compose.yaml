@@ -16,8 +16,8 @@ services:
     # Ping sockets for Sonde's group.
     sysctls:
       net.ipv4.ping_group_range: "1000 1000"
-    # For this machine only: Sonde and Prometheus have no login.
-    ports: ["127.0.0.1:9115:9115", "127.0.0.1:9090:9090", "127.0.0.1:3000:3000"]
+    # For this machine only: Sonde, Prometheus and Alertmanager have no login.
+    ports: ["127.0.0.1:9115:9115", "127.0.0.1:9090:9090", "127.0.0.1:9093:9093", "127.0.0.1:3000:3000"]
 
   sonde:
     <<: *common
@@ -35,10 +35,23 @@ services:
     <<: *common
     image: prom/prometheus:v3.5.0
     network_mode: service:network
-    command: [--config.file=/etc/prometheus/prometheus.yml, --storage.tsdb.path=/prometheus]
+    command:
+      - --config.file=/etc/prometheus/prometheus.yml
+      - --storage.tsdb.path=/prometheus
+      # The default of 15 days is too short for instance:probe_success:avg30d.
+      - --storage.tsdb.retention.time=35d
     volumes:
       - ../prometheus:/etc/prometheus:ro
       - prometheus:/prometheus
+
+  alertmanager:
+    <<: *common
+    image: prom/alertmanager:v0.28.1
+    network_mode: service:network
+    command: [--config.file=/etc/alertmanager/alertmanager.yml, --storage.path=/alertmanager, --cluster.listen-address=]
+    volumes:
+      - ../prometheus/alertmanager.yml:/etc/alertmanager/alertmanager.yml:ro
+      - alertmanager:/alertmanager
 
   grafana:
     <<: *common
@@ -53,4 +66,5 @@ services:
 
 volumes:
   prometheus:
+  alertmanager:
   grafana:

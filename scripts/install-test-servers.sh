@@ -1,7 +1,7 @@
 #!/bin/sh
 # Installs the Debian packages that `npm run test:servers` and `npm run bench` use. The tests start their own instances.
 set -eu
-packages="prometheus prometheus-blackbox-exporter nginx-light knot postfix tinyproxy-bin microsocks python3-grpcio
+packages="prometheus prometheus-alertmanager prometheus-blackbox-exporter nginx-light knot postfix tinyproxy-bin microsocks python3-grpcio
   iproute2 nftables procps util-linux openssl ca-certificates
   chromium curl wrk openssh-server openssh-client sslscan dovecot-imapd dovecot-pop3d postgresql mariadb-server slapd vsftpd prosody
   haproxy caddy ngtcp2-server gnutls-bin default-jre-headless ca-certificates-java docker-compose systemd"

@@ -37,6 +37,8 @@ export const certificates = dashboard('certificates', {
     ],
     [
       table('Servers', [...WHERE, 'subject', 'issuer'], [['Chain expires in', days(chainExpiry), DAYS_LEFT]]),
+    ],
+    [
       graph('The 10 chains that expire first', `${days(earliest)} and bottomk(10, ${earliest} @ end())`, PROBE_NAME, {
         unit: DAYS_LEFT.unit,
       }).dataLinks(openTarget),
@@ -56,7 +58,11 @@ export const certificates = dashboard('certificates', {
     ],
     [
       list('Findings', [...WHERE, 'source', 'chain_pos', 'finding'], `probe_tls_finding_info{${CHOSEN}}`),
+    ],
+    [
       list('Revocation', [...WHERE, 'status', 'source'], `probe_tls_revocation_info{${CHOSEN}}`),
+    ],
+    [
       list(
         'Versions that scans found',
         [...WHERE, 'version'],

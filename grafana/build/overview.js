@@ -7,6 +7,8 @@ const failures = `probe_failure_info{${CHOSEN}}`;
 const duration = `probe_duration_seconds{${CHOSEN}}`;
 const uptime = `avg_over_time(${success}[$__range])`;
 const expiries = `{__name__=~"probe_ssl_earliest_cert_expiry|probe_tls_cert_not_after_timestamp_seconds", ${CHOSEN}}`;
+// A probed target has a module, or is a URL, or its job has had a verdict.
+const scrapes = `up{module!="", ${CHOSEN}} or up{instance=~".+://.+", ${CHOSEN}} or up{${CHOSEN}} and on (job) last_over_time(probe_success[1d])`;
 const openTarget = [linkToTarget('__field.labels')];
 
 export const overview = dashboard('overview', {
@@ -15,7 +17,7 @@ export const overview = dashboard('overview', {
     [
       stat('Up', `sum(${success})`, COUNT),
       stat('Down', `sum(1 - ${success})`, PROBLEMS),
-      stat('No verdict', `sum(1 - up{module!="", ${CHOSEN}})`, PROBLEMS).description(
+      stat('No verdict', `sum(1 - (${scrapes}))`, PROBLEMS).description(
         'Targets whose scrape fails: Sonde is down, or refuses the probe.',
       ),
       stat('Uptime', `avg(${uptime})`, UPTIME).description('Over the chosen time range.'),
@@ -26,6 +28,8 @@ export const overview = dashboard('overview', {
     ],
     [
       list('Down now, and why', [...PROBE, 'reason', 'phase'], failures),
+    ],
+    [
       stackedGraph('Failures by reason', `count by (reason) (${failures})`, '{{reason}}', { decimals: 0, min: 0 }),
     ],
     [

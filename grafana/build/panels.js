@@ -67,9 +67,15 @@ const valueField = (index, count) => (count > 1 ? `Value #${refId(index)}` : 'Va
 export function table(title, labels, columns) {
   const fields = columns.map((_, index) => valueField(index, columns.length));
   const titled = columns.flatMap(([name, , style], index) => (name ? [{ field: fields[index], name, style }] : []));
-  const shown = [...labels, ...titled.map(({ field }) => field)];
+  // The values follow the name, so that no other label pushes them out of view.
+  const shown = [
+    ...labels.filter((label) => label === 'instance'),
+    ...titled.map(({ field }) => field),
+    ...labels.filter((label) => label !== 'instance'),
+  ];
   const builder = panel(tablePanel, title)
     .filterable(true)
+    .cellOptions({ type: common.TableCellDisplayMode.Auto, wrapText: true })
     .targets(
       columns.map(([, expr], index) =>
         query(`min by (${labels.join(', ')}) (${expr})`, index)
@@ -98,7 +104,7 @@ export function table(title, labels, columns) {
     );
   }
   if (labels.includes('instance'))
-    builder.overrideByName('instance', [{ id: 'links', value: [linkToTarget('__data.fields').build()] }]);
+    builder.overrideByName('instance', [{ id: 'links', value: [linkToTarget('__data.fields').build()] }, { id: 'custom.minWidth', value: 400 }]);
   return builder;
 }
 

@@ -13,6 +13,7 @@ groups:
         labels:
           severity: critical
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#crlstale'
           summary: The CRL at {{ or $labels.target $labels.instance }} is stale
           description: It is past its nextUpdate, or older than the module's max_age.
 
@@ -23,15 +24,21 @@ groups:
         labels:
           severity: warning
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#crlfromthefuture'
           summary: The CRL at {{ or $labels.target $labels.instance }} is dated in the future
           description: Its thisUpdate is {{ $value | humanizeDuration }} away. Check the CA's clock, and Prometheus'.
 
       - alert: CrlOfChainStale
-        expr: group by (crl_url) (probe_ssl_crl_stale == 1)
+        expr: |
+          group without (
+            job, instance, module, hostname, target, address, source, chain_pos,
+            fingerprint_sha256, subject, issuer, serialnumber, subjectalternative
+          ) (probe_ssl_crl_stale == 1)
         for: 15m
         keep_firing_for: 15m
         labels:
           severity: warning
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#crlofchainstale'
           summary: The CRL at {{ $labels.crl_url }} is stale
           description: A module with check_revoked relies on it, and may miss a revocation.

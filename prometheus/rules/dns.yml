@@ -12,6 +12,7 @@ groups:
         labels:
           severity: critical
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#dnssecsignatureexpiring'
           summary: >-
             A DNSSEC signature from {{ or $labels.target $labels.instance }}
             {{ if gt $value 0.0 }}expires in {{ $value | humanizeDuration }}{{ else }}has expired{{ end }}

@@ -7,6 +7,7 @@ groups:
         labels:
           severity: critical
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#evmcodechanged'
           summary: The contract {{ or $labels.target $labels.instance }} does not run the expected code
           description: Its code differs from the module's code_hash, or is gone. See probe_evm_code_info.
 
@@ -16,6 +17,7 @@ groups:
         labels:
           severity: critical
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#evmsupplyexceeded'
           summary: The token {{ or $labels.target $labels.instance }} is over its maximum supply
           description: Its totalSupply() is above the module's max_supply. See probe_evm_total_supply.
 
@@ -26,5 +28,6 @@ groups:
         labels:
           severity: warning
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#evmnodebehind'
           summary: The contract {{ or $labels.target $labels.instance }} is read at an old block
           description: The node's latest block is {{ $value | humanizeDuration }} old, so a change since would go unseen.

@@ -8,22 +8,41 @@ groups:
         labels:
           severity: critical
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#sondedown'
           summary: Sonde{{ with $labels.instance }} at {{ . }}{{ end }} is down
           description: >-
             {{ if $labels.instance }}Its /metrics cannot be scraped{{ else }}The job sonde has no target{{ end }},
             so probes may not be running.
 
-      # Probe targets are known by their `module` label. While Sonde is down, SondeDown says it all.
-      - alert: SondeGivesNoVerdict
+      # `up` does not say that a target is probed. A `module` label does, or a URL, or a job that has had a verdict.
+      # The rule reads its own results, so that it knows such a job however long its scrapes fail.
+      - record: instance:up:probed
         expr: |
-          count by (job) (up{module!=""} == 0)
-          unless on () (up{job="sonde"} == 0 or absent(up{job="sonde"}))
+          up{module!=""}
+          or up{instance=~".+://.+"}
+          or up{job!="sonde"} and on (job) (probe_success or last_over_time(instance:up:probed[1h]))
+
+      # While every replica is down, SondeDown says it all.
+      - alert: SondeGivesNoVerdict
+        expr: count without (instance, hostname) (instance:up:probed == 0) and on () up{job="sonde"} == 1
         for: 10m
         labels:
-          severity: warning
+          severity: critical
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#sondegivesnoverdict'
           summary: Sonde gives no verdict on {{ $value }} of the targets of the job {{ $labels.job }}
           description: Their scrapes fail, as they do for an unknown module. Prometheus' targets page has the error.
+
+      # For a job that has never worked, and that nothing marks as probed.
+      - alert: SondeUnknownModule
+        expr: increase(blackbox_module_unknown_total{job="sonde"}[10m]) > 0 unless on () instance:up:probed == 0
+        for: 15m
+        labels:
+          severity: critical
+        annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#sondeunknownmodule'
+          summary: Sonde at {{ $labels.instance }} keeps being asked for an unknown module
+          description: Those targets get no verdict. Prometheus' targets page shows which scrapes fail.
 
       - alert: SondeReloadFailed
         expr: last_over_time(blackbox_exporter_config_last_reload_successful{job="sonde"}[2m]) == 0
@@ -31,6 +50,7 @@ groups:
         labels:
           severity: warning
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#sondereloadfailed'
           summary: Sonde at {{ $labels.instance }} could not reload its config
           description: It still uses the old one, and would not start with the new one. Its log has the errors.
 
@@ -40,6 +60,7 @@ groups:
         labels:
           severity: warning
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#sondeeventloopstalls'
           summary: Sonde at {{ $labels.instance }} stalls for {{ $value | humanizeDuration }}
           description: Its probes look slower than their targets are. Give it more CPU or more replicas.
 
@@ -49,5 +70,6 @@ groups:
         labels:
           severity: warning
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#sondeoverloaded'
           summary: Sonde at {{ $labels.instance }} keeps refusing probes
           description: It is overloaded, and those targets get no verdict. Raise its limits or add replicas.

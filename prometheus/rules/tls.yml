@@ -13,6 +13,7 @@ groups:
         labels:
           severity: warning
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#tlsweakversion'
           summary: "{{ or $labels.target $labels.instance }} accepts a version before TLS 1.2"
           description: Turn off SSL 3.0, TLS 1.0 and TLS 1.1.
 
@@ -28,5 +29,6 @@ groups:
         labels:
           severity: warning
         annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#tlsweakcipher'
           summary: "{{ or $labels.target $labels.instance }} accepts a weak cipher suite"
           description: Turn off NULL, anonymous, export, RC2, RC4, DES, 3DES, IDEA and MD5 suites.

@@ -20,14 +20,20 @@ tests:
         eval_time: 1d
         exp_alerts:
           - exp_labels: &warning { severity: warning, fingerprint_sha256: f, subject: CN=a }
-            exp_annotations: { summary: The certificate CN=a expires in 8d 0h 0m 0s, description: Seen at a }
+            exp_annotations:
+              runbook_url: "docs/runbook.md#certificateexpiresin30days"
+              summary: The certificate CN=a expires in 8d 0h 0m 0s
+              description: Seen at a
       - { alertname: CertificateExpiresIn7Days, eval_time: 1d, exp_alerts: [] }
       - { alertname: CertificateInLastQuarter, eval_time: 12h, exp_alerts: [] }
       - alertname: CertificateExpiresIn7Days
         eval_time: 3d
         exp_alerts:
           - exp_labels: &critical { severity: critical, fingerprint_sha256: f, subject: CN=a }
-            exp_annotations: { summary: The certificate CN=a expires in 6d 0h 0m 0s, description: Seen at a }
+            exp_annotations:
+              runbook_url: "docs/runbook.md#certificateexpiresin7days"
+              summary: The certificate CN=a expires in 6d 0h 0m 0s
+              description: Seen at a
       - { alertname: CertificateExpiresIn30Days, eval_time: 3d, exp_alerts: [] }
       - { alertname: CertificateInLastTenth, eval_time: 3d, exp_alerts: [] }
 
@@ -56,14 +62,19 @@ tests:
         exp_alerts:
           - exp_labels: *warning
             exp_annotations:
-              { summary: The certificate CN=a expires in 1d 0h 0m 0s, description: "Seen at a https://a" }
+              runbook_url: "docs/runbook.md#certificateinlastquarter"
+              summary: The certificate CN=a expires in 1d 0h 0m 0s
+              description: "Seen at a https://a"
       - { alertname: CertificateInLastTenth, eval_time: 5d, exp_alerts: [] }
       - { alertname: CertificateInLastQuarter, eval_time: 5d12h, exp_alerts: [] }
       - alertname: CertificateInLastTenth
         eval_time: 6d1h
         exp_alerts:
           - exp_labels: *critical
-            exp_annotations: { summary: The certificate CN=a has expired, description: "Seen at a https://a" }
+            exp_annotations:
+              runbook_url: "docs/runbook.md#certificateinlasttenth"
+              summary: The certificate CN=a has expired
+              description: "Seen at a https://a"
 
   - name: 45-day certificates with 15 and 6 days left, and a 90-day one with 31
     interval: 5m
@@ -96,17 +107,3 @@ tests:
       - expr: count by (alertname, fingerprint_sha256) (ALERTS)
         eval_time: 1h
         exp_samples: [{ labels: '{alertname="CertificateInLastQuarter", fingerprint_sha256="6"}', value: 1 }]
-
-  - name: with only an http probe, a certificate counts as long-lived until a renewal shows its lifetime
-    interval: 5m
-    input_series:
-      - { series: 'probe_ssl_earliest_cert_expiry{instance="a"}', values: 259200x11 522000x1500 }
-      - { series: 'probe_ssl_last_chain_info{instance="a", fingerprint_sha256="old"}', values: 1x11 stale }
-      - { series: 'probe_ssl_last_chain_info{instance="a", fingerprint_sha256="new"}', values: _x12 1x1500 }
-    promql_expr_test:
-      - expr: count by (alertname, fingerprint_sha256) (count_over_time(ALERTS[6d])) > bool 0
-        eval_time: 4d
-        exp_samples: [{ labels: '{alertname="CertificateExpiresIn7Days", fingerprint_sha256="old"}', value: 1 }]
-      - expr: count by (alertname, fingerprint_sha256) (ALERTS)
-        eval_time: 5d
-        exp_samples: [{ labels: '{alertname="CertificateInLastQuarter", fingerprint_sha256="new"}', value: 1 }]

@@ -17,10 +17,14 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, instance: late }
             exp_annotations:
+              runbook_url: "docs/runbook.md#crlstale"
               summary: The CRL at late is stale
               description: &stale It is past its nextUpdate, or older than the module's max_age.
           - exp_labels: { severity: critical, instance: old }
-            exp_annotations: { summary: The CRL at old is stale, description: *stale }
+            exp_annotations:
+              runbook_url: "docs/runbook.md#crlstale"
+              summary: The CRL at old is stale
+              description: *stale
       - { alertname: CrlStale, eval_time: 36m, exp_alerts: [] }
 
   - name: from the future, by more than clocks differ
@@ -34,6 +38,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: ahead }
             exp_annotations:
+              runbook_url: "docs/runbook.md#crlfromthefuture"
               summary: The CRL at ahead is dated in the future
               description: Its thisUpdate is 55m 0s away. Check the CA's clock, and Prometheus'.
       - { alertname: CrlFromTheFuture, eval_time: 1h, exp_alerts: [] }
@@ -50,5 +55,6 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, crl_url: ca/1.crl }
             exp_annotations:
+              runbook_url: "docs/runbook.md#crlofchainstale"
               summary: The CRL at ca/1.crl is stale
               description: A module with check_revoked relies on it, and may miss a revocation.

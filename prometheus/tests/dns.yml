@@ -15,6 +15,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, instance: stuck }
             exp_annotations:
+              runbook_url: "docs/runbook.md#dnssecsignatureexpiring"
               summary: A DNSSEC signature from stuck expires in 10h 48m 0s
               description: It is not being renewed. Validating resolvers refuse an expired one.
       - { alertname: DnssecSignatureExpiring, eval_time: 121m, exp_alerts: [] }

@@ -12,6 +12,7 @@ tests:
         exp_alerts: &changed
           - exp_labels: { severity: critical, instance: "0xa" }
             exp_annotations:
+              runbook_url: "docs/runbook.md#evmcodechanged"
               summary: The contract 0xa does not run the expected code
               description: Its code differs from the module's code_hash, or is gone. See probe_evm_code_info.
       - { alertname: EvmCodeChanged, eval_time: 12m, exp_alerts: *changed }
@@ -28,6 +29,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, instance: tokens, target: "0xa" }
             exp_annotations:
+              runbook_url: "docs/runbook.md#evmsupplyexceeded"
               summary: The token 0xa is over its maximum supply
               description: Its totalSupply() is above the module's max_supply. See probe_evm_total_supply.
       - { alertname: EvmSupplyExceeded, eval_time: 4m, exp_alerts: [] }
@@ -45,5 +47,6 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: "0xa" }
             exp_annotations:
+              runbook_url: "docs/runbook.md#evmnodebehind"
               summary: The contract 0xa is read at an old block
               description: The node's latest block is 25m 0s old, so a change since would go unseen.

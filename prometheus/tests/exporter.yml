@@ -14,6 +14,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, job: sonde, instance: s }
             exp_annotations:
+              runbook_url: "docs/runbook.md#sondedown"
               summary: Sonde at s is down
               description: Its /metrics cannot be scraped, so probes may not be running.
       - { alertname: SondeGivesNoVerdict, eval_time: 15m, exp_alerts: [] }
@@ -22,8 +23,9 @@ tests:
       - alertname: SondeGivesNoVerdict
         eval_time: 30m
         exp_alerts:
-          - exp_labels: { severity: warning, job: http }
+          - exp_labels: { severity: critical, job: http, module: typo }
             exp_annotations:
+              runbook_url: "docs/runbook.md#sondegivesnoverdict"
               summary: Sonde gives no verdict on 2 of the targets of the job http
               description: Their scrapes fail, as they do for an unknown module. Prometheus' targets page has the error.
 
@@ -37,7 +39,9 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, job: sonde }
             exp_annotations:
-              { summary: Sonde is down, description: "The job sonde has no target, so probes may not be running." }
+              runbook_url: "docs/runbook.md#sondedown"
+              summary: Sonde is down
+              description: "The job sonde has no target, so probes may not be running."
 
   - name: reports lasting trouble, and not one moment of it
     interval: 1m
@@ -55,6 +59,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, job: sonde, instance: s }
             exp_annotations:
+              runbook_url: "docs/runbook.md#sondereloadfailed"
               summary: Sonde at s could not reload its config
               description: It still uses the old one, and would not start with the new one. Its log has the errors.
       - alertname: SondeEventLoopStalls
@@ -62,6 +67,7 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: s }
             exp_annotations:
+              runbook_url: "docs/runbook.md#sondeeventloopstalls"
               summary: Sonde at s stalls for 250ms
               description: Its probes look slower than their targets are. Give it more CPU or more replicas.
       - alertname: SondeOverloaded
@@ -69,5 +75,48 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: s, kind: overloaded }
             exp_annotations:
+              runbook_url: "docs/runbook.md#sondeoverloaded"
               summary: Sonde at s keeps refusing probes
               description: It is overloaded, and those targets get no verdict. Raise its limits or add replicas.
+
+  - name: knows jobs without a module label, also while one replica is down
+    interval: 1m
+    input_series:
+      - series: 'up{job="sonde", instance="s1"}'
+        values: 1x130
+      - series: 'up{job="sonde", instance="s2"}'
+        values: 0x130
+      - series: 'up{job="never", instance="https://a", team="x"}'
+        values: 0x130
+      - series: 'up{job="once", instance="a:25"}'
+        values: 1 0x130
+      - series: 'probe_success{job="once", instance="a:25"}'
+        values: 1 stale
+      - series: 'up{job="node", instance="a:9100"}'
+        values: 0x130
+    promql_expr_test:
+      - expr: count by (job, team, severity) (ALERTS{alertname="SondeGivesNoVerdict", alertstate="firing"})
+        eval_time: 2h
+        exp_samples:
+          - { labels: '{job="never", team="x", severity="critical"}', value: 1 }
+          - { labels: '{job="once", severity="critical"}', value: 1 }
+
+  - name: notices an unknown module in a job that nothing marks as probed
+    interval: 1m
+    input_series:
+      - series: 'up{job="sonde", instance="s"}'
+        values: 1x30
+      - series: 'up{job="tcp", instance="a:25"}'
+        values: 0x30
+      - series: 'blackbox_module_unknown_total{job="sonde", instance="s"}'
+        values: 0+2x30
+    alert_rule_test:
+      - { alertname: SondeUnknownModule, eval_time: 10m, exp_alerts: [] }
+      - alertname: SondeUnknownModule
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: sonde, instance: s }
+            exp_annotations:
+              runbook_url: docs/runbook.md#sondeunknownmodule
+              summary: Sonde at s keeps being asked for an unknown module
+              description: Those targets get no verdict. Prometheus' targets page shows which scrapes fail.

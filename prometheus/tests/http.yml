@@ -19,6 +19,32 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: plain }
             exp_annotations:
+              runbook_url: "docs/runbook.md#httpnoredirecttohttps"
               summary: plain is served without TLS
               description: Redirect it to HTTPS, or give the target the label plain_http="allowed".
       - { alertname: HttpNoRedirectToHttps, eval_time: 40m, exp_alerts: [] }
+
+  - name: leaves loopback targets alone
+    interval: 1m
+    input_series:
+      - series: 'probe_http_ssl{instance="http://127.0.0.1:8080/a"}'
+        values: 0x20
+      - series: 'probe_http_status_code{instance="http://127.0.0.1:8080/a"}'
+        values: 200x20
+      - series: 'probe_http_ssl{instance="localhost:3000"}'
+        values: 0x20
+      - series: 'probe_http_status_code{instance="localhost:3000"}'
+        values: 200x20
+      - series: 'probe_http_ssl{instance="http://[::1]"}'
+        values: 0x20
+      - series: 'probe_http_status_code{instance="http://[::1]"}'
+        values: 200x20
+      - series: 'probe_http_ssl{instance="http://localhost.example.com"}'
+        values: 0x20
+      - series: 'probe_http_status_code{instance="http://localhost.example.com"}'
+        values: 200x20
+    promql_expr_test:
+      - expr: group by (instance) (count_over_time(ALERTS{alertstate="firing"}[1d]))
+        eval_time: 20m
+        exp_samples:
+          - { labels: '{instance="http://localhost.example.com"}', value: 1 }

@@ -15,10 +15,14 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, instance: all, kind: Deployment, namespace: shop, name: web }
             exp_annotations:
+              runbook_url: "docs/runbook.md#kubernetesnotready"
               summary: Deployment shop/web is not ready
               description: &why Probe all with debug=true to see why.
           - exp_labels: { severity: warning, instance: all, kind: Node, name: a }
-            exp_annotations: { summary: Node a is not ready, description: *why }
+            exp_annotations:
+              runbook_url: "docs/runbook.md#kubernetesnotready"
+              summary: Node a is not ready
+              description: *why
       - { alertname: KubernetesNotReady, eval_time: 28m, exp_alerts: [] }
 
   - name: new restarts, but neither old ones nor a replaced pod
@@ -33,6 +37,31 @@ tests:
         exp_alerts:
           - exp_labels: { severity: warning, kind: Pod, namespace: shop, name: looping }
             exp_annotations:
+              runbook_url: "docs/runbook.md#kubernetesrestarting"
               summary: Pod shop/looping keeps restarting
               description: Its containers have restarted 5 times within an hour.
       - { alertname: KubernetesRestarting, eval_time: 70m, exp_alerts: [] }
+
+  - name: names the resource's namespace under the Prometheus Operator
+    interval: 1m
+    input_series:
+      - series: 'probe_kubernetes_ready{instance="a", namespace="monitoring", exported_namespace="shop", kind="Pod", name="web"}'
+        values: 0x20
+      - series: 'probe_kubernetes_restarts{instance="a", namespace="monitoring", exported_namespace="shop", kind="Pod", name="web"}'
+        values: 0+1x20
+    alert_rule_test:
+      - { alertname: KubernetesNotReady, eval_time: 14m, exp_alerts: [] }
+      - alertname: KubernetesNotReady
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, namespace: shop, exported_namespace: shop, kind: Pod, name: web }
+            exp_annotations:
+              runbook_url: docs/runbook.md#kubernetesnotready
+              summary: Pod shop/web is not ready
+              description: Probe a with debug=true to see why.
+    promql_expr_test:
+      - expr: group by (alertname, namespace) (count_over_time(ALERTS{alertstate="firing"}[1d]))
+        eval_time: 20m
+        exp_samples:
+          - { labels: '{alertname="KubernetesNotReady", namespace="shop"}', value: 1 }
+          - { labels: '{alertname="KubernetesRestarting", namespace="shop"}', value: 1 }

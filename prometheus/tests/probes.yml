@@ -3,7 +3,7 @@ tests:
   - name: stays one alert while the reason changes and a scrape fails
     interval: 1m
     input_series:
-      - { series: 'probe_success{instance="a", team="x"}', values: 0x7 stale 0 1 }
+      - { series: 'probe_success{instance="a", team="x"}', values: 0x7 stale 0 1x10 }
       - {
           series: 'probe_failure_info{instance="a", team="x", reason="timeout", phase="connect"}',
           values: 1x2 stale _x2 1 1 stale 1 stale,
@@ -19,15 +19,22 @@ tests:
         exp_alerts:
           - exp_labels: &down { severity: critical, instance: a, team: x }
             exp_annotations:
-              { summary: a is down, description: The probe fails with http_status in the validate phase. }
+              runbook_url: "docs/runbook.md#probedown"
+              summary: a is down
+              logs: /logs?target=a on Sonde
+              description: The probe fails with http_status in the validate phase.
       - alertname: ProbeDown
         eval_time: 6m
         exp_alerts: &timeout
           - exp_labels: *down
-            exp_annotations: { summary: a is down, description: The probe fails with timeout in the connect phase. }
+            exp_annotations:
+              runbook_url: "docs/runbook.md#probedown"
+              summary: a is down
+              logs: /logs?target=a on Sonde
+              description: The probe fails with timeout in the connect phase.
       - { alertname: ProbeDown, eval_time: 8m, exp_alerts: *timeout }
       - { alertname: ProbeDown, eval_time: 9m, exp_alerts: *timeout }
-      - { alertname: ProbeDown, eval_time: 10m, exp_alerts: [] }
+      - { alertname: ProbeDown, eval_time: 15m, exp_alerts: [] }
 
   - name: gives each series of a scrape its own reason, whatever is in its labels
     interval: 1m
@@ -51,12 +58,22 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, instance: a, address: 192.0.2.2 }
             exp_annotations:
-              { summary: a at 192.0.2.2 is down, description: The probe fails with unreachable in the connect phase. }
+              runbook_url: "docs/runbook.md#probedown"
+              summary: a at 192.0.2.2 is down
+              logs: /logs?target=a on Sonde
+              description: The probe fails with unreachable in the connect phase.
           - exp_labels: { severity: critical, instance: a, target: 'b/"}\{{' }
             exp_annotations:
-              { summary: 'b/"}\{{ is down', description: The probe fails with cert_expired in the tls phase. }
+              runbook_url: "docs/runbook.md#probedown"
+              summary: 'b/"}\{{ is down'
+              logs: /logs?target=b%2F%22%7D%5C%7B%7B on Sonde
+              description: The probe fails with cert_expired in the tls phase.
           - exp_labels: { severity: critical, instance: blackbox }
-            exp_annotations: { summary: blackbox is down, description: The probe fails and gives no reason. }
+            exp_annotations:
+              runbook_url: "docs/runbook.md#probedown"
+              summary: blackbox is down
+              logs: /logs?target=blackbox on Sonde
+              description: The probe fails and gives no reason.
 
   - name: is slow only if probes pass and most take long
     interval: 1m
@@ -79,4 +96,153 @@ tests:
         eval_time: 20m
         exp_alerts:
           - exp_labels: { severity: warning, instance: slow }
-            exp_annotations: { summary: slow is slow, description: Half of its probes take 3s or more. }
+            exp_annotations:
+              runbook_url: "docs/runbook.md#probeslow"
+              summary: slow is slow
+              description: Half of its probes take 3s or more.
+
+  - name: fires without a break when nine of ten probes fail
+    interval: 30s
+    input_series:
+      - series: 'probe_success{instance="a"}'
+        values: 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1 0x8 1
+    promql_expr_test:
+      - expr: sum by (alertname) (count_over_time(ALERTS{alertstate="firing"}[1h30s]))
+        eval_time: 2h
+        exp_samples:
+          - { labels: '{alertname="ProbeDown"}', value: 61 }
+
+  - name: is silent for a short outage and for stray failures
+    interval: 1m
+    input_series:
+      - series: 'probe_success{instance="a"}'
+        values: 1x20 0x3 1x20 0 1x9 0 1x20
+    promql_expr_test:
+      - expr: group by (alertname) (count_over_time(ALERTS{alertstate="firing"}[1d]))
+        eval_time: 70m
+        exp_samples: []
+
+  - name: gives the status code and the way to the log
+    interval: 1m
+    input_series:
+      - series: 'probe_success{instance="https://a/?b", module="m"}'
+        values: 0x6
+      - series: 'probe_http_status_code{instance="https://a/?b", module="m"}'
+        values: 503x6
+      - series: 'probe_failure_info{instance="https://a/?b", module="m", reason="http_status", phase="validate"}'
+        values: 1x6
+    alert_rule_test:
+      - { alertname: ProbeDown, eval_time: 4m, exp_alerts: [] }
+      - alertname: ProbeDown
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: "https://a/?b", module: m }
+            exp_annotations:
+              runbook_url: docs/runbook.md#probedown
+              summary: https://a/?b is down
+              description: The probe fails with http_status in the validate phase. The status code is 503.
+              logs: /logs?target=https%3A%2F%2Fa%2F%3Fb&module=m on Sonde
+
+  - name: gives the failed check, which has no alert of its own
+    interval: 1m
+    input_series:
+      - series: 'probe_success{instance="a"}'
+        values: 0x30
+      - series: 'probe_check_success{instance="a", check="db"}'
+        values: 0x30
+      - series: 'probe_check_success{instance="a", check="fine"}'
+        values: 1x30
+      - series: 'probe_failure_info{instance="a", reason="check_failed", phase="validate"}'
+        values: 1x30
+    alert_rule_test:
+      - { alertname: ProbeDown, eval_time: 4m, exp_alerts: [] }
+      - alertname: ProbeDown
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              runbook_url: docs/runbook.md#probedown
+              summary: a is down
+              description: The probe fails with check_failed in the validate phase. The check db fails.
+              logs: /logs?target=a on Sonde
+    promql_expr_test:
+      - expr: group by (alertname) (count_over_time(ALERTS{alertstate="firing"}[1d]))
+        eval_time: 30m
+        exp_samples:
+          - { labels: '{alertname="ProbeDown"}', value: 1 }
+
+  - name: a check of severity warn keeps failing
+    interval: 1m
+    input_series:
+      - series: 'probe_success{instance="a"}'
+        values: 1x30
+      - series: 'probe_check_success{instance="a", check="queue"}'
+        values: 0x30
+    alert_rule_test:
+      - { alertname: ProbeCheckFailing, eval_time: 14m, exp_alerts: [] }
+      - alertname: ProbeCheckFailing
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a, check: queue }
+            exp_annotations:
+              runbook_url: docs/runbook.md#probecheckfailing
+              summary: The check queue of a keeps failing
+              description: The probe still passes. Its log has the values that the check saw.
+              logs: /logs?target=a on Sonde
+
+  - name: a server under min_validity is not down, before or after the renewal
+    interval: 1m
+    input_series:
+      - series: 'probe_success{instance="a"}'
+        values: 0x30 1x20
+      - series: 'probe_failure_info{instance="a", reason="cert_expiring", phase="validate"}'
+        values: 1x30 stale
+    alert_rule_test:
+      - { alertname: ProbeUnderMinValidity, eval_time: 45m, exp_alerts: [] }
+      - alertname: ProbeUnderMinValidity
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: a }
+            exp_annotations:
+              runbook_url: docs/runbook.md#probeunderminvalidity
+              summary: A certificate of a has less than min_validity left
+              description: Its probe fails until the certificate is renewed.
+              logs: /logs?target=a on Sonde
+    promql_expr_test:
+      - expr: group by (alertname) (count_over_time(ALERTS{alertstate="firing"}[1d]))
+        eval_time: 50m
+        exp_samples:
+          - { labels: '{alertname="ProbeUnderMinValidity"}', value: 1 }
+
+  - name: a rollout of 8 minutes is not down, but one that is stuck is
+    interval: 1m
+    input_series:
+      - series: 'probe_success{instance="rolling"}'
+        values: 1x9 0x8 1x20
+      - series: 'probe_failure_info{instance="rolling", reason="unhealthy", phase="validate"}'
+        values: _x10 1x8 stale
+      - { series: 'probe_kubernetes_resources{instance="rolling"}', values: 1x40 }
+      - { series: 'probe_kubernetes_resources{instance="stuck"}', values: 1x40 }
+      - { series: 'probe_success{instance="grpc"}', values: 1x9 0x8 1x20 }
+      - { series: 'probe_failure_info{instance="grpc", reason="unhealthy", phase="validate"}', values: _x10 1x8 stale }
+      - series: 'probe_success{instance="stuck"}'
+        values: 1x9 0x30
+      - series: 'probe_failure_info{instance="stuck", reason="unhealthy", phase="validate"}'
+        values: _x10 1x30
+    promql_expr_test:
+      - expr: group by (instance) (count_over_time(ALERTS{alertstate="firing"}[1d]))
+        eval_time: 27m
+        exp_samples:
+          - { labels: '{instance="stuck"}', value: 1 }
+          - { labels: '{instance="grpc"}', value: 1 }
+
+  - name: an outage with one pass every ten minutes stays one alert
+    interval: 1m
+    input_series:
+      - series: 'probe_success{instance="a"}'
+        values: 0x8 1 0x8 1 0x8 1 0x8 1
+    promql_expr_test:
+      - expr: count(count_over_time(ALERTS{alertstate="pending"}[30m]))
+        eval_time: 39m
+        exp_samples: []
+      - { expr: 'count(ALERTS{alertstate="firing"})', eval_time: 39m, exp_samples: [{ labels: "{}", value: 1 }] }

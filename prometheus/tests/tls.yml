@@ -25,12 +25,15 @@ tests:
         exp_alerts: &version
           - exp_labels: { severity: warning, instance: a }
             exp_annotations:
-              { summary: a accepts a version before TLS 1.2, description: "Turn off SSL 3.0, TLS 1.0 and TLS 1.1." }
+              runbook_url: "docs/runbook.md#tlsweakversion"
+              summary: a accepts a version before TLS 1.2
+              description: "Turn off SSL 3.0, TLS 1.0 and TLS 1.1."
       - alertname: TlsWeakCipher
         eval_time: 58m
         exp_alerts: &cipher
           - exp_labels: { severity: warning, instance: a }
             exp_annotations:
+              runbook_url: "docs/runbook.md#tlsweakcipher"
               summary: a accepts a weak cipher suite
               description: Turn off NULL, anonymous, export, RC2, RC4, DES, 3DES, IDEA and MD5 suites.
       - { alertname: TlsWeakVersion, eval_time: 62m, exp_alerts: [] }

@@ -90,7 +90,6 @@ describe('the alerts', () => {
         'CrlFromTheFuture http://127.0.0.1/future.crl',
         'CrlOfChainStale http://127.0.0.1/stale.crl',
         'CrlStale http://127.0.0.1/stale.crl',
-        'HttpNoRedirectToHttps http://127.0.0.1',
         `ProbeDown ${files}`,
         'ProbeDown 127.0.0.1:8003',
         'ProbeDown http://127.0.0.1/future.crl',
@@ -182,6 +181,15 @@ describe.each(dashboards)('$title', ({ panels, templating, links }) => {
     expect(cells.sort((a, b) => a - b)).toEqual([...cells.keys()]);
     expect(new Set(panels.map(({ id }) => id)).size).toBe(panels.length);
     for (const { type } of panels) expect(['row', 'stat', 'table', 'timeseries', 'state-timeline']).toContain(type);
+  });
+
+  it('puts a wrapped name first in each table, and the values next', () => {
+    for (const { transformations, fieldConfig } of panels.filter(({ type }) => type === 'table')) {
+      const { indexByName, renameByName } = transformations.find(({ id }) => id === 'organize').options;
+      const first = [...('instance' in indexByName ? ['instance'] : []), ...Object.keys(renameByName)];
+      expect(first.map((field) => indexByName[field])).toEqual([...first.keys()]);
+      expect(fieldConfig.defaults.custom.cellOptions.wrapText).toBe(true);
+    }
   });
 
   it('links to the other dashboards', () => {

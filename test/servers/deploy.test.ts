@@ -107,6 +107,7 @@ describe('the Compose file', () => {
     expect(existsSync(join(services.sonde.build.context, 'Dockerfile'))).toBe(true);
     await mustRun([...SONDE, `--config.file=${configOf('sonde')}`, '--config.check']);
     await mustRun(['promtool', 'check', 'config', configOf('prometheus')]);
+    await mustRun(['amtool', 'check-config', configOf('alertmanager')]);
     const provisioned = (name) => parse(readFileSync(onHost('grafana', `/etc/grafana/provisioning/${name}`), 'utf8'));
     const { path } = provisioned('dashboards/sonde.yml').providers[0].options;
     expect(existsSync(onHost('grafana', `${path}/overview.json`))).toBe(true);
@@ -115,7 +116,7 @@ describe('the Compose file', () => {
   });
 
   it('puts all services on one localhost', () => {
-    for (const name of ['sonde', 'prometheus', 'grafana']) expect(services[name].network_mode).toBe('service:network');
+    for (const name of ['sonde', 'prometheus', 'alertmanager', 'grafana']) expect(services[name].network_mode).toBe('service:network');
   });
 });
 

@@ -25,6 +25,11 @@ it.each(alerts)('has a case in which %s fires, and one in which it does not', (a
   expect(new Set(fires)).toEqual(new Set([true, false]));
 });
 
+it.each(rules.filter(({ alert }) => alert))('links $alert to its part of the runbook', ({ alert, annotations }) => {
+  expect(annotations.runbook_url.split('/').at(-1)).toBe(`runbook.md#${alert.toLowerCase()}`);
+  expect(read('docs/runbook.md')).toContain(`\n### ${alert}\n`);
+});
+
 it('documents every rule', () => {
   const page = read('docs/alerts.md');
   expect(rules.map(({ alert, record }) => alert ?? record).filter((name) => !page.includes(`\`${name}\``))).toEqual([]);
