@@ -35,9 +35,7 @@ export const certificates = dashboard('certificates', {
       stat('Revoked', countOf(`group by (fingerprint_sha256) (${revoked})`), PROBLEMS),
       stat('Stale CRLs', countOf(`${crlDueIn} < 0`), PROBLEMS),
     ],
-    [
-      table('Servers', [...WHERE, 'subject', 'issuer'], [['Chain expires in', days(chainExpiry), DAYS_LEFT]]),
-    ],
+    [table('Servers', [...WHERE, 'subject', 'issuer'], [['Chain expires in', days(chainExpiry), DAYS_LEFT]])],
     [
       graph('The 10 chains that expire first', `${days(earliest)} and bottomk(10, ${earliest} @ end())`, PROBE_NAME, {
         unit: DAYS_LEFT.unit,
@@ -56,12 +54,8 @@ export const certificates = dashboard('certificates', {
         .description('From the tls and certificate probers.')
         .height(10),
     ],
-    [
-      list('Findings', [...WHERE, 'source', 'chain_pos', 'finding'], `probe_tls_finding_info{${CHOSEN}}`),
-    ],
-    [
-      list('Revocation', [...WHERE, 'status', 'source'], `probe_tls_revocation_info{${CHOSEN}}`),
-    ],
+    [list('Findings', [...WHERE, 'source', 'chain_pos', 'finding'], `probe_tls_finding_info{${CHOSEN}}`)],
+    [list('Revocation', [...WHERE, 'status', 'source'], `probe_tls_revocation_info{${CHOSEN}}`)],
     [
       list(
         'Versions that scans found',

@@ -26,12 +26,8 @@ export const overview = dashboard('overview', {
       ),
       stat('Next certificate expiry', `(min(${expiries}) - time()) / 86400`, DAYS_LEFT),
     ],
-    [
-      list('Down now, and why', [...PROBE, 'reason', 'phase'], failures),
-    ],
-    [
-      stackedGraph('Failures by reason', `count by (reason) (${failures})`, '{{reason}}', { decimals: 0, min: 0 }),
-    ],
+    [list('Down now, and why', [...PROBE, 'reason', 'phase'], failures)],
+    [stackedGraph('Failures by reason', `count by (reason) (${failures})`, '{{reason}}', { decimals: 0, min: 0 })],
     [
       table('Targets', PROBE, [
         ['Status', success, UP_OR_DOWN],

@@ -104,7 +104,10 @@ export function table(title, labels, columns) {
     );
   }
   if (labels.includes('instance'))
-    builder.overrideByName('instance', [{ id: 'links', value: [linkToTarget('__data.fields').build()] }, { id: 'custom.minWidth', value: 400 }]);
+    builder.overrideByName('instance', [
+      { id: 'links', value: [linkToTarget('__data.fields').build()] },
+      { id: 'custom.minWidth', value: 400 },
+    ]);
   return builder;
 }
 

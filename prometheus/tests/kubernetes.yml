@@ -54,7 +54,8 @@ tests:
       - alertname: KubernetesNotReady
         eval_time: 20m
         exp_alerts:
-          - exp_labels: { severity: warning, instance: a, namespace: shop, exported_namespace: shop, kind: Pod, name: web }
+          - exp_labels:
+              { severity: warning, instance: a, namespace: shop, exported_namespace: shop, kind: Pod, name: web }
             exp_annotations:
               runbook_url: docs/runbook.md#kubernetesnotready
               summary: Pod shop/web is not ready

@@ -116,7 +116,8 @@ describe('the Compose file', () => {
   });
 
   it('puts all services on one localhost', () => {
-    for (const name of ['sonde', 'prometheus', 'alertmanager', 'grafana']) expect(services[name].network_mode).toBe('service:network');
+    for (const name of ['sonde', 'prometheus', 'alertmanager', 'grafana'])
+      expect(services[name].network_mode).toBe('service:network');
   });
 });
 

@@ -55,7 +55,9 @@ it('tells the team what is down, why, and where to look, and holds back what tha
     description: 'The probe fails with http_status in the validate phase. The status code is 503.',
     runbook_url: 'docs/runbook.md#probedown',
   });
-  expect(await (await fetch(sonde.url + annotations.logs.split(' ')[0])).text()).toContain('probe_http_status_code 503');
+  expect(await (await fetch(sonde.url + annotations.logs.split(' ')[0])).text()).toContain(
+    'probe_http_status_code 503',
+  );
 
   const alerts = 'http://127.0.0.1:9093/api/v2/alerts';
   const slow = [site, 'another'].map((instance) => ({ labels: { ...labels, alertname: 'ProbeSlow', instance } }));
