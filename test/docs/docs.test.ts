@@ -34,7 +34,7 @@ it.each([['modules.yaml', read('modules.yaml')], ...examples])('loads example %#
   const [firstKey] = Object.keys(parse(text, { logLevel: 'error' }));
   if (firstKey in webConfigFile.schema.properties) {
     expect(() => readDocument('web.yml', Buffer.from(text), webConfigFile)).not.toThrow();
-  } else if (!['scrape_configs', 'groups'].includes(firstKey)) {
+  } else if (!['global', 'scrape_configs', 'groups'].includes(firstKey)) {
     const { errors, warnings = [] } = load(text);
     expect([...errors, ...warnings.filter((warning) => !warning.includes('does not exist'))]).toEqual([]);
     expect(
