@@ -10,6 +10,8 @@ interface Flight<T> {
   readonly worker: Probe;
   readonly result: Promise<T>;
   waiting: number;
+  /** The request that was made because this one is stuck, unless that has failed. */
+  retry?: Flight<T>;
 }
 
 type Work<T> = (worker: Probe) => Promise<T>;
@@ -27,14 +29,22 @@ export class SingleFlight<T> {
     try {
       if (!running || !(await isStuck(probe, first))) return await scope.race(first.result);
       // One lost request must not fail every probe that comes after it. They ask again, and take whichever answer comes.
-      const latest = this.flights.get(key);
-      const second = latest && latest !== first ? latest : this.start(probe, key, work);
+      const second = first.retry ?? this.retry(first, probe, key, work);
       joined.push(second);
       second.waiting++;
       return await scope.race(Promise.any([first.result, second.result]).catch(() => second.result));
     } finally {
       for (const flight of joined) if (--flight.waiting === 0) flight.worker.scope.close();
     }
+  }
+
+  private retry(stuck: Flight<T>, probe: Probe, key: string, work: Work<T>): Flight<T> {
+    const flight = this.start(probe, key, work);
+    stuck.retry = flight;
+    flight.result.catch(() => {
+      stuck.retry = undefined;
+    });
+    return flight;
   }
 
   private start(probe: Probe, key: string, work: Work<T>): Flight<T> {
