@@ -1,13 +1,19 @@
 import { PerformanceObserver } from 'node:perf_hooks';
 import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8';
 
-const MAX_YOUNG_BYTES = 16 * 1024 * 1024;
+/** The young generation has two halves of this size. */
+const MAX_SEMI_SPACE_BYTES = 8 * 1024 * 1024;
 const MANY_BUFFER_BYTES = 12 * 1024 * 1024;
+
+/** Its `space_size` will not do: Node.js 26 counts only the pages that are in use. */
+function semiSpaceBytes(): number {
+  const young = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'new_space');
+  return young ? young.space_used_size + young.space_available_size : 0;
+}
 
 function setGrowthRates(): void {
   // The young generation may double only while that keeps it within its size.
-  const young = getHeapSpaceStatistics().find(({ space_name }) => space_name === 'new_space')?.space_size ?? 0;
-  setFlagsFromString(`--semi-space-growth-factor=${young < 0.75 * MAX_YOUNG_BYTES ? 2 : 1}`);
+  setFlagsFromString(`--semi-space-growth-factor=${semiSpaceBytes() < 0.75 * MAX_SEMI_SPACE_BYTES ? 2 : 1}`);
   // Buffers count towards the old generation's limit, so large bodies would cause a full collection every few probes.
   const hasLargeBodies = getHeapStatistics().external_memory > MANY_BUFFER_BYTES;
   setFlagsFromString(`--heap-growing-percent=${hasLargeBodies ? 200 : 50}`);
