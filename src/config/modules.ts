@@ -1,4 +1,6 @@
 import { isIP } from 'node:net';
+import { withProbeFacts } from '../checks/facts.ts';
+import { checkKeys, readChecks } from '../checks/settings.ts';
 import { canonicalIp, splitHostPort } from '../net/address.ts';
 import { networkOf, type TargetPolicy, targetPolicy } from '../net/policy.ts';
 import { PROBERS } from '../probers/index.ts';
@@ -9,7 +11,6 @@ import type { Module } from '../runner/module.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
 import { block, Field, list } from '../schema/field.ts';
 import { duration, flag, integer, oneOf, text } from '../schema/scalars.ts';
-import { checkKeys, readChecks } from './checks.ts';
 import { readParams } from './params.ts';
 import { redact } from './secrets.ts';
 
@@ -76,7 +77,7 @@ function readModule(raw: unknown, at: ConfigPath): ModuleDraft | undefined {
   }
   const [blocks, written] = [given, raw] as Record<string, unknown>[];
   const settings = blocks?.[prober.name] ?? prober.settings.read(undefined, at.child(prober.name));
-  const checks = readChecks(given, prober, at);
+  const checks = readChecks(given, withProbeFacts(prober.facts), at);
   const settingsFor = readParams(
     given.allow_params,
     prober,

@@ -12,7 +12,8 @@ import { validate } from './validate.ts';
 const MAX_VALUE_LENGTH = 4096;
 const MAX_VALUES = 100;
 // Whoever sets these chooses what Sonde reads, whom it trusts, or where its credentials go.
-const GUARDED = /proxy|_ref$|^(basic_auth|authorization|oauth2|http_headers|ca|cert|insecure_skip_verify|context)$/;
+const GUARDED =
+  /proxy|_ref$|^(basic_auth|digest_auth|authorization|oauth2|http_headers|ca|cert|insecure_skip_verify|context)$/;
 
 /** The schema of the setting that a parameter such as `method` or `headers.X-Tenant` sets. Throws if it may not be set. */
 function settableSchema(name: string, prober: Prober): Schema {

@@ -3,6 +3,7 @@ import { ProbeFailure } from '../result/failure.ts';
 import type { ProbeLog } from '../result/log.ts';
 import { Samples } from '../result/metric.ts';
 import type { Redactor } from '../result/redactor.ts';
+import type { CheckResult, StepResult } from '../result/result.ts';
 import { type Step, Timeline } from '../result/timeline.ts';
 import { Scope } from './scope.ts';
 
@@ -20,6 +21,8 @@ export interface Network {
 
 export interface ProbeOptions {
   readonly network: Network;
+  /** As it is shown, without secrets. */
+  readonly target?: string;
   /** The request's `hostname` parameter. */
   readonly hostname?: string;
   /** With `all_addresses`: the address of the target that this probe is for, and how long finding it took. */
@@ -32,8 +35,10 @@ export interface ProbeOptions {
 /** All that a prober is given for one probe, and where it puts what it sees. */
 export class Probe {
   readonly scope = new Scope();
-  readonly timeline = new Timeline();
   readonly samples = new Samples();
+  readonly checks: CheckResult[] = [];
+  /** The steps of a journey that have run. */
+  readonly steps: StepResult[] = [];
   readonly network: Network;
   readonly hostname: string;
   /** The target's address, once it is chosen. */
@@ -41,20 +46,21 @@ export class Probe {
   /** Over all its connections. */
   bytesReceived = 0;
   private readonly observers: [name: string, describe: () => object | undefined][] = [];
-  private readonly deadline: number;
+  private readonly started = performance.now();
+  private readonly timer: NodeJS.Timeout;
 
   constructor(
     readonly log: ProbeLog,
-    timeoutMs: number,
+    private readonly timeoutMs: number,
     readonly options: ProbeOptions,
+    readonly timeline = new Timeline(),
   ) {
     this.network = options.network;
     this.hostname = options.hostname ?? '';
-    this.deadline = performance.now() + timeoutMs;
     const expire = () => this.interrupt(`timed out after ${Number((timeoutMs / 1000).toFixed(3))}s`);
     // Timers run before input is read, so an answer that has already arrived gets its turn first.
-    const timer = setTimeout(setImmediate, timeoutMs, expire);
-    this.scope.onClose(() => clearTimeout(timer));
+    this.timer = setTimeout(setImmediate, timeoutMs, expire);
+    this.scope.onClose(() => clearTimeout(this.timer));
   }
 
   /** Knows the module's secrets, and those that this probe has come to know. */
@@ -62,8 +68,12 @@ export class Probe {
     return this.log.redactor;
   }
 
+  get elapsedMs(): number {
+    return performance.now() - this.started;
+  }
+
   get remainingMs(): number {
-    return Math.max(0, this.deadline - performance.now());
+    return Math.max(0, this.timeoutMs - this.elapsedMs);
   }
 
   /** Ends the probe as a timeout. `why` starts the sentence. */
@@ -101,5 +111,28 @@ export class Probe {
       forget();
       child.scope.close();
     }
+  }
+
+  /**
+   * Runs one step of a journey in a probe of its own, which shares the log and the timings. It stays open afterwards,
+   * with its body, until the caller closes it or this probe ends.
+   */
+  async withStep<T>(timeoutMs: number, options: ProbeOptions, work: (step: Probe) => Promise<T>): Promise<T> {
+    const step = new Probe(this.log, timeoutMs, options, this.timeline);
+    this.scope.onClose((reason) => step.scope.close(reason));
+    try {
+      return await work(step);
+    } finally {
+      clearTimeout(step.timer);
+      this.scope.queuedMs += step.scope.queuedMs;
+      this.scope.threadWaitMs += step.scope.threadWaitMs;
+    }
+  }
+
+  /** Takes over the address, samples and facts of a step. */
+  adopt(step: Probe): void {
+    this.address = step.address;
+    this.samples.setAll(step.samples);
+    this.observers.push(...step.observers);
   }
 }

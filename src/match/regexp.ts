@@ -35,6 +35,10 @@ export class Regexp {
     }
   }
 
+  get groupCount(): number {
+    return this.compiled.groupCount();
+  }
+
   test(subject: string | Buffer): boolean {
     return this.compiled.test(subject);
   }

@@ -1,4 +1,4 @@
-import type { ProbeResult } from '../result/result.ts';
+import type { ProbeResult, StepResult } from '../result/result.ts';
 import type { Span } from '../result/timeline.ts';
 
 // What the terminal and the page both show of a result.
@@ -22,13 +22,40 @@ export const milliseconds = (value: number): string =>
 export const traceText = ({ trace }: ProbeResult): string | undefined =>
   trace && `Trace ${trace.id}${trace.isSampled ? '' : ' (not sampled)'}`;
 
+/** A row of a waterfall, with its times in milliseconds from the start of the probe. */
+export interface Bar {
+  readonly label: string;
+  readonly startMs: number;
+  readonly endMs: number;
+  readonly hasFailed: boolean;
+  readonly note?: string;
+}
+
 /** The stretches that are worth a bar. Sonde's own brief setting up and checking are not. */
-export function waterfall({ spans }: ProbeResult): Span[] {
+function phaseBars({ spans, failure }: ProbeResult): Bar[] {
   const total = spans.at(-1)?.endMs ?? 0;
   const isWorthIt = ({ step, startMs, endMs }: Span) =>
     (step !== 'setup' && step !== 'validate') || endMs - startMs > total / 5;
-  return spans.filter(isWorthIt).slice(0, MAX_BARS);
+  const shown = spans.filter(isWorthIt).slice(0, MAX_BARS);
+  // A failure in the validate phase is not caused by any timed step, so no step is marked.
+  const failed = failure && failure.phase !== 'validate' && shown.findLast(({ step }) => step === failure.phase);
+  return shown.map((span) => ({ ...span, label: span.step, hasFailed: span === failed }));
 }
+
+function stepBar({ name, startMs, endMs, method, url, status, failure }: StepResult): Bar {
+  const outcome = [status, failure?.reason].filter(Boolean).join(', ');
+  return {
+    label: name,
+    startMs,
+    endMs,
+    hasFailed: Boolean(failure),
+    note: `${method}${url ? ` ${url}` : ''}: ${outcome}`,
+  };
+}
+
+/** A bar for each step of a journey, or else for each phase. */
+export const waterfall = (result: ProbeResult): { title: string; bars: Bar[] } =>
+  result.steps ? { title: 'Steps', bars: result.steps.map(stepBar) } : { title: 'Phases', bars: phaseBars(result) };
 
 /** Empty unless the result has its facts. */
 export function certificatesOf({ facts }: ProbeResult): CertificateSummary[] {

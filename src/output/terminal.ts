@@ -17,14 +17,18 @@ export const painter =
 const section = (paint: Paint, title: string, lines: string[]): string[] =>
   lines.length ? ['', paint('bold', title), ...lines.map((line) => `  ${line}`)] : [];
 
-function bars(result: ProbeResult, paint: Paint): string[] {
-  const spans = waterfall(result);
-  const column = (at: number) => Math.min(BAR_WIDTH, Math.round((at / (spans.at(-1)?.endMs || 1)) * BAR_WIDTH));
-  return spans.map(({ step, startMs, endMs }) => {
+function waterfallSection(result: ProbeResult, paint: Paint): string[] {
+  const { title, bars } = waterfall(result);
+  const column = (at: number) => Math.min(BAR_WIDTH, Math.round((at / (bars.at(-1)?.endMs || 1)) * BAR_WIDTH));
+  const labelWidth = Math.max(10, ...bars.map(({ label }) => label.length));
+  const lines = bars.flatMap(({ label, startMs, endMs, hasFailed, note }) => {
     const from = Math.min(column(startMs), BAR_WIDTH - 1);
     const bar = ' '.repeat(from) + '█'.repeat(Math.max(1, column(endMs) - from));
-    return `${step.padEnd(10)} ${paint('cyan', bar.padEnd(BAR_WIDTH))} ${milliseconds(endMs - startMs).padStart(9)}`;
+    const time = milliseconds(endMs - startMs).padStart(9);
+    const row = `${paint('plain', label.padEnd(labelWidth))} ${paint(hasFailed ? 'red' : 'cyan', bar.padEnd(BAR_WIDTH))} ${time}`;
+    return note ? [row, paint(hasFailed ? 'red' : 'dim', `  ${note}`)] : [row];
   });
+  return section(paint, title, lines);
 }
 
 function certificates(result: ProbeResult, paint: Paint): string[] {
@@ -66,7 +70,7 @@ export function probeText(result: ProbeResult, paint: Paint, withFacts: boolean)
       ? [`${paint('red', failure.reason)} in phase ${failure.phase}: ${paint('plain', failure.message)}`]
       : []),
     ...(trace ? [paint('dim', trace)] : []),
-    ...section(paint, 'Phases', bars(result, paint)),
+    ...waterfallSection(result, paint),
     ...section(paint, 'Certificates', certificates(result, paint)),
     ...section(paint, 'Checks', checks(result, paint)),
     ...section(

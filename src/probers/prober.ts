@@ -29,7 +29,9 @@ export interface Prober<Settings = unknown, Target = unknown> {
   /** For `all_addresses`: the name in a target, and which of its addresses count. */
   hostOf?(target: Target, settings: Settings): { host: string; family: FamilyChoice } | undefined;
   /** For traces: the HTTP request that a probe begins with, if it is one. */
-  httpRequestOf?(target: Target, settings: Settings): { method: string; url: HttpUrl };
+  httpRequestOf?(target: Target, settings: Settings): { method: string; url: HttpUrl } | undefined;
+  /** Whether a probe changes something at the target, so that `retries` must not run two at once. */
+  writes?(settings: Settings): boolean;
   /** Resolves if the target is up, and throws a ProbeFailure if not. */
   run(probe: Probe, target: Target, settings: Settings): Promise<void>;
 }

@@ -20,15 +20,18 @@ export class ProbeLog {
 
   constructor(readonly redactor = new Redactor()) {}
 
+  /** For a secret that was in a response, and so may be in the log already. */
+  hide(secret: string): void {
+    this.redactor.add(secret);
+    for (const { fields } of this.lines) this.redact(fields);
+  }
+
   debug(message: string, fields?: Fields): void {
     this.add('debug', message, fields);
   }
 
   add(level: Level, message: string, fields?: Fields): void {
-    for (const key in fields) {
-      const value = fields[key];
-      if (typeof value === 'string') fields[key] = clip(this.redactor.redact(value), MAX_FIELD_LENGTH);
-    }
+    this.redact(fields);
     // The start and the end tell the story of a long log.
     if (this.lines.length >= MAX_LINES) {
       const middle = MAX_LINES / 2;
@@ -36,5 +39,12 @@ export class ProbeLog {
       this.lines.splice(middle, 2, { time, level: 'debug', message: 'Lines are left out here' });
     }
     this.lines.push({ time: Date.now(), level, message, fields });
+  }
+
+  private redact(fields: Fields | undefined): void {
+    for (const key in fields) {
+      const value = fields[key];
+      if (typeof value === 'string') fields[key] = clip(this.redactor.redact(value), MAX_FIELD_LENGTH);
+    }
   }
 }

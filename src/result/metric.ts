@@ -37,6 +37,14 @@ export class Samples {
     this.bySeries.set(seriesKey(metric, labels), { name: metric.name, labels, value: Number(value) });
   }
 
+  setAll(other: Samples): void {
+    for (const [key, sample] of other.bySeries) this.bySeries.set(key, sample);
+  }
+
+  get(metric: Metric, labels?: Labels): number | undefined {
+    return this.bySeries.get(seriesKey(metric, labels))?.value;
+  }
+
   has(metric: Metric, labels?: Labels): boolean {
     return this.bySeries.has(seriesKey(metric, labels));
   }

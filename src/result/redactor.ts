@@ -125,6 +125,11 @@ export class Redactor {
     return trimmed !== '' && this.known.some((secret) => secret.trim() === trimmed);
   }
 
+  /** Whether `text` is a secret, or has one or a longer part of one in it. */
+  holdsSecret(text: string): boolean {
+    return this.isSecret(text) || this.redact(text) !== text;
+  }
+
   /** Hides the secrets in whatever encoding, and any longer part of one. */
   redact(text: string): string {
     if (!this.known.length) return text;

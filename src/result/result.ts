@@ -12,6 +12,18 @@ export interface CheckResult {
   problem?: string;
 }
 
+/** A step of a journey. Its times are in milliseconds from the start of the probe. */
+export interface StepResult {
+  name: string;
+  startMs: number;
+  endMs: number;
+  method: string;
+  /** Undefined if the step did not get as far. */
+  url?: string;
+  status?: number;
+  failure?: Failure;
+}
+
 /** The outcome of one probe: plain data, free of secrets. */
 export interface ProbeResult {
   module: string;
@@ -23,6 +35,7 @@ export interface ProbeResult {
   failure?: Failure;
   samples: Sample[];
   spans: Span[];
+  steps?: StepResult[];
   checks?: CheckResult[];
   /** Only if they were asked for. */
   facts?: Facts;

@@ -37,6 +37,10 @@ export class Timeline {
     return PHASE_OF_STEP[this.step];
   }
 
+  get elapsedMs(): number {
+    return performance.now() - this.started;
+  }
+
   enter(step: Step, activity: string, at = performance.now()): void {
     this.activity = activity;
     if (step === this.step) return;

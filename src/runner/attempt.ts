@@ -1,9 +1,9 @@
+import { factsOf, withProbeFacts } from '../checks/facts.ts';
+import { recordChecks, runChecks } from '../checks/run.ts';
 import type { Probe } from '../context/probe.ts';
 import type { Facts } from '../result/facts.ts';
 import { type Failure, messageOf, ProbeFailure, Refusal } from '../result/failure.ts';
 import { clip } from '../result/redactor.ts';
-import type { CheckResult } from '../result/result.ts';
-import { factSchemaOf, runChecks } from './checks.ts';
 import type { Module } from './module.ts';
 import { redactedFacts } from './redacted-facts.ts';
 
@@ -15,7 +15,6 @@ export interface Attempt {
   readonly failure?: Failure;
   /** Fit to show. Only if the caller wants them. */
   readonly facts?: Facts;
-  readonly checks?: CheckResult[];
 }
 
 /** A Refusal is thrown on, because it is no verdict. */
@@ -48,19 +47,16 @@ function recordDurations({ samples, timeline }: Probe, { prober: { durations } }
   }
 }
 
-/** Runs `work` in `probe`, then the module's checks, and closes the probe. `target` is for the facts. */
+/** Runs `work` in `probe`, then the module's checks, and closes the probe. */
 export async function attempt(
   probe: Probe,
   module: Module,
-  target: string,
   wantsFacts: boolean,
   work: () => Promise<void>,
 ): Promise<Attempt> {
-  const started = performance.now();
   for (const metric of module.prober.zeroed) probe.samples.set(metric, 0);
   let failure: Failure | undefined;
   let facts: Facts | undefined;
-  let checks: CheckResult[] | undefined;
   try {
     try {
       await withinScope(probe, work());
@@ -68,25 +64,14 @@ export async function attempt(
       failure = toFailure(probe, error);
     }
     recordDurations(probe, module);
-    if (module.checks || wantsFacts) {
-      facts = {
-        probe: {
-          duration: Math.max(0, performance.now() - started - probe.scope.threadWaitMs) / 1000,
-          target,
-          address: probe.address || undefined,
-        },
-        ...probe.facts(),
-      };
-    }
-    checks = module.checks && (await runChecks(probe, module.checks, facts as Facts));
-    const failedCheck = checks?.find(({ problem, severity }) => problem && severity === 'fail')?.problem;
-    if (failedCheck) throw new ProbeFailure('check_failed', failedCheck, 'validate');
+    if (module.checks || wantsFacts) facts = factsOf(probe);
+    if (module.checks) recordChecks(probe, await runChecks(probe, module.checks, facts as Facts));
   } catch (error) {
     failure ??= toFailure(probe, error);
   } finally {
     // Before closing, which frees a large body.
-    facts = wantsFacts && facts ? redactedFacts(facts, factSchemaOf(module.prober), probe.redactor) : undefined;
+    facts = wantsFacts && facts ? redactedFacts(facts, withProbeFacts(module.prober.facts), probe.redactor) : undefined;
     probe.scope.close();
   }
-  return { probe, failure, facts, checks };
+  return { probe, failure, facts };
 }

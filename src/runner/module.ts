@@ -1,24 +1,9 @@
+import type { Checks } from '../checks/settings.ts';
 import type { Network } from '../context/probe.ts';
-import type { Expressions } from '../match/cel/expressions.ts';
 import type { Prober } from '../probers/prober.ts';
 import type { Redactor } from '../result/redactor.ts';
 
 export const DEFAULT_MODULE = 'http_2xx';
-
-export interface Check {
-  /** The `check` label. */
-  readonly name: string;
-  readonly message: string;
-  readonly severity: 'fail' | 'warn';
-}
-
-/** A module's checks and extractions. `expressions` has one for each check, then one for each extracted name. */
-export interface Checks {
-  readonly checks: readonly Check[];
-  readonly extracted: readonly string[];
-  readonly expressions: Expressions;
-  readonly readsBody: boolean;
-}
 
 /** A module of the config, ready to run. */
 export interface Module {

@@ -7,12 +7,11 @@ const FINAL: ReadonlySet<Reason> = new Set(['invalid_target', 'target_denied', '
 
 /**
  * Makes attempts until one succeeds, `retries` are used up, or `timeoutMs` is over.
- * Each gets an equal share of the time before the next starts beside it. It is not ended then, so a lost packet is
- * made up for, and yet a slow target that would have passed still does.
+ * With `mayOverlap`, each gets an equal share of the time before the next starts beside it. It is not ended then, so a
+ * lost packet is made up for, and yet a slow target that would have passed still does.
  */
 export function withRetries(
-  retries: number,
-  timeoutMs: number,
+  { retries, timeoutMs, mayOverlap }: { retries: number; timeoutMs: number; mayOverlap: boolean },
   start: () => Promise<Attempt> | undefined,
 ): Promise<{ last: Attempt; count: number }> {
   const deadline = performance.now() + timeoutMs;
@@ -49,7 +48,7 @@ export function withRetries(
       count++;
       running++;
       started.then(onResult, (error) => finish(() => reject(error)));
-      if (mayGoOn()) schedule((deadline - performance.now()) / (retries + 2 - count));
+      if (mayOverlap && mayGoOn()) schedule((deadline - performance.now()) / (retries + 2 - count));
     }
     next();
   });

@@ -1,3 +1,4 @@
+import { CHECK_METRICS } from '../checks/run.ts';
 import { Probe, type ProbeOptions } from '../context/probe.ts';
 import { resolveEvery } from '../net/resolve.ts';
 import { type Failure, ProbeFailure, type Reason, Refusal } from '../result/failure.ts';
@@ -5,7 +6,6 @@ import { ProbeLog } from '../result/log.ts';
 import { gauge } from '../result/metric.ts';
 import type { ProbeResult } from '../result/result.ts';
 import { type Attempt, attempt } from './attempt.ts';
-import { CHECK_METRICS } from './checks.ts';
 import type { Module } from './module.ts';
 import { withRetries } from './retries.ts';
 import { stalls } from './stalls.ts';
@@ -116,6 +116,7 @@ export class Run {
     const keepsBody = facts === 'all' || module.checks?.readsBody;
     const probe = new Probe(log, this.remainingMs, {
       network: module.network,
+      target: this.redactedTarget,
       hostname,
       pinned,
       keepsBody,
@@ -148,7 +149,7 @@ export class Run {
   }
 
   private attempt(probe: Probe, work: () => Promise<void>): Promise<Attempt> {
-    return attempt(probe, this.request.module, this.redactedTarget, this.request.facts !== undefined, work);
+    return attempt(probe, this.request.module, this.request.facts !== undefined, work);
   }
 
   private async probe(pinned?: ProbeOptions['pinned']): Promise<ProbeResult> {
@@ -167,7 +168,8 @@ export class Run {
     };
     if (!retries) return this.resultOf(await start(), 1);
     try {
-      const { last, count } = await withRetries(retries, this.remainingMs, () =>
+      const mayOverlap = !prober.writes?.(settings);
+      const { last, count } = await withRetries({ retries, timeoutMs: this.remainingMs, mayOverlap }, () =>
         this.cancelledFor && probes.length ? undefined : start(),
       );
       return this.resultOf(last, count);
@@ -192,7 +194,7 @@ export class Run {
   }
 
   private resultOf(
-    { probe: { samples, log, timeline, scope }, failure: found, facts, checks }: Attempt,
+    { probe: { samples, log, timeline, scope, checks, steps }, failure: found, facts }: Attempt,
     count: number,
   ): ProbeResult {
     const { module, timeoutMs } = this.request;
@@ -218,7 +220,8 @@ export class Run {
       failure,
       samples: samples.list(),
       spans: timeline.spans(),
-      checks,
+      steps: steps.length ? steps : undefined,
+      checks: checks.length ? checks : undefined,
       facts,
       log: log.lines.slice(),
     };

@@ -9,7 +9,7 @@ export interface Schema {
   /** Names a block that several probers share; the reference describes it once. */
   title?: string;
   description?: string;
-  format?: 'duration' | 'size' | 'regexp' | 'cel' | 'bytes' | 'file' | 'url' | 'headers';
+  format?: 'duration' | 'size' | 'regexp' | 'cel' | 'bytes' | 'file' | 'url' | 'headers' | 'form' | 'json';
   /** Marks a secret. */
   writeOnly?: true;
   default?: unknown;

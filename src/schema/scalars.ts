@@ -29,6 +29,9 @@ export const bytes = (description: string) =>
     .with({ format: 'bytes' })
     .map((value) => Buffer.from(value, 'latin1'));
 
+/** Any data that JSON can hold, null included. Undefined if the key is left out. */
+export const json = (description: string) => new Field<unknown>({ description, format: 'json' }, (value) => value);
+
 /** In milliseconds. */
 export const duration = (description: string, fallback = '') =>
   text(description, fallback)

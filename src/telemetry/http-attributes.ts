@@ -7,6 +7,11 @@ import { attributesOf } from './secrets.ts';
 
 const KNOWN_METHODS = ['CONNECT', 'DELETE', 'GET', 'HEAD', 'OPTIONS', 'PATCH', 'POST', 'PUT', 'QUERY', 'TRACE'];
 
+export const methodAttributes = (method: string): Fields =>
+  KNOWN_METHODS.includes(method)
+    ? { 'http.request.method': method }
+    : { 'http.request.method': '_OTHER', 'http.request.method_original': method };
+
 function requestOf({ module, target, query }: ProbeRequest) {
   const { prober, settingsFor } = module;
   if (!prober.httpRequestOf) return undefined;
@@ -25,10 +30,8 @@ export function httpAttributesOf(probe: ProbeRequest): Fields {
   if (!request) return {};
   const { method, url } = request;
   const { redactor } = probe.module;
-  const isKnown = KNOWN_METHODS.includes(method);
   return attributesOf({
-    'http.request.method': isKnown ? method : '_OTHER',
-    'http.request.method_original': isKnown ? undefined : method,
+    ...methodAttributes(method),
     'server.address': redactor.redact(url.host),
     'server.port': url.port,
     'url.full': redactor.redact(urlText(url)),

@@ -1,8 +1,9 @@
 // A probe's spans are made afterwards from its result, so neither probers nor workers know of the SDK.
 import { type Context, ROOT_CONTEXT, type Span, SpanStatusCode, type Tracer, trace } from '@opentelemetry/api';
 import type { Failure } from '../result/failure.ts';
-import type { ProbeResult } from '../result/result.ts';
-import { PHASE_OF_STEP } from '../result/timeline.ts';
+import type { ProbeResult, StepResult } from '../result/result.ts';
+import { PHASE_OF_STEP, type Span as Timing } from '../result/timeline.ts';
+import { methodAttributes } from './http-attributes.ts';
 import { attributesOf, redactForExport } from './secrets.ts';
 
 /** In milliseconds since 1970. */
@@ -29,16 +30,50 @@ function endOf({ log, durationSeconds }: ProbeResult, { start, end }: Period): n
   return Math.min(end, Math.max(start + durationSeconds * 1000, log.at(-1)?.time ?? 0));
 }
 
-function addPhases(tracer: Tracer, parent: Span, { spans, failure }: ProbeResult, { start, end }: Period): void {
-  const context = contextOf(parent);
-  // With retries, the steps belong to a single attempt, which may have started long after the probe did.
-  const origin = Math.max(start, end - (spans.at(-1)?.endMs ?? 0));
-  const failed = failure && spans.findLast(({ step }) => PHASE_OF_STEP[step] === failure.phase);
-  for (const timing of spans) {
-    const span = tracer.startSpan(timing.step, { startTime: origin + timing.startMs }, context);
+/** `origin` is the time from which the timings count. */
+function addPhases(
+  tracer: Tracer,
+  parent: Span,
+  timings: readonly Timing[],
+  failure: Failure | undefined,
+  origin: number,
+): void {
+  const failed = failure && timings.findLast(({ step }) => PHASE_OF_STEP[step] === failure.phase);
+  for (const timing of timings) {
+    const span = tracer.startSpan(timing.step, { startTime: origin + timing.startMs }, contextOf(parent));
     if (failure && timing === failed) markError(span, failure.reason, failure.message);
     span.end(origin + Math.max(timing.startMs, timing.endMs));
   }
+}
+
+function addStep(tracer: Tracer, parent: Span, step: StepResult, timings: readonly Timing[], origin: number): void {
+  const { name, startMs, endMs, method, url, status, failure } = step;
+  const attributes = attributesOf({
+    'sonde.step': name,
+    ...methodAttributes(method),
+    'url.full': url,
+    'http.response.status_code': status,
+  });
+  const span = tracer.startSpan(`step ${name}`, { startTime: origin + startMs, attributes }, contextOf(parent));
+  markVerdict(span, !failure, failure);
+  const within = timings
+    .map((timing) => ({ ...timing, startMs: Math.max(startMs, timing.startMs), endMs: Math.min(endMs, timing.endMs) }))
+    .filter((timing) => timing.startMs < timing.endMs);
+  addPhases(tracer, span, within, failure, origin);
+  span.end(origin + endMs);
+}
+
+/** Adds a span for each phase. In a journey, they go under a span for each step. */
+function addChildren(
+  tracer: Tracer,
+  parent: Span,
+  { spans, steps, failure }: ProbeResult,
+  { start, end }: Period,
+): void {
+  // With retries, the timings belong to a single attempt, which may have started long after the probe did.
+  const origin = Math.max(start, end - (spans.at(-1)?.endMs ?? 0));
+  if (steps) for (const step of steps) addStep(tracer, parent, step, spans, origin);
+  else addPhases(tracer, parent, spans, failure, origin);
 }
 
 function annotate(span: Span, { target, address, success, failure, samples, checks = [] }: ProbeResult, end: number) {
@@ -66,7 +101,7 @@ export function recordResults(tracer: Tracer, probe: Span, results: readonly Pro
     const end = endOf(result, period);
     const span = result.address ? tracer.startSpan('address', { startTime: start }, contextOf(probe)) : probe;
     annotate(span, result, end);
-    addPhases(tracer, span, result, { start, end });
+    addChildren(tracer, span, result, { start, end });
     if (span !== probe) span.end(end);
     return span;
   });

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import zlib from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { createPki } from '../support/pki.ts';
@@ -501,4 +502,29 @@ it('gives the earliest expiry over all hops', async () => {
   expect([value('probe_http_earliest_cert_expiry_timestamp_seconds'), value('probe_ssl_earliest_cert_expiry')]).toEqual(
     [first.notAfter, last.notAfter],
   );
+});
+
+describe('body_hash', () => {
+  const body = Buffer.from('a page\n'.repeat(50_000));
+  const sha256 = createHash('sha256').update(body).digest('hex');
+
+  it.each([
+    ['a body', {}, answer(200, {}, body)],
+    ['what a body decompresses to', { compression: 'gzip' }, answer(200, {}, zlib.gzipSync(body))],
+    [
+      'the body of a redirect',
+      { follow_redirects: false, valid_status_codes: [302] },
+      answer(302, { location: '/a' }, body),
+    ],
+  ])('is that of %s', async (_, settings, handler) => {
+    const module = http({ body_hash: true, ...settings }, { checks: [`response.sha256 == "${sha256}"`] });
+    const { verdict, value } = await probe(module, (await serveHttp(handler)).url);
+    expect([verdict, value('probe_http_body_hash')]).toEqual(['up', Number.parseInt(sha256.slice(0, 12), 16)]);
+  });
+
+  it('is left out unless it is asked for and the body came whole', async () => {
+    const { url } = await serveHttp(answer(200, {}, body));
+    for (const settings of [{}, { body_hash: true, body_size_limit: '1KB' }])
+      expect((await probe(http(settings), url)).value('probe_http_body_hash')).toBeUndefined();
+  });
 });

@@ -54,6 +54,27 @@ describe('the server', () => {
     expect(component.traceId).not.toBe(probe.traceId);
   });
 
+  test('a journey has a span for each step, with its phases inside', async () => {
+    const collector = await serveOtlp();
+    const target = await serveHttp(routes({ '/': answer(200, {}, 'the-session-token'), '/b': answer(500) }));
+    const steps = [
+      { name: 'login', body: 'x', capture: { token: 'response.body' } },
+      { name: 'orders', url: '/b?for={{ token }}' },
+    ];
+    await probeOnce(target.url, to(collector), http({ steps }));
+    const [login, orders, ...others] = collector.childrenOf(collector.named('probe m')[0]);
+    expect(others).toEqual([]);
+    expect(login).toMatchObject({
+      name: 'step login',
+      attributes: { 'http.request.method': 'POST', 'sonde.success': true },
+    });
+    expect(orders).toMatchObject({ status: { code: ERROR }, attributes: { 'http.response.status_code': 500 } });
+    expect(orders.startMs).toBeGreaterThanOrEqual(login.endMs);
+    for (const step of [login, orders])
+      expect(collector.childrenOf(step).filter(({ name }) => name === 'request')).toHaveLength(1);
+    expect(JSON.stringify([collector.spans, collector.logs])).not.toContain('session-token');
+  });
+
   test('the log levels hold for OTLP, and a refused probe ends its span', async () => {
     const [collector, target] = [await serveOtlp(), await serveHttp()];
     const flags = ['--log.level=error', '--log.prober=debug'];

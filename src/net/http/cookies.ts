@@ -6,6 +6,8 @@ const toughCookie = lazy<typeof import('tough-cookie')>('tough-cookie');
 
 const MAX_COOKIES_PER_RESPONSE = 200;
 const MAX_COOKIE_BYTES = 16 * 1024;
+/** Of all the cookies that one probe takes in, including those that replace others. */
+const MAX_TOTAL_BYTES = 4 * 1024 * 1024;
 
 const nameOf = (pair: string): string => pair.replace(/=.*/s, '').trim();
 
@@ -17,14 +19,17 @@ function decodedPath(path: string): string {
   }
 }
 
-/** The cookies that one probe collects over its redirects. */
+/** The cookies that one probe collects over its redirects and steps. */
 export class Cookies {
   private jar: CookieJar | undefined;
+  private totalBytes = 0;
 
   store(url: string, setCookies: readonly string[] = []): void {
     for (const text of setCookies.slice(0, MAX_COOKIES_PER_RESPONSE)) {
       const cookie = text.length <= MAX_COOKIE_BYTES && URL.canParse(url) && toughCookie().Cookie.parse(text);
       if (!cookie) continue;
+      this.totalBytes += text.length;
+      if (this.totalBytes > MAX_TOTAL_BYTES) return;
       // Like Go's jar, this one does not hold a server to the rules for __Secure- and __Host- names.
       this.jar ??= new (toughCookie().CookieJar)(null, {
         prefixSecurity: 'unsafe-disabled',

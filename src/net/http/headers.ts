@@ -45,3 +45,12 @@ export function readHeaderValues(probe: Probe, headers: HeaderValues, withSecret
 /** An empty User-Agent is how one asks for none. */
 export const withoutEmptyUserAgent = (headers: readonly Header[]): Header[] =>
   headers.filter(([name, value]) => value || name !== 'User-Agent');
+
+/** A module's header of such a name is not sent as it is. */
+export const isWrittenByClient = (name: string): boolean =>
+  /^(host|content-length|transfer-encoding|trailer)$/i.test(name);
+
+export function headerValue(given: ReadonlyMap<string, string> | undefined, wanted: string): string | undefined {
+  for (const [name, value] of given ?? []) if (name.toLowerCase() === wanted) return value;
+  return undefined;
+}

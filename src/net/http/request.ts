@@ -7,14 +7,24 @@ import type { FamilyChoice } from '../settings.ts';
 import { serverNameOf, type TlsSession } from '../tls/session.ts';
 import { Cookies } from './cookies.ts';
 import { authorizationFor, authorizationHeader } from './credentials.ts';
+import { type Answered, answerChallenge, type DigestAuth } from './digest.ts';
 import { readHeaderValues, USER_AGENT, withoutEmptyUserAgent } from './headers.ts';
 import { type Header, hasHeader } from './message.ts';
 import { type Hop, locationOf, MAX_REDIRECTS, nextHop, publicUrl, secretBodyFailure } from './redirects.ts';
-import { type SendOptions, type Sent, send } from './send.ts';
+import { type SendOptions, send } from './send.ts';
 import type { HttpClient } from './settings.ts';
 import { fromUtf8Bytes, type HttpUrl, urlText } from './url.ts';
 
 const CREDENTIAL_HEADERS = new Set(['Authorization', 'Proxy-Authorization', 'Cookie', 'Cookie2']);
+
+/** What a step of a journey adds to a request. */
+export interface StepRequest {
+  readonly cookies: Cookies;
+  /** They replace the module's headers of the same name. */
+  readonly headers: readonly Header[];
+  /** The module's credentials and its `server_name` are for the target's host only. */
+  readonly isOnTargetHost: boolean;
+}
 
 export interface HttpRequest {
   readonly url: HttpUrl;
@@ -29,11 +39,13 @@ export interface HttpRequest {
   readonly family: FamilyChoice;
   readonly sourceIp?: string;
   readonly http3?: SendOptions['http3'];
+  readonly digestAuth?: DigestAuth;
+  readonly step?: StepRequest;
   /** Told of each redirect, and of each hop's TLS session. */
   readonly onHop?: (redirects: number, tls?: TlsSession) => void;
 }
 
-export interface FinalResponse extends Sent {
+export interface FinalResponse extends Answered {
   readonly url: HttpUrl;
   /** Counts a last one that was not followed. */
   readonly redirects: number;
@@ -51,10 +63,11 @@ function hostHeader(written: string): string {
 }
 
 export function firstHop(
-  { url, ip, host, method = 'GET', body }: Omit<HttpRequest, 'family'>,
+  { url, ip, host, method = 'GET', body, step }: Omit<HttpRequest, 'family'>,
   client: HttpClient,
 ): Hop {
-  const serverName = client.tls_config.settings.server_name || (host ? serverNameOf(host) : url.host);
+  const configured = step?.isOnTargetHost !== false && client.tls_config.settings.server_name;
+  const serverName = configured || (host ? serverNameOf(host) : url.host);
   return {
     url,
     ip,
@@ -85,9 +98,52 @@ export async function headersFor(
   if (oauth2) headers.push(authorizationHeader(probe, await oauth2.authorization(probe, headers, client.enable_http2)));
   if (!hasHeader(headers, 'Authorization'))
     headers.push(...authorizationFor(probe, url, mayHaveCredentials ? client : undefined));
-  if (referer && !hasHeader(headers, 'Referer') && (mayHaveCredentials || redactor.redact(referer) === referer))
+  if (referer && !hasHeader(headers, 'Referer') && (mayHaveCredentials || !redactor.holdsSecret(referer)))
     headers.push(['Referer', encodeURI(referer).replaceAll('%25', '%')]);
   return withoutEmptyUserAgent(headers);
+}
+
+/** `headers`, with a step's own in place of those of the same name. Its secrets stay on the host that it names. */
+function withStepHeaders({ redactor }: Probe, hop: Hop, headers: Header[], step: StepRequest): Header[] {
+  const mayBeSent = ([name, value]: Header) => {
+    // A redirect that turns a POST into a GET drops the body.
+    if (name === 'Content-Type') return hop.body !== undefined;
+    return hop.mayHaveCredentials || !(CREDENTIAL_HEADERS.has(name) || redactor.holdsSecret(fromUtf8Bytes(value)));
+  };
+  const kept = headers.filter(([name]) => !hasHeader(step.headers, name));
+  return withoutEmptyUserAgent([...kept, ...step.headers.filter(mayBeSent)]);
+}
+
+/** Sends one request of a chain of redirects, and sends it again if the server asks for Digest authentication. */
+async function sendHop(
+  probe: Probe,
+  hop: Hop,
+  request: HttpRequest,
+  client: HttpClient,
+  cookies: Cookies,
+  onTls: SendOptions['onTls'],
+): Promise<Answered> {
+  const { family, sourceIp, http3, traceparent, digestAuth, step } = request;
+  const mayHaveCredentials = hop.mayHaveCredentials && step?.isOnTargetHost !== false;
+  probe.enter('setup', 'preparing the request');
+  let headers = await headersFor(probe, { ...hop, mayHaveCredentials }, request.headers ?? [], client);
+  if (step) headers = withStepHeaders(probe, hop, headers, step);
+  if (traceparent && mayHaveCredentials && !hasHeader(headers, 'Traceparent'))
+    headers.push(['traceparent', traceparent]);
+  const options = { family, sourceIp, http3, offersHttp2: client.enable_http2, onTls };
+  const sendWith = (all: Header[]) => send(probe, hop, cookies.addTo(all, publicUrl(hop)), client, options);
+
+  const sent = await sendWith(headers);
+  if (!digestAuth || !mayHaveCredentials || hasHeader(headers, 'Authorization')) return sent;
+  return answerChallenge(probe, hop, digestAuth, sent, (challenge, authorization) => {
+    cookies.store(publicUrl(hop), challenge.headers.get('set-cookie'));
+    return sendWith([...headers, authorization]);
+  });
+}
+
+/** A module's body is secret as a whole or not at all. A step's is put together from parts. */
+function hasSecretBody({ redactor }: Probe, { body }: Hop, { step }: HttpRequest): boolean {
+  return body !== undefined && (step ? redactor.holdsSecret(String(body)) : redactor.isSecret(String(body)));
 }
 
 /** Requests a probe's target and follows its redirects, each on a new connection. The body is left to read. */
@@ -96,32 +152,23 @@ export async function requestWithRedirects(
   request: HttpRequest,
   client: HttpClient,
 ): Promise<FinalResponse> {
-  const { family, sourceIp, http3, onHop } = request;
-  const cookies = new Cookies();
+  const { onHop, step } = request;
+  const cookies = step?.cookies ?? new Cookies();
   const first = firstHop(request, client);
   for (let hop = first, redirects = 0; ; redirects++) {
-    probe.enter('setup', 'preparing the request');
-    const headers = cookies.addTo(await headersFor(probe, hop, request.headers ?? [], client), publicUrl(hop));
-    if (request.traceparent && hop.mayHaveCredentials && !hasHeader(headers, 'Traceparent'))
-      headers.push(['traceparent', request.traceparent]);
-    const { response, tls, isFromProxy } = await send(probe, hop, headers, client, {
-      family,
-      sourceIp,
-      http3,
-      offersHttp2: client.enable_http2,
-      onTls: (session) => onHop?.(redirects, session),
-    });
-
+    const sent = await sendHop(probe, hop, request, client, cookies, (session) => onHop?.(redirects, session));
+    const { response } = sent;
     const location = locationOf(response);
     if (!location || !client.follow_redirects || redirects >= MAX_REDIRECTS) {
       const shown = location && hideUrlPassword(fromUtf8Bytes(location));
-      return { url: hop.url, response, tls, redirects: redirects + (location ? 1 : 0), location: shown, isFromProxy };
+      step?.cookies.store(publicUrl(hop), response.headers.get('set-cookie'));
+      return { ...sent, url: hop.url, redirects: redirects + (location ? 1 : 0), location: shown };
     }
     await response.close();
     onHop?.(redirects + 1);
     cookies.store(publicUrl(hop), response.headers.get('set-cookie'));
     hop = nextHop(first, hop, response.status, location);
-    if (hop.body && !hop.mayHaveCredentials && probe.redactor.isSecret(String(hop.body))) throw secretBodyFailure(hop);
+    if (!hop.mayHaveCredentials && hasSecretBody(probe, hop, request)) throw secretBodyFailure(hop);
     probe.log.debug('Following a redirect', { to: urlText(hop.url), with_credentials: hop.mayHaveCredentials });
   }
 }
@@ -129,7 +176,7 @@ export async function requestWithRedirects(
 /** The failure for a status that is not accepted. `wanted` is for the sentence. */
 export function statusFailure(
   probe: Probe,
-  { url, response, redirects, location, isFromProxy }: FinalResponse,
+  { url, response, redirects, location, isFromProxy, authProblem }: FinalResponse,
   wanted: string,
 ): ProbeFailure {
   if (redirects > MAX_REDIRECTS) {
@@ -141,6 +188,7 @@ export function statusFailure(
   }
   if (isFromProxy && response.status === 407)
     return new ProbeFailure('proxy_error', 'the proxy wants other credentials (status 407)', 'validate');
+  if (authProblem) return new ProbeFailure('auth_failed', `${urlText(url)} ${authProblem}`, 'validate');
   const redirect = location ? ` (a redirect to ${probe.redactor.quote(location)}, and follow_redirects is off)` : '';
   return new ProbeFailure(
     'http_status',

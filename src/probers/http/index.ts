@@ -1,6 +1,7 @@
 import { failedDueToRegex } from '../../dialogue/steps.ts';
 import { prepareHttpClient } from '../../net/http/settings.ts';
 import { parseHttpTarget } from '../../net/http/url.ts';
+import { fact } from '../../result/facts.ts';
 import { prepareCaRequests } from '../../revocation/ca-requests.ts';
 import { CHECK_REVOKED_METRICS } from '../../revocation/check-revoked.ts';
 import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
@@ -8,6 +9,7 @@ import { TLS_FACTS } from '../../target/certificate-facts.ts';
 import { HTTP_PHASES } from '../../target/http.ts';
 import { TLS_METRICS } from '../../target/tls.ts';
 import { defineProber } from '../prober.ts';
+import { probeJourney } from './journey/run.ts';
 import * as outputs from './outputs.ts';
 import { probeHttp } from './probe.ts';
 import { httpSettings } from './settings.ts';
@@ -24,7 +26,8 @@ const zeroed = [
 
 export const http = defineProber({
   name: 'http',
-  summary: 'Makes a request over HTTP/1.0, 1.1, 2 or 3, follows redirects, and checks the response.',
+  summary:
+    'Makes a request over HTTP/1.0, 1.1, 2 or 3, follows redirects, and checks the response. With `steps` it makes several.',
   targetForm: 'A URL; without a scheme, `http://`',
   settings: httpSettings,
   metrics: [
@@ -32,12 +35,16 @@ export const http = defineProber({
     outputs.lastModified,
     outputs.failedDueToCel,
     outputs.earliestExpiry,
+    outputs.bodyHash,
+    outputs.stepSuccess,
+    outputs.stepStatusCode,
+    outputs.stepDuration,
     ...ADDRESS_METRICS,
     ...TLS_METRICS,
     ...CHECK_REVOKED_METRICS,
   ],
   zeroed,
-  facts: { ...outputs.HTTP_FACTS, ...TLS_FACTS },
+  facts: { ...outputs.HTTP_FACTS, ...TLS_FACTS, captured: fact('dyn', 'With `steps`: the captured values, by name') },
   durations: { metric: outputs.duration, phases: HTTP_PHASES },
   prepare(settings) {
     if (settings.check_revoked) prepareCaRequests();
@@ -47,6 +54,7 @@ export const http = defineProber({
   parseTarget: (text, { enable_http3 }) =>
     parseHttpTarget(enable_http3 ? text.replace(/^http:\/\/|^(?![a-z][a-z\d+.-]*:\/\/)/i, 'https://') : text),
   hostOf: (target, settings) => targetHost(target, settings),
-  httpRequestOf: (url, { method }) => ({ method, url }),
-  run: probeHttp,
+  httpRequestOf: (url, { method, steps }) => (steps.length ? undefined : { method, url }),
+  writes: ({ steps }) => steps.length > 0,
+  run: (probe, url, settings) => (settings.steps.length ? probeJourney : probeHttp)(probe, url, settings),
 });

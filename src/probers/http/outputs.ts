@@ -18,6 +18,7 @@ export const HTTP_FACTS = {
     size: fact('int', 'The bytes of body, after decompression'),
     body: fact('text', 'The body as text'),
     json: fact('json', 'The body as JSON'),
+    sha256: fact('string', 'With `body_hash`: the SHA-256 of the body, in hex'),
   }),
 };
 
@@ -51,3 +52,14 @@ export const earliestExpiry = gauge(
   'probe_http_earliest_cert_expiry_timestamp_seconds',
   'When the first certificate of any hop expires, in Unix time',
 );
+export const bodyHash = gauge(
+  'probe_http_body_hash',
+  'With body_hash: the first 48 bits of the body’s SHA-256; it changes when the body does',
+);
+export const stepSuccess = gauge('probe_http_step_success', 'With steps: 1 if the step passed', ['step']);
+export const stepStatusCode = gauge(
+  'probe_http_step_status_code',
+  'With steps: the status of the step’s last response, or 0',
+  ['step'],
+);
+export const stepDuration = gauge('probe_http_step_duration_seconds', 'With steps: how long the step took', ['step']);

@@ -1,8 +1,9 @@
+import { createHash, type Hash } from 'node:crypto';
 import type { Probe } from '../../context/probe.ts';
-import { BodyReader, decompress } from '../../net/http/body.ts';
-import { checkedHeader } from '../../net/http/headers.ts';
-import { isToken } from '../../net/http/message.ts';
-import type { FinalResponse, HttpRequest } from '../../net/http/request.ts';
+import { BodyReader, COMPRESSIONS, decompress, type Source } from '../../net/http/body.ts';
+import { checkedHeader, headerValue, isWrittenByClient } from '../../net/http/headers.ts';
+import { isToken, type Response } from '../../net/http/message.ts';
+import type { FinalResponse, HttpRequest, StepRequest } from '../../net/http/request.ts';
 import { type HttpUrl, urlText } from '../../net/http/url.ts';
 import { whyNoQuic } from '../../net/quic/openssl.ts';
 import { earliestExpiry } from '../../pki/certificate.ts';
@@ -12,13 +13,16 @@ import { readNamedFile } from '../../schema/files.ts';
 import { requestTarget } from '../../target/http.ts';
 import * as outputs from './outputs.ts';
 import { blameBodyRule, hasBodyRule, hasCelRule, judgeBody, judgeHead, judgeTransport } from './rules.ts';
-import { type HttpSettings, headerValue } from './settings.ts';
+import type { HttpSettings } from './settings.ts';
 
 const DEFAULT_HELD_BODY_BYTES = 64 * 1024 * 1024;
-// The client writes these itself.
-const NOT_CONFIGURABLE = /^(host|content-length|transfer-encoding|trailer)$/i;
 
-function requestFor(probe: Probe, url: HttpUrl, settings: HttpSettings): Omit<HttpRequest, 'family'> {
+function requestFor(
+  probe: Probe,
+  url: HttpUrl,
+  settings: HttpSettings,
+  step?: StepRequest,
+): Omit<HttpRequest, 'family'> {
   const noQuic = settings.enable_http3 && whyNoQuic();
   if (noQuic) throw new Refusal('not_implemented', noQuic);
   const host = headerValue(settings.headers, 'host');
@@ -43,11 +47,13 @@ function requestFor(probe: Probe, url: HttpUrl, settings: HttpSettings): Omit<Ht
     method,
     host,
     headers: [...headers]
-      .filter(([name]) => !NOT_CONFIGURABLE.test(name))
+      .filter(([name]) => !isWrittenByClient(name))
       .map(([name, value]) => checkedHeader(name, value)),
     body: body_file ? readNamedFile('body_file', body_file) : body,
     http3: settings.enable_http3 ? {} : undefined,
     traceparent: probe.options.traceparent,
+    digestAuth: settings.digest_auth,
+    step,
     onHop(redirects, session) {
       probe.samples.set(outputs.redirects, redirects);
       if (!session) return;
@@ -74,14 +80,30 @@ function recordHead({ samples }: Probe, { response, redirects, tls }: FinalRespo
   if (!Number.isNaN(modified)) samples.set(outputs.lastModified, modified);
 }
 
+/** The compression that a response says its body has, if it has a body. */
+function contentEncodingOf({ status, headers, contentLength }: Response, method: string): string {
+  const encoding = headers.get('content-encoding')?.[0]?.toLowerCase() ?? '';
+  const hasBody = method !== 'HEAD' && status !== 204 && status !== 304 && contentLength !== 0;
+  return hasBody && COMPRESSIONS.includes(encoding) ? encoding : '';
+}
+
+const hashing =
+  (source: Source, hash: Hash): Source =>
+  async () => {
+    const chunk = await source();
+    if (chunk) hash.update(chunk);
+    return chunk;
+  };
+
 async function readBody(
   probe: Probe,
   { response, location }: FinalResponse,
   settings: HttpSettings,
   keep: boolean,
+  compression: string,
 ): Promise<Buffer> {
   // blackbox_exporter does not read the body of a redirect.
-  if (location && !keep) return Buffer.alloc(0);
+  if (location && !keep && !settings.body_hash) return Buffer.alloc(0);
   const reader =
     settings.body_size_limit > 0
       ? new BodyReader(probe.scope, keep, settings.body_size_limit, 'body_size_limit')
@@ -92,17 +114,26 @@ async function readBody(
           'the most that a rule reads unless body_size_limit is set',
         );
   try {
-    const body = await reader.read(decompress(probe, response.read, settings.compression));
-    probe.observe('response', () => ({ size: reader.length, ...(keep && { body, json: body }) }));
+    const source = decompress(probe, response.read, compression);
+    const hash = settings.body_hash ? createHash('sha256') : undefined;
+    const body = await reader.read(hash ? hashing(source, hash) : source);
+    const digest = hash?.digest();
+    if (digest) probe.samples.set(outputs.bodyHash, digest.readUIntBE(0, 6));
+    probe.observe('response', () => ({
+      size: reader.length,
+      sha256: digest?.toString('hex'),
+      ...(keep && { body, json: body }),
+    }));
     return body;
   } finally {
     probe.samples.set(outputs.bodyLength, reader.length);
   }
 }
 
-export async function probeHttp(probe: Probe, url: HttpUrl, settings: HttpSettings): Promise<void> {
+/** Makes one request, and judges its response. */
+export async function probeHttp(probe: Probe, url: HttpUrl, settings: HttpSettings, step?: StepRequest): Promise<void> {
   if (hasCelRule(settings)) probe.samples.set(outputs.failedDueToCel, 0);
-  const final = await requestTarget(probe, requestFor(probe, url, settings), settings);
+  const final = await requestTarget(probe, requestFor(probe, url, settings, step), settings);
   recordHead(probe, final);
   probe.observe('response', () => outputs.responseFacts(final));
   if (final.response.status === 401) settings.oauth2?.forget();
@@ -110,7 +141,9 @@ export async function probeHttp(probe: Probe, url: HttpUrl, settings: HttpSettin
   // A bad status says more than the broken or endless body that comes with it.
   let failure = judgeHead(probe, final, settings);
   const keep = probe.options.keepsBody || (!failure && hasBodyRule(settings));
-  const body = await readBody(probe, final, settings, keep).catch((error) => {
+  // All steps share one Accept-Encoding header, and a server compresses only some of its answers.
+  const compression = settings.compression || (step ? contentEncodingOf(final.response, settings.method) : '');
+  const body = await readBody(probe, final, settings, keep, compression).catch((error) => {
     const { reason, message, phase = 'transfer' } = asProbeFailure(error);
     if (!failure) blameBodyRule(probe, settings, error);
     failure ??= new ProbeFailure(reason, message, phase);

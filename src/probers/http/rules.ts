@@ -9,20 +9,20 @@ import { fromUtf8Bytes, urlText } from '../../net/http/url.ts';
 import { ProbeFailure, type Reason } from '../../result/failure.ts';
 import { hideCookieValues } from '../../result/redactor.ts';
 import { failedDueToCel } from './outputs.ts';
-import { BODY_FACTS, type HeaderRule, type HttpSettings } from './settings.ts';
+import { BODY_FACTS, type HeaderRule, type Rules } from './rule-settings.ts';
 
 const failure = (reason: Reason, message: string) => new ProbeFailure(reason, message, 'validate');
 
-export const hasCelRule = (settings: HttpSettings): boolean =>
-  Boolean(settings.fail_if_body_json_matches_cel || settings.fail_if_body_json_not_matches_cel);
+export const hasCelRule = (settings: Rules): boolean =>
+  settings.fail_if_body_json_matches_cel.length + settings.fail_if_body_json_not_matches_cel.length > 0;
 
-const hasRegexpRule = (settings: HttpSettings): boolean =>
+const hasRegexpRule = (settings: Rules): boolean =>
   settings.fail_if_body_matches_regexp.length + settings.fail_if_body_not_matches_regexp.length > 0;
 
-export const hasBodyRule = (settings: HttpSettings): boolean => hasRegexpRule(settings) || hasCelRule(settings);
+export const hasBodyRule = (settings: Rules): boolean => hasRegexpRule(settings) || hasCelRule(settings);
 
 /** blackbox_exporter's first body rule reads the body, so a body that is cut or too large counts as its failure. */
-export function blameBodyRule({ samples }: Probe, settings: HttpSettings, error: unknown): void {
+export function blameBodyRule({ samples }: Probe, settings: Rules, error: unknown): void {
   if (error instanceof NotGzip || !hasBodyRule(settings)) return;
   samples.set(hasRegexpRule(settings) ? failedDueToRegex : failedDueToCel, 1);
 }
@@ -40,7 +40,7 @@ function headerProblem(probe: Probe, final: FinalResponse, rule: HeaderRule, mus
 }
 
 /** The first rule that the status or the headers break. */
-export function judgeHead(probe: Probe, final: FinalResponse, settings: HttpSettings): ProbeFailure | undefined {
+export function judgeHead(probe: Probe, final: FinalResponse, settings: Rules): ProbeFailure | undefined {
   const { status } = final.response;
   const valid = settings.valid_status_codes;
   if (valid.length ? !valid.includes(status) : status < 200 || status > 299)
@@ -56,11 +56,11 @@ export function judgeHead(probe: Probe, final: FinalResponse, settings: HttpSett
 
 let isJson: CelProgram | undefined;
 
-async function jsonProblem(probe: Probe, body: Buffer, settings: HttpSettings): Promise<string | undefined> {
+async function jsonProblem(probe: Probe, body: Buffer, settings: Rules): Promise<string | undefined> {
   const rules = [
-    { program: settings.fail_if_body_json_matches_cel, wanted: false },
-    { program: settings.fail_if_body_json_not_matches_cel, wanted: true },
-  ].flatMap(({ program, wanted }) => (program ? [{ program, wanted }] : []));
+    ...settings.fail_if_body_json_matches_cel.map((program) => ({ program, wanted: false })),
+    ...settings.fail_if_body_json_not_matches_cel.map((program) => ({ program, wanted: true })),
+  ];
   // The last one makes a body that is no JSON fail, even if no rule reads it.
   isJson ??= new CelProgram('type(body) == type(body)', BODY_FACTS);
   const outcomes = await new Expressions(BODY_FACTS, [...rules.map(({ program }) => program), isJson]).evaluate(
@@ -80,7 +80,7 @@ async function jsonProblem(probe: Probe, body: Buffer, settings: HttpSettings): 
   return problems.find(Boolean);
 }
 
-export async function judgeBody(probe: Probe, body: Buffer, settings: HttpSettings): Promise<ProbeFailure | undefined> {
+export async function judgeBody(probe: Probe, body: Buffer, settings: Rules): Promise<ProbeFailure | undefined> {
   const seen = () =>
     body.length ? `the body (${body.length} bytes) is ${probe.redactor.quote(body)}` : 'the body is empty';
   const { fail_if_body_matches_regexp: unwanted, fail_if_body_not_matches_regexp: wanted } = settings;
@@ -101,10 +101,7 @@ export async function judgeBody(probe: Probe, body: Buffer, settings: HttpSettin
 }
 
 /** The rules about how the response came. */
-export function judgeTransport(
-  { url, response, tls }: FinalResponse,
-  settings: HttpSettings,
-): ProbeFailure | undefined {
+export function judgeTransport({ url, response, tls }: FinalResponse, settings: Rules): ProbeFailure | undefined {
   const valid = settings.valid_http_versions;
   if (valid.length && !valid.includes(response.version)) {
     return failure('http_version', `${urlText(url)} answered in ${response.version}; wanted ${valid.join(' or ')}`);

@@ -1,44 +1,17 @@
-import { CelProgram } from '../../match/cel/program.ts';
-import { Regexp, regexp } from '../../match/regexp.ts';
-import { COMPRESSIONS } from '../../net/http/body.ts';
-import { checkedHeader } from '../../net/http/headers.ts';
+import { digestAuthConfig } from '../../net/http/digest.ts';
+import { checkedHeader, headerValue } from '../../net/http/headers.ts';
 import { isToken } from '../../net/http/message.ts';
 import { checkHttpClient } from '../../net/http/settings.ts';
 import type { ProxySettings } from '../../net/proxy/settings.ts';
 import { whyNoQuic } from '../../net/quic/openssl.ts';
-import { fact } from '../../result/facts.ts';
 import { messageOf } from '../../result/failure.ts';
 import { checkRevokedKeys } from '../../revocation/check-revoked.ts';
 import type { ConfigPath } from '../../schema/config-path.ts';
-import { atMostOne, block, type Infer, list, mapOf } from '../../schema/field.ts';
-import { bytes, file, flag, integer, size, text } from '../../schema/scalars.ts';
+import { atMostOne, block, type Infer, mapOf } from '../../schema/field.ts';
+import { bytes, file, flag, text } from '../../schema/scalars.ts';
 import { downloadKeys } from '../../target/http.ts';
-
-const VERSIONS = ['HTTP/1.0', 'HTTP/1.1', 'HTTP/2.0', 'HTTP/3.0'];
-
-export const BODY_FACTS = { body: fact('json', 'The body as JSON') };
-
-const bodyExpression = (description: string) =>
-  text(description)
-    .with({ format: 'cel' })
-    .map((source) => new CelProgram(source, BODY_FACTS))
-    .optional();
-
-const headerRule = block('', {
-  header: text('The header’s name.').required(),
-  regexp: text('Matched against each of its values.')
-    .with({ format: 'regexp' })
-    .required()
-    .map((source) => new Regexp(source)),
-  allow_missing: flag('Pass if there is no such header.'),
-});
-export type HeaderRule = Infer<typeof headerRule>;
-
-const version = text().map((written, at) => {
-  const value = written === 'HTTP/2' ? 'HTTP/2.0' : written;
-  if (!VERSIONS.includes(value)) at.warn(`"${value}" never matches: versions are written ${VERSIONS.join(', ')}`);
-  return value;
-});
+import { checkJourney, steps } from './journey/settings.ts';
+import { bodyKeys, ruleKeys } from './rule-settings.ts';
 
 const headers = mapOf('Request headers. `Host` sets the TLS server name too.', text())
   .with({ format: 'headers' })
@@ -52,11 +25,6 @@ const headers = mapOf('Request headers. `Host` sets the TLS server name too.', t
     }
     return given;
   });
-
-export function headerValue(given: ReadonlyMap<string, string> | undefined, wanted: string): string | undefined {
-  for (const [name, value] of given ?? []) if (name.toLowerCase() === wanted) return value;
-  return undefined;
-}
 
 /** Whether an Accept-Encoding header lets a server use that compression, by its own entry or by `*`. */
 function accepts(acceptEncoding: string, compression: string): boolean {
@@ -96,30 +64,11 @@ const keys = block('', {
   headers,
   body: bytes('The request’s body.'),
   body_file: file('The same, from a file.'),
-  valid_status_codes: list('The accepted statuses. By default any 2xx.', integer()),
-  valid_http_versions: list(
-    'The accepted versions: `HTTP/1.0`, `HTTP/1.1`, `HTTP/2.0`, `HTTP/3.0`. By default any.',
-    version,
-  ),
-  fail_if_ssl: flag('Fail if the last hop uses TLS.'),
-  fail_if_not_ssl: flag('Fail if it does not.'),
-  fail_if_header_matches: list('Fail if a value of the header matches.', headerRule),
-  fail_if_header_not_matches: list('Fail if no value of the header matches.', headerRule),
-  fail_if_body_matches_regexp: list('Fail if the body matches any of these.', regexp()),
-  fail_if_body_not_matches_regexp: list('Fail unless the body matches all of these.', regexp()),
-  fail_if_body_json_matches_cel: bodyExpression('Fail if this is true of `body`, the body as JSON.'),
-  fail_if_body_json_not_matches_cel: bodyExpression('Fail unless this is true of `body`.'),
-  compression: text(
-    'Decompress the body: `gzip`, `br`, `deflate` or `identity`. Ask for it with an `Accept-Encoding` header.',
-  ).map((written, at) => {
-    const value = written.toLowerCase();
-    if (value && !COMPRESSIONS.includes(value))
-      at.warn(`"${written}" is not one of ${COMPRESSIONS.join(', ')}, so probes with this module will fail`);
-    return value;
-  }),
-  body_size_limit: size(
-    'Fail on a larger body, after decompression. By default 64 MiB if a rule reads the body, else none.',
-  ),
+  ...ruleKeys,
+  ...bodyKeys,
+  body_hash: flag('Give the SHA-256 of the body, as the fact `response.sha256` and as `probe_http_body_hash`.'),
+  steps,
+  digest_auth: digestAuthConfig.optional(),
   no_follow_redirects: flag('The old opposite of `follow_redirects`, which it overrides.').optional(),
   enable_http3: flag('Use [HTTP/3](http3.md), and nothing else. Needs `enable_http2: false`.'),
   ...checkRevokedKeys,
@@ -128,6 +77,9 @@ const keys = block('', {
   checkHttpClient(settings, at);
   atMostOne({ body: settings.body?.length, body_file: settings.body_file }, at, 'body', 'body_file');
   checkHttp3(settings, at);
+  checkJourney(settings, at);
+  for (const other of ['basic_auth', 'authorization', 'oauth2', 'bearer_token', 'bearer_token_file'] as const)
+    atMostOne(settings, at, other, 'digest_auth');
   const acceptEncoding = headerValue(settings.headers, 'accept-encoding');
   if (settings.compression && acceptEncoding && !accepts(acceptEncoding, settings.compression)) {
     at.child('compression').error(`the header Accept-Encoding: ${acceptEncoding} rules out ${settings.compression}`);

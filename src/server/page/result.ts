@@ -47,21 +47,18 @@ ${id !== undefined && html`<a href="${permalink(links, id, result)}">Permalink</
 </div>`;
 }
 
-function phasesPanel(result: ProbeResult): Content {
-  const spans = waterfall(result);
-  const total = spans.at(-1)?.endMs || 1;
-  const { failure } = result;
-  // A failure in the validate phase is not caused by any timed step, so no step is marked.
-  const failed = failure && failure.phase !== 'validate' && spans.findLast(({ step }) => step === failure.phase);
-  const rows = spans.map((span) => {
-    const { step, startMs, endMs } = span;
+function waterfallPanel(result: ProbeResult): Content {
+  const { title, bars } = waterfall(result);
+  const total = bars.at(-1)?.endMs || 1;
+  const rows = bars.map(({ label, startMs, endMs, hasFailed, note }) => {
     const width = Math.max(MIN_BAR_PERCENT, ((endMs - startMs) / total) * 100);
     const x = Math.min(100 - width, (startMs / total) * 100);
-    return html`<tr${span === failed && html` class="bad"`}><th scope="row">${step}</th>
-<td><svg aria-hidden="true" width="200" height="12"><rect x="${x.toFixed(2)}%" width="${width.toFixed(2)}%" height="12" rx="2"/></svg></td>
+    return html`<tr${hasFailed && html` class="bad"`}><th scope="row">${truncate(label)}</th>
+<td><svg aria-hidden="true" width="200" height="12"><rect x="${x.toFixed(2)}%" width="${width.toFixed(2)}%" height="12" rx="2"/></svg>
+${note && html`<small class="${hasFailed ? 'bad' : 'quiet'}">${truncate(note)}</small>`}</td>
 <td>${milliseconds(endMs - startMs)}</td></tr>`;
   });
-  return rows.length > 0 && html`<section><h3>Phases</h3><table class="waterfall">${rows}</table></section>`;
+  return rows.length > 0 && html`<section><h3>${title}</h3><table class="waterfall">${rows}</table></section>`;
 }
 
 function checkItem(check: CheckResult): Html {
@@ -104,7 +101,7 @@ function detailSections(result: ProbeResult): Content {
 
 /** `id` is the result's id in the history, if it is there. `more` goes at the bottom of the card. */
 export function resultCard(links: Links, result: ProbeResult, id: number | undefined, more: Content): Html {
-  const panels = [phasesPanel(result), chainPanel(result, startOf(result)), checksPanel(result)].filter(Boolean);
+  const panels = [waterfallPanel(result), chainPanel(result, startOf(result)), checksPanel(result)].filter(Boolean);
   return html`<article class="card" aria-label="Result">${verdictHeader(links, result, id)}
 ${panels.length > 0 && html`<div class="pad panels">${panels}</div>`}${detailSections(result)}${more}</article>`;
 }

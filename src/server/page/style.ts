@@ -79,7 +79,8 @@ button { padding: 0 14px; cursor: pointer; white-space: nowrap; }
 .panels li + li { margin-top: 6px; }
 .waterfall { width: 100%; border-collapse: collapse; }
 .waterfall th, .waterfall td { padding: 2px 0; font-weight: 400; text-align: left; white-space: nowrap; }
-.waterfall th { width: 5.5rem; }
+.waterfall th { width: 5.5rem; padding-right: 8px; white-space: normal; overflow-wrap: anywhere; }
+.waterfall small { white-space: normal; overflow-wrap: anywhere; }
 .waterfall td:last-child { width: 5rem; font-variant-numeric: tabular-nums; text-align: right; }
 .waterfall svg { display: block; width: 100%; height: 12px; border-radius: 2px; background: var(--well); fill: var(--bar); }
 .waterfall .bad svg { fill: var(--bad); }

@@ -1,14 +1,28 @@
 import { Expressions } from '../match/cel/expressions.ts';
 import { CelProgram } from '../match/cel/program.ts';
-import type { Prober } from '../probers/prober.ts';
+import type { FactSchema } from '../result/facts.ts';
 import { messageOf } from '../result/failure.ts';
-import { factSchemaOf } from '../runner/checks.ts';
-import type { Checks } from '../runner/module.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
 import { block, list, mapOf, shorthand, type Values } from '../schema/field.ts';
 import { oneOf, text } from '../schema/scalars.ts';
 
-const NUMERIC_TYPES = [
+interface Check {
+  /** The `check` label. */
+  readonly name: string;
+  readonly message: string;
+  readonly severity: 'fail' | 'warn';
+}
+
+/** Checks and extractions. `expressions` has one for each check, then one for each extracted name. */
+export interface Checks {
+  readonly checks: readonly Check[];
+  readonly extracted: readonly string[];
+  readonly expressions: Expressions;
+  readonly readsBody: boolean;
+}
+
+/** The CEL types that have a plain value: a number, a text, or true or false. */
+export const SCALAR_TYPES = [
   'int',
   'uint',
   'double',
@@ -40,26 +54,36 @@ export const checkKeys = {
   extract: mapOf('CEL expressions by name, each for a `probe_extracted_value`.', expression('')),
 };
 
-/** Compiles them against the prober's facts, and reports what does not fit. */
+/** Compiles an expression that must have one of `types`, which `wanted` puts in words. Gives nothing after an error. */
+export function compile(
+  source: string,
+  schema: FactSchema,
+  at: ConfigPath,
+  types: string[],
+  wanted: string,
+): CelProgram[] {
+  try {
+    if (at.hasErrors) return [];
+    const program = new CelProgram(source, schema);
+    if (!types.includes(program.type))
+      throw new Error(`${JSON.stringify(source)} gives ${program.type}, not ${wanted}`);
+    return [program];
+  } catch (error) {
+    at.error(messageOf(error));
+    return [];
+  }
+}
+
+export const readsBody = (expressions: Expressions): boolean =>
+  expressions.reads('response', 'body') || expressions.reads('response', 'json');
+
+/** Compiles them against the facts that they can read, and reports what does not fit. */
 export function readChecks(
   { checks, extract }: Values<typeof checkKeys>,
-  prober: Prober,
+  schema: FactSchema,
   at: ConfigPath,
 ): Checks | undefined {
   if (!checks.length && !extract.size) return undefined;
-  const schema = factSchemaOf(prober);
-  const compile = (source: string, place: ConfigPath, types: string[], wanted: string): CelProgram[] => {
-    try {
-      if (place.hasErrors) return [];
-      const program = new CelProgram(source, schema);
-      if (!types.includes(program.type))
-        throw new Error(`${JSON.stringify(source)} gives ${program.type}, not ${wanted}`);
-      return [program];
-    } catch (error) {
-      place.error(messageOf(error));
-      return [];
-    }
-  };
   const named = checks.map((each, index) => ({
     ...each,
     name: each.name || String(index),
@@ -70,15 +94,15 @@ export function readChecks(
       place.child('name').error(`another check is named "${name}" too`);
   }
   const expressions = new Expressions(schema, [
-    ...named.flatMap(({ expr, place }) => compile(expr, place, ['bool', 'dyn'], 'true or false')),
+    ...named.flatMap(({ expr, place }) => compile(expr, schema, place, ['bool', 'dyn'], 'true or false')),
     ...[...extract].flatMap(([name, source]) =>
-      compile(source, at.child('extract').child(name), NUMERIC_TYPES, 'a number'),
+      compile(source, schema, at.child('extract').child(name), SCALAR_TYPES, 'a number'),
     ),
   ]);
   return {
     checks: named.map(({ name, message, severity }) => ({ name, message, severity })),
     extracted: [...extract.keys()],
     expressions,
-    readsBody: expressions.reads('response', 'body') || expressions.reads('response', 'json'),
+    readsBody: readsBody(expressions),
   };
 }

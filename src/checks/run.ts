@@ -1,33 +1,15 @@
 import type { Probe } from '../context/probe.ts';
 import type { Outcome } from '../match/cel/expressions.ts';
-import type { Prober } from '../probers/prober.ts';
-import { type FactSchema, type Facts, fact, factGroup } from '../result/facts.ts';
-import { asProbeFailure } from '../result/failure.ts';
+import type { Facts } from '../result/facts.ts';
+import { asProbeFailure, ProbeFailure } from '../result/failure.ts';
 import { gauge } from '../result/metric.ts';
 import type { CheckResult } from '../result/result.ts';
-import type { Checks } from './module.ts';
+import type { Checks } from './settings.ts';
 
 const checkSuccess = gauge('probe_check_success', 'With checks: 1 if the check is true', ['check']);
 const extractedValue = gauge('probe_extracted_value', 'With extract: the value, unless it is no number', ['name']);
 
 export const CHECK_METRICS = [checkSuccess, extractedValue];
-
-export const PROBE_FACTS = {
-  probe: factGroup({
-    duration: fact('double', 'Seconds from the start of the probe to its checks'),
-    target: fact('string', 'The target, without its password'),
-    address: fact('string', 'The IP address that was probed'),
-  }),
-};
-
-const schemas = new WeakMap<Prober, FactSchema>();
-
-/** All that a check can read with this prober. */
-export function factSchemaOf(prober: Prober): FactSchema {
-  const schema = schemas.get(prober) ?? { ...PROBE_FACTS, ...prober.facts };
-  schemas.set(prober, schema);
-  return schema;
-}
 
 /** Why an expression is not true, with the values that it saw. */
 function explain(probe: Probe, source: string, { value, error, saw }: Outcome): string {
@@ -39,7 +21,7 @@ function explain(probe: Probe, source: string, { value, error, saw }: Outcome): 
 const asNumber = ({ value }: Outcome): number =>
   value === undefined || (typeof value === 'string' && !value.trim()) ? Number.NaN : Number(value);
 
-/** Records every check and extraction, and gives how each check went. */
+/** Records every extraction, and gives how each check went. */
 export async function runChecks(
   probe: Probe,
   { checks, extracted, expressions }: Checks,
@@ -53,7 +35,6 @@ export async function runChecks(
   const results = checks.map(({ name, message, severity }, index): CheckResult => {
     const outcome = outcomes[index] as Outcome;
     const source = probe.redactor.redact(expressions.programs[index]?.source as string);
-    probe.samples.set(checkSuccess, outcome.value === true, { check: name });
     if (outcome.value === true) return { name, source, severity };
     const problem = probe.redactor.redact(
       `${message || `the check ${name} failed`}: ${explain(probe, source, outcome)}`,
@@ -69,4 +50,12 @@ export async function runChecks(
     else probe.samples.set(extractedValue, value, { name });
   }
   return results;
+}
+
+/** Records how checks went, and throws `check_failed` for the first that fails the probe. */
+export function recordChecks(probe: Probe, results: readonly CheckResult[]): void {
+  probe.checks.push(...results);
+  for (const { name, problem } of results) probe.samples.set(checkSuccess, !problem, { check: name });
+  const problem = results.find(({ problem, severity }) => problem && severity === 'fail')?.problem;
+  if (problem) throw new ProbeFailure('check_failed', problem, 'validate');
 }

@@ -1,0 +1,162 @@
+import { factsOf } from '../../../checks/facts.ts';
+import { recordChecks, runChecks } from '../../../checks/run.ts';
+import type { Probe, ProbeOptions } from '../../../context/probe.ts';
+import { Cookies } from '../../../net/http/cookies.ts';
+import { headerValue } from '../../../net/http/headers.ts';
+import { type HttpUrl, urlText } from '../../../net/http/url.ts';
+import { asProbeFailure, type Failure, ProbeFailure } from '../../../result/failure.ts';
+import type { StepResult } from '../../../result/result.ts';
+import * as outputs from '../outputs.ts';
+import { probeHttp } from '../probe.ts';
+import type { HttpSettings } from '../settings.ts';
+import { runCapture } from './capture.ts';
+import { type PreparedStep, prepareStep } from './request.ts';
+import { mainStepOf, type Step } from './settings.ts';
+import type { Value } from './template.ts';
+
+/** So much of the timeout is kept for the `always` steps, which split it equally. */
+const SHARE_OF_ALWAYS_STEPS = 0.2;
+
+/** How a step went. It has no request and no probe if a captured value could not be filled in. */
+interface Outcome {
+  readonly url?: HttpUrl;
+  readonly probe?: Probe;
+  readonly failure?: Failure;
+}
+
+/** One run of a module's steps. */
+class Journey {
+  private readonly captured = new Map<string, Value>();
+  private readonly cookies = new Cookies();
+  private readonly msPerAlwaysStep: number;
+  /** Once the target's address is chosen, all steps go to it. Its other addresses may not know the session. */
+  private pinned: ProbeOptions['pinned'];
+
+  constructor(
+    private readonly probe: Probe,
+    private readonly target: HttpUrl,
+    private readonly settings: HttpSettings,
+  ) {
+    const count = settings.steps.filter(({ always }) => always).length;
+    this.msPerAlwaysStep = count && (probe.remainingMs * SHARE_OF_ALWAYS_STEPS) / count;
+    this.pinned = probe.options.pinned;
+  }
+
+  async run(): Promise<void> {
+    const { probe, settings } = this;
+    const main = mainStepOf(settings.steps);
+    let failure: ProbeFailure | undefined;
+    let reported: Probe | undefined;
+    for (const step of settings.steps) {
+      if (failure && !this.mayRunAfterFailure(step)) continue;
+      const outcome = await this.runAndRecord(step);
+      if (failure || !(outcome.failure || step === main)) {
+        outcome.probe?.scope.close();
+        continue;
+      }
+      reported = outcome.probe;
+      if (!outcome.failure) continue;
+      const { reason, message, phase } = outcome.failure;
+      failure = new ProbeFailure(reason, `step ${step.name}: ${message}`, phase);
+    }
+    if (reported) probe.adopt(reported);
+    this.observeCaptured(probe);
+    if (failure) throw failure;
+  }
+
+  private mayRunAfterFailure({ name, always, needs }: Step): boolean {
+    if (!always || this.probe.scope.closedBy) return false;
+    const missing = needs.find((each) => !this.captured.has(each));
+    if (missing) this.probe.log.debug('Skipping a step, because a value was not captured', { step: name, missing });
+    return !missing;
+  }
+
+  private async runAndRecord(step: Step): Promise<Outcome> {
+    const { timeline, log, redactor, samples, steps } = this.probe;
+    const { name, method } = step;
+    timeline.enter('setup', 'preparing the request');
+    log.debug('Starting a step', { step: name });
+    const startMs = timeline.elapsedMs;
+    const outcome = await this.runStep(step).catch((error): Outcome => ({ failure: this.failureOf(error) }));
+    const { url, probe, failure } = outcome;
+    const result: StepResult = {
+      name,
+      startMs,
+      endMs: timeline.elapsedMs,
+      method,
+      url: url && redactor.redact(urlText(url)),
+      status: probe?.samples.get(outputs.statusCode),
+      failure: failure && { ...failure, message: redactor.redact(failure.message) },
+    };
+    steps.push(result);
+    const labels = { step: name };
+    samples.set(outputs.stepSuccess, !failure, labels);
+    samples.set(outputs.stepStatusCode, result.status ?? 0, labels);
+    samples.set(
+      outputs.stepDuration,
+      Math.max(0, result.endMs - startMs - (probe?.scope.threadWaitMs ?? 0)) / 1000,
+      labels,
+    );
+    if (failure) log.debug('A step failed', { step: name, reason: failure.reason, error: failure.message });
+    return outcome;
+  }
+
+  /** The phase is noted now, since later steps move the timeline on. */
+  private failureOf(error: unknown): Failure {
+    const { reason, message, phase = this.probe.timeline.phase } = asProbeFailure(error);
+    return { reason, message, phase };
+  }
+
+  private async runStep(step: Step): Promise<Outcome> {
+    const { steps } = this.settings;
+    const prepared = prepareStep(step, this.target, this.settings, this.captured, this.cookies);
+    const alwaysLater = steps.slice(steps.indexOf(step) + 1).filter(({ always }) => always).length;
+    const timeoutMs = Math.max(0, this.probe.remainingMs - alwaysLater * this.msPerAlwaysStep);
+    return this.probe.withStep(timeoutMs, this.optionsFor(step, prepared), async (probe) => {
+      const failures = await this.requestAndJudge(probe, step, prepared);
+      if (prepared.request.isOnTargetHost && probe.address) this.pinned = { ip: probe.address, lookupMs: 0 };
+      return { url: prepared.url, probe, failure: failures[0] };
+    });
+  }
+
+  private optionsFor({ headers, readsBody }: Step, { request: { isOnTargetHost } }: PreparedStep): ProbeOptions {
+    const { options } = this.probe;
+    return {
+      ...options,
+      hostname: isOnTargetHost && !headerValue(headers, 'host') ? options.hostname : undefined,
+      pinned: isOnTargetHost ? this.pinned : undefined,
+      keepsBody: options.keepsBody || readsBody,
+    };
+  }
+
+  /** Captures even from a response that breaks a rule: a token in it must be hidden, and a logout may need it. */
+  private async requestAndJudge(
+    probe: Probe,
+    step: Step,
+    { url, settings, request }: PreparedStep,
+  ): Promise<Failure[]> {
+    const failures: Failure[] = [];
+    const note = (error: unknown) => void failures.push(this.failureOf(error));
+    await probeHttp(probe, url, settings, request).catch(note);
+    if (probe.scope.closedBy && !failures.length) note(probe.scope.closedBy);
+    if (probe.scope.closedBy || !probe.samples.has(outputs.statusCode)) return failures;
+
+    this.observeCaptured(probe);
+    const facts = step.captures.length ? factsOf(probe) : {};
+    for (const capture of step.captures)
+      await runCapture(probe, capture, facts).then((value) => this.captured.set(capture.name, value), note);
+    if (step.checks)
+      await runChecks(probe, step.checks, factsOf(probe))
+        .then((results) => recordChecks(this.probe, results))
+        .catch(note);
+    return failures;
+  }
+
+  private observeCaptured(probe: Probe): void {
+    probe.observe('captured', () => Object.fromEntries(this.captured));
+  }
+}
+
+/** Runs the module's steps. The probe's samples and facts are those of the step that failed, else of the main one. */
+export const probeJourney = (probe: Probe, target: HttpUrl, settings: HttpSettings): Promise<void> =>
+  new Journey(probe, target, settings).run();
