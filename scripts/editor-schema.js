@@ -5,6 +5,7 @@ const YES_AND_NO = ['y', 'yes', 'on', 'n', 'no', 'off'].flatMap((word) => [
   word.toUpperCase(),
   word[0].toUpperCase() + word.slice(1),
 ]);
+const TAGS_NOTE = `Any value may be \`!env NAME\` or \`!expand "text with \${NAME}"\`; list \`!env scalar\` and \`!expand scalar\` in the editor’s \`yaml.customTags\`.`;
 const mapValues = (object, change) =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value)]));
 
@@ -41,5 +42,6 @@ export function editorSchema() {
     return { $ref: `#/definitions/${title}` };
   };
   const schema = JSON.parse(JSON.stringify(loosened(configFile.schema), shared));
-  return { $schema: 'http://json-schema.org/draft-07/schema#', ...schema, definitions };
+  const description = `${schema.description} ${TAGS_NOTE}`;
+  return { $schema: 'http://json-schema.org/draft-07/schema#', ...schema, description, definitions };
 }

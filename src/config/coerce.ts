@@ -2,6 +2,7 @@ import {
   type Alias,
   type Document,
   isAlias,
+  isCollection,
   isMap,
   isScalar,
   isSeq,
@@ -10,8 +11,10 @@ import {
   visit,
   type YAMLMap,
 } from 'yaml';
+import { messageOf } from '../result/failure.ts';
 import { type Path, type Problems, pathKey } from '../schema/config-path.ts';
 import type { Schema } from '../schema/field.ts';
+import { ENVIRONMENT_TAGS, type Substituted } from './environment.ts';
 import { restoreNegation } from './negation.ts';
 import { SyntaxProblem } from './text.ts';
 
@@ -26,6 +29,7 @@ const FALSE = /^(n|N|no|No|NO|off|Off|OFF)$/;
 const YAML_TAG = 'tag:yaml.org,2002:';
 /** With one of these, a quoted value is read as if it had no quotes. */
 const TYPE_TAGS = ['bool', 'int', 'float', 'null'].map((name) => YAML_TAG + name);
+const MISPLACED_EXPAND = '!expand takes one text: put it before each value, not before a key, a list or a block';
 
 function numberIn(source: string): number | undefined {
   const [, sign, digits = ''] = /^([-+]?)(.*)$/s.exec(source.replaceAll('_', '')) as RegExpExecArray;
@@ -86,9 +90,11 @@ export class Coercer {
 
   read(written: unknown, schema: Schema, path: Path = []): unknown {
     const node = this.follow(written, path, path.length);
+    if (isCollection(node) && node.tag === '!expand') return this.report(path, MISPLACED_EXPAND);
     if (isMap(node)) return this.readMap(node, schema, path);
     if (isScalar(node)) {
-      if (node.tag === '!env') return this.readEnvironment(node.source ?? '', schema, path);
+      const substitute = ENVIRONMENT_TAGS.get(node.tag ?? '');
+      if (substitute) return this.readEnvironment(() => substitute(node.source ?? ''), schema, path);
       if (node.tag?.startsWith('!') && node.tag.length > 1) {
         const message =
           'the value starts with !, which makes its first word a YAML tag that is dropped: put it in quotes';
@@ -111,11 +117,14 @@ export class Coercer {
     return items;
   }
 
-  private readEnvironment(name: string, schema: Schema, path: Path): unknown {
-    const value = Object.hasOwn(process.env, name) ? process.env[name] : undefined;
-    if (value === undefined) return this.report(path, `the environment variable ${JSON.stringify(name)} is not set`);
-    this.problems.fromEnvironment.set(pathKey(path), value);
-    return typedText(value, schema);
+  private readEnvironment(substitute: () => Substituted, schema: Schema, path: Path): unknown {
+    try {
+      const { text, values } = substitute();
+      this.problems.fromEnvironment.set(pathKey(path), [...new Set([text, ...values])].filter(Boolean));
+      return typedText(text, schema);
+    } catch (error) {
+      return this.report(path, messageOf(error));
+    }
   }
 
   private report(path: Path, message: string): void {
@@ -148,6 +157,8 @@ export class Coercer {
       const name = isScalar(key) ? (key.source ?? '') : undefined;
       if (name === undefined) {
         this.report(path, 'a key here is not plain text; is a {{ template }} left unfilled?');
+      } else if ((key as Scalar).tag === '!expand') {
+        this.report(path, MISPLACED_EXPAND);
       } else if (name === '<<' && (key as Scalar).type === 'PLAIN') {
         const source = this.follow(pair.value, path, depth);
         merged.push(...(isSeq(source) ? source.items : [source]));

@@ -18,6 +18,8 @@ export class ConfigError extends Error {
 export interface Loaded<T> {
   readonly value: T;
   readonly warnings: readonly string[];
+  /** Hides what the file took from the environment. */
+  readonly redactor: Redactor;
   /** `file:line` of a key. */
   placeOf(path: Path): string;
 }
@@ -39,10 +41,11 @@ function pathText(path: Path): string {
 }
 
 /** A message may quote all or part of its value, so about one from the environment it loses every quote. */
-function withoutEnvironment({ path, message }: Problem, { fromEnvironment }: Problems): string {
-  const own = fromEnvironment.get(pathKey(path));
-  const hidden = own ? message.replace(/"(?:[^"\\]|\\.)*"|`[^`]*`/g, SECRET).replaceAll(own, SECRET) : message;
-  return new Redactor([...fromEnvironment.values()]).redact(hidden);
+function withoutEnvironment({ path, message }: Problem, { fromEnvironment }: Problems, redactor: Redactor): string {
+  const own = fromEnvironment.get(pathKey(path)) ?? [];
+  const unquoted = own.length ? message.replace(/"(?:[^"\\]|\\.)*"|`[^`]*`/g, SECRET) : message;
+  const hidden = own.reduce((text, secret) => text.replaceAll(secret, SECRET), unquoted);
+  return redactor.redact(hidden);
 }
 
 function expressionsIn(text: string, { schema }: Field<unknown>): string[] {
@@ -64,9 +67,14 @@ function read<T>(file: string, bytes: Buffer, field: Field<T>, mayBeEmpty: boole
   const data = validate(coercer?.read(document?.contents, field.schema) ?? {}, field.schema, problems);
   const value = field.read(data, new ConfigPath(problems));
 
+  const redactor = new Redactor([...problems.fromEnvironment.values()].flat());
   const lineOf = (path: Path) => lineAt(coercer?.offsetOf(path) ?? 0) || 1;
   const located = problems.all
-    .map((problem) => ({ ...problem, message: withoutEnvironment(problem, problems), line: lineOf(problem.path) }))
+    .map((problem) => ({
+      ...problem,
+      message: withoutEnvironment(problem, problems, redactor),
+      line: lineOf(problem.path),
+    }))
     .sort((a, b) => a.line - b.line);
   const texts = (wanted: string) =>
     located
@@ -76,7 +84,7 @@ function read<T>(file: string, bytes: Buffer, field: Field<T>, mayBeEmpty: boole
   const ignored = ignoredFromLine
     ? [`${file}:${ignoredFromLine}: all after this --- is a second YAML document, which is ignored`]
     : [];
-  return { value, warnings: [...texts('warning'), ...ignored], placeOf: (path) => `${file}:${lineOf(path)}` };
+  return { value, warnings: [...texts('warning'), ...ignored], redactor, placeOf: (path) => `${file}:${lineOf(path)}` };
 }
 
 /** Reads the bytes of a YAML file as `field` describes it. Throws a ConfigError. */

@@ -3,6 +3,15 @@ import querystring from 'node:querystring';
 import { hideUrlPassword, isSensitiveName, SECRET, urlPasswordOf } from '../result/redactor.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
 import type { Schema } from '../schema/field.ts';
+import { hasReference } from './environment.ts';
+
+/** The variable's name is part of the secret, so it is not repeated. */
+function warnIfUnexpanded(secret: string, at: ConfigPath): void {
+  if (!at.isFromEnvironment && hasReference(secret))
+    at.warn(
+      `this secret has a \${…}, which is sent as it is: to read a variable, write !env NAME or !expand "\${NAME}"`,
+    );
+}
 
 /** A copy of plain config data to show, with every secret replaced and added to `secrets`. */
 export function redact(
@@ -35,13 +44,19 @@ export function redact(
   const bytes = schema.format === 'bytes' ? Buffer.from(String(value), 'latin1') : undefined;
   const text = String(bytes ?? value);
   if (schema.writeOnly || at.isFromEnvironment || (isSensitive && schema.format !== 'file')) {
-    if (typeof value === 'string') secrets.push(text, ...(/^\w+ (\S+)$/.exec(text)?.slice(1) ?? []));
+    warnIfUnexpanded(text, at);
+    if (typeof value === 'string')
+      for (const secret of new Set([text, ...at.environmentSecrets]))
+        secrets.push(secret, ...(/^\w+ (\S+)$/.exec(secret)?.slice(1) ?? []));
     // Messages name the host of a URL by itself.
     if (!schema.writeOnly && schema.format === 'url' && URL.canParse(text)) secrets.push(new URL(text).hostname);
     return SECRET;
   }
   if (bytes) return isUtf8(bytes) ? text : bytes;
   if (schema.format !== 'url') return value;
-  secrets.push(...urlPasswordOf(text).map((password) => querystring.unescape(password)));
+  for (const password of urlPasswordOf(text)) {
+    warnIfUnexpanded(password, at);
+    secrets.push(querystring.unescape(password));
+  }
   return hideUrlPassword(text);
 }

@@ -126,15 +126,15 @@ export function buildSuite(name: string, suite: Draft, modules: ReadonlyMap<stri
       };
     }
     const found = modules.get(draft.module ?? '');
-    const secrets = (['target', 'hostname'] as const)
-      .filter((key) => at.child(key).isFromEnvironment)
-      .map((key) => draft[key] as string);
+    const secrets = ['target', 'hostname'].flatMap((key) => at.child(key).environmentSecrets);
     const problem = found && targetProblem(found, target);
     if (!found)
       report(
         'error',
         [...at.path, 'module'],
-        `there is no module "${draft.module}"${didYouMean(draft.module ?? '', modules.keys())}`,
+        at.child('module').isFromEnvironment
+          ? 'there is no module of that name'
+          : `there is no module "${draft.module}"${didYouMean(draft.module ?? '', modules.keys())}`,
       );
     if (problem) report('error', [...at.path, 'target'], secrets.length ? 'it is not a valid target' : problem);
     // Messages name the host by itself.

@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import type { Network } from '../context/probe.ts';
 import { ProbeFailure } from '../result/failure.ts';
+import { SECRET } from '../result/redactor.ts';
 import { block, type Infer, list } from '../schema/field.ts';
 import { text } from '../schema/scalars.ts';
 import {
@@ -20,6 +21,7 @@ const NAT64_PREFIX = '0064ff9b0000000000000000';
 
 interface Rule {
   readonly text: string;
+  readonly isSecret?: boolean;
   readonly hasAddress?: (ip: string) => boolean;
   readonly hasName?: (name: string) => boolean;
 }
@@ -38,7 +40,9 @@ function parseRule(written: string): Rule {
   }
 }
 
-const rule = text().required().map(parseRule);
+const rule = text()
+  .required()
+  .map((written, at): Rule => ({ ...parseRule(written), isSecret: at.isFromEnvironment }));
 
 export const targetPolicy = block(
   'Where probes may connect. Each entry is a name, a `*.domain`, an address or a range.',
@@ -64,7 +68,7 @@ function whyDenied(policies: readonly TargetPolicy[], host: string, ip: string |
     hasName?.(bareName(host)) || addresses.some((address) => hasAddress?.(address));
   for (const { allow, deny } of policies) {
     const denial = deny.find(matches);
-    if (denial) return `target_policy denies ${denial.text}`;
+    if (denial) return `target_policy denies ${denial.isSecret ? SECRET : denial.text}`;
     if (allow.length && !allow.some(matches)) return 'it is not in the allow list of target_policy';
     const isNamed = allow.some(({ hasName }) => hasName?.(bareName(host)));
     if (!ip && !isNamed && deny.some(({ hasAddress }) => hasAddress))

@@ -11,8 +11,8 @@ export const pathKey = (path: Path): string => path.join('\0');
 /** Collects the errors and warnings of one config. */
 export class Problems {
   readonly all: Problem[] = [];
-  /** The values that `!env` gave, by path. They count as secrets. */
-  readonly fromEnvironment = new Map<string, string>();
+  /** The secrets that `!env` and `!expand` gave, by path: the whole value, then each variable's. */
+  readonly fromEnvironment = new Map<string, readonly string[]>();
   private readonly broken = new Set<string>();
 
   add(problem: Problem): void {
@@ -44,6 +44,11 @@ export class ConfigPath {
   get isFromEnvironment(): boolean {
     const { fromEnvironment } = this.problems;
     return fromEnvironment.size > 0 && fromEnvironment.has(pathKey(this.path));
+  }
+
+  /** The secrets that the environment gave for this key. */
+  get environmentSecrets(): readonly string[] {
+    return this.problems.fromEnvironment.get(pathKey(this.path)) ?? [];
   }
 
   error(message: string): void {

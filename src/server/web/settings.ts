@@ -3,6 +3,7 @@ import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { readConfigFile, readDocument } from '../../config/document.ts';
 import { cipherName, cipherOption, curveOption, VERSION_NAMES, VERSIONS } from '../../net/tls/settings.ts';
 import { messageOf } from '../../result/failure.ts';
+import type { Redactor } from '../../result/redactor.ts';
 import { block, type Infer, list, mapOf } from '../../schema/field.ts';
 import { cachedUntilChanged, readNamedFile } from '../../schema/files.ts';
 import { duration, flag, integer, oneOf, secret, text } from '../../schema/scalars.ts';
@@ -90,10 +91,15 @@ export interface WebConfig extends WebSettings {
   readonly tlsOptions?: () => SecureContextOptions;
 }
 
-function tlsOptionsFor(tls: TlsServerSettings, folder: string): () => SecureContextOptions {
+function tlsOptionsFor(tls: TlsServerSettings, folder: string, redactor: Redactor): () => SecureContextOptions {
   const pathOf = (key: 'cert' | 'key' | 'client_ca') => tls[`${key}_file`] && resolve(folder, tls[`${key}_file`]);
-  const content = (key: 'cert' | 'key' | 'client_ca') =>
-    pathOf(key) ? readNamedFile(`${key}_file`, pathOf(key)) : tls[key] || undefined;
+  function content(key: 'cert' | 'key' | 'client_ca') {
+    try {
+      return pathOf(key) ? readNamedFile(`${key}_file`, pathOf(key)) : tls[key] || undefined;
+    } catch (error) {
+      throw new Error(redactor.redact(messageOf(error)));
+    }
+  }
   return cachedUntilChanged([pathOf('cert'), pathOf('key'), pathOf('client_ca')], () => {
     const suites = cipherOption(tls.cipher_suites.filter((name) => name.includes('_WITH_')));
     const options: SecureContextOptions = {
@@ -119,9 +125,9 @@ function tlsOptionsFor(tls: TlsServerSettings, folder: string): () => SecureCont
 export function loadWebConfig(file: string, { isReload = false } = {}): WebConfig {
   const bytes = readConfigFile(file, { mayWait: !isReload });
   // A file is empty for a moment while it is rewritten, and that must not switch the logins off.
-  const { value } = readDocument(file, bytes, webConfigFile, { mayBeEmpty: !isReload });
+  const { value, redactor } = readDocument(file, bytes, webConfigFile, { mayBeEmpty: !isReload });
   const tls = value.tls_server_config;
-  const tlsOptions = tls.cert || tls.cert_file ? tlsOptionsFor(tls, dirname(file)) : undefined;
+  const tlsOptions = tls.cert || tls.cert_file ? tlsOptionsFor(tls, dirname(file), redactor) : undefined;
   tlsOptions?.();
   return { ...value, tlsOptions };
 }
