@@ -38,6 +38,8 @@ export class Probe {
   readonly hostname: string;
   /** The target's address, once it is chosen. */
   address = '';
+  /** Set while a proxy has yet to show that it is alive. A timeout then says nothing about the target. */
+  waitsForProxy = false;
   /** Over all its connections. */
   bytesReceived = 0;
   private readonly observers: [name: string, describe: () => object | undefined][] = [];

@@ -3,7 +3,7 @@ import type { Connection } from '../net/connection.ts';
 import { tlsConfig } from '../net/tls/context.ts';
 import type { TlsConnection } from '../net/tls/session.ts';
 import { ProbeFailure } from '../result/failure.ts';
-import { prepareCaRequests } from '../revocation/ca-requests.ts';
+import { type CaProxy, prepareCaRequests } from '../revocation/ca-requests.ts';
 import { CHECK_REVOKED_METRICS, checkRevoked, checkRevokedKeys } from '../revocation/check-revoked.ts';
 import type { Values } from '../schema/field.ts';
 import { flag } from '../schema/scalars.ts';
@@ -99,7 +99,12 @@ async function runStep(connection: Connection, step: DialogueStep, index: number
 }
 
 /** Runs `tls` and `query_response` on a new connection. `host` is the name to verify if no other is set. */
-export async function runDialogue(plain: Connection, settings: Dialogue, host: string): Promise<void> {
+export async function runDialogue(
+  plain: Connection,
+  settings: Dialogue,
+  host: string,
+  caProxy?: CaProxy,
+): Promise<void> {
   const { probe } = plain;
   const captures = new Captures(probe);
   let session: TlsConnection | undefined;
@@ -112,6 +117,6 @@ export async function runDialogue(plain: Connection, settings: Dialogue, host: s
     }
     if (session) await session.connection.end();
   } finally {
-    if (session && settings.check_revoked) await checkRevoked(probe, session);
+    if (session && settings.check_revoked) await checkRevoked(probe, session, caProxy);
   }
 }

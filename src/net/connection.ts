@@ -1,7 +1,9 @@
+import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
 import type { Probe } from '../context/probe.ts';
 import { ProbeFailure } from '../result/failure.ts';
+import type { Endpoint } from './address.ts';
 import { socketFailure } from './errors.ts';
 
 const LINE_FEED = 0x0a;
@@ -26,13 +28,13 @@ export class Connection {
   constructor(
     readonly probe: Probe,
     private readonly socket: Duplex,
-    /** `address:port`, for messages. */
-    readonly peer: string,
+    /** `address:port`, for messages. It changes when a proxy turns the connection into a tunnel. */
+    public peer: string,
   ) {
     probe.scope.onClose(() => socket.destroy());
     socket.on('data', this.onData).on('end', this.onEnd).on('close', this.onEnd).resume();
     socket.on('error', (error) => {
-      if (!this.ended) this.error ??= socketFailure(error, peer, this.mayRenegotiate);
+      if (!this.ended) this.error ??= socketFailure(error, this.peer, this.mayRenegotiate);
       this.wake?.();
     });
     this.keepReadingAfterFailedWrite();
@@ -51,6 +53,12 @@ export class Connection {
         this.writeError ??= error ?? undefined;
         done();
       });
+  }
+
+  /** Our end of a TCP connection. */
+  get local(): Endpoint {
+    const { localAddress = '', localPort = 0 } = this.socket as Socket;
+    return { host: localAddress, port: localPort };
   }
 
   private readonly onData = (chunk: Buffer): void => {

@@ -4,6 +4,7 @@ import { ProbeFailure } from '../result/failure.ts';
 import { familyOf, hostPort } from './address.ts';
 import { Connection } from './connection.ts';
 import { socketFailure } from './errors.ts';
+import { type ProxyProtocol, proxyProtocolHeader } from './proxy-protocol.ts';
 
 /** Where to send, once the name is resolved. */
 export interface Destination {
@@ -12,6 +13,7 @@ export interface Destination {
   readonly ip: string;
   readonly port: number;
   readonly sourceIp?: string;
+  readonly proxyProtocol?: ProxyProtocol;
   /** A name server is not a target, so the target policy does not apply. */
   readonly isNameServer?: boolean;
 }
@@ -47,7 +49,7 @@ function open(
 
 async function openTcp(probe: Probe, destination: Destination, onSocket?: (cancel: () => void) => void) {
   checkDestination(probe, destination);
-  const { ip, port, sourceIp } = destination;
+  const { ip, port, sourceIp, proxyProtocol } = destination;
   const options = {
     host: ip,
     port,
@@ -55,7 +57,12 @@ async function openTcp(probe: Probe, destination: Destination, onSocket?: (cance
     noDelay: true,
     allowHalfOpen: true,
   };
-  return await open(probe, options, hostPort(ip, port), onSocket);
+  const connection = await open(probe, options, hostPort(ip, port), onSocket);
+  if (proxyProtocol?.ip === ip && proxyProtocol.ports.includes(port)) {
+    probe.log.debug('Sending the PROXY protocol header', { version: proxyProtocol.version });
+    await connection.send(proxyProtocolHeader(proxyProtocol.version, connection.local, { host: ip, port }));
+  }
+  return connection;
 }
 
 /** The one way to open a TCP connection. */

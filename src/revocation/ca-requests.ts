@@ -1,7 +1,7 @@
 // What all requests to a CA's servers share, be they for CRLs or for OCSP.
 import type { Transport } from '../net/http/open.ts';
-import { type ProxySettings, proxyKeys } from '../net/proxy/settings.ts';
-import { tlsConfig } from '../net/tls/context.ts';
+import { type ProxySettings, proxyKeys, usesProxy } from '../net/proxy/settings.ts';
+import { DEFAULT_TLS_CLIENT, type TlsClient } from '../net/tls/context.ts';
 import { pkijs } from '../pki/pkijs.ts';
 import { defaultsOf } from '../schema/field.ts';
 
@@ -18,12 +18,25 @@ export const MAX_CACHE_MS = 3_600_000;
 export const httpUrls = (urls: readonly string[]): string[] =>
   urls.filter((url) => /^https?:/i.test(url)).slice(0, MAX_URLS);
 
-const DEFAULTS = defaultsOf({ ...proxyKeys, tls_config: tlsConfig });
+const FROM_ENVIRONMENT = { ...defaultsOf(proxyKeys), proxy_from_environment: true };
+
+/** A module's proxy, with the TLS settings by which the module trusts it. */
+export type CaProxy = ProxySettings & { readonly tls_config?: TlsClient };
+
+/** For modules whose requests to a CA obey the environment unless they name a proxy. */
+export const ownProxy = (settings: CaProxy): CaProxy | undefined => (usesProxy(settings) ? settings : undefined);
 
 /** How a CA's servers are reached: trusting the system's roots, by the module's proxy or else the environment's. */
-export function caTransport(proxy: ProxySettings = { ...DEFAULTS, proxy_from_environment: true }): Transport {
-  const { proxy_url, no_proxy, proxy_from_environment, proxy_connect_header } = proxy;
-  return { proxy_url, no_proxy, proxy_from_environment, proxy_connect_header, tls_config: DEFAULTS.tls_config };
+export function caTransport(proxy: CaProxy = FROM_ENVIRONMENT): Transport {
+  const { proxy_url, no_proxy, proxy_from_environment, proxy_connect_header, tls_config: proxyTls } = proxy;
+  return {
+    proxy_url,
+    no_proxy,
+    proxy_from_environment,
+    proxy_connect_header,
+    proxyTls,
+    tls_config: DEFAULT_TLS_CLIENT,
+  };
 }
 
 // Loading pkijs would slow the start, and nothing about it can be wrong in a config.

@@ -1,6 +1,5 @@
 import type { Probe } from '../context/probe.ts';
 import type { Transport } from '../net/http/open.ts';
-import type { ProxySettings } from '../net/proxy/settings.ts';
 import type { TlsSession } from '../net/tls/session.ts';
 import type { Certificate } from '../pki/certificate.ts';
 import type { Crl } from '../pki/crl.ts';
@@ -10,7 +9,7 @@ import { asProbeFailure } from '../result/failure.ts';
 import { gauge } from '../result/metric.ts';
 import { flag } from '../schema/scalars.ts';
 import { IDENTITY_LABELS, identityOf } from '../target/tls.ts';
-import { caTransport, MAX_CHECKED_CERTIFICATES, MAX_URLS, SHARE_OF_TIME_LEFT } from './ca-requests.ts';
+import { type CaProxy, caTransport, MAX_CHECKED_CERTIFICATES, MAX_URLS, SHARE_OF_TIME_LEFT } from './ca-requests.ts';
 import { crlOf, isStale, lookUpSerial } from './crl-source.ts';
 import { entryWithDelta } from './crl-status.ts';
 
@@ -65,7 +64,7 @@ async function consult(
 }
 
 /** Adds the `probe_ssl_crl_*` metrics for each certificate of the session's chain. */
-export async function checkRevoked(probe: Probe, session: TlsSession, proxy?: ProxySettings): Promise<void> {
+export async function checkRevoked(probe: Probe, session: TlsSession, proxy?: CaProxy): Promise<void> {
   if (probe.scope.closedBy) return;
   probe.enter('validate', 'getting CRLs');
   const started = performance.now();

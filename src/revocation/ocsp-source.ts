@@ -48,7 +48,7 @@ export async function askResponder(
   const cached = fresh.get(key);
   if (cached) return cached;
   probe.enter('request', 'waiting for the responder');
-  return requests.join(probe, `${key} ${url}`, async (worker) => {
+  return requests.join(probe, `${key} ${url} ${transport.proxy_url}`, async (worker) => {
     const request = {
       url: parseUrl(url),
       method: 'POST',

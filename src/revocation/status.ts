@@ -1,10 +1,11 @@
 import type { Probe } from '../context/probe.ts';
+import type { Transport } from '../net/http/open.ts';
 import type { TlsSession } from '../net/tls/session.ts';
 import type { Certificate } from '../pki/certificate.ts';
 import { locationsOf } from '../pki/distribution-points.ts';
 import { type Path, withIssuers } from '../pki/paths.ts';
 import { asProbeFailure } from '../result/failure.ts';
-import { caTransport, httpUrls, MAX_CHECKED_CERTIFICATES } from './ca-requests.ts';
+import { type CaProxy, caTransport, httpUrls, MAX_CHECKED_CERTIFICATES } from './ca-requests.ts';
 import { askCrl } from './crl-status.ts';
 import { askResponder, trustedAnswer } from './ocsp-source.ts';
 
@@ -23,9 +24,8 @@ export interface Revocation {
 type Ask = (child: Probe) => Promise<number | undefined>;
 
 const MAX_OCSP_WAIT_MS = 10_000;
-const transport = caTransport();
 
-function sourcesFor(certificate: Certificate, issuer: Certificate, staple: Buffer | undefined) {
+function sourcesFor(certificate: Certificate, issuer: Certificate, staple: Buffer | undefined, transport: Transport) {
   const { ocspUrls, crls } = locationsOf(certificate);
   const sources: { source: Source; name: string; ask: Ask }[] = [];
   if (staple)
@@ -52,8 +52,9 @@ async function checkOne(
   issuer: Certificate | undefined,
   staple: Buffer | undefined,
   until: number,
+  transport: Transport,
 ): Promise<Revocation> {
-  const sources = issuer ? sourcesFor(certificate, issuer, staple) : [];
+  const sources = issuer ? sourcesFor(certificate, issuer, staple, transport) : [];
   const errors: string[] = [];
   for (const [index, { source, name, ask }] of sources.entries()) {
     // A source that hangs must leave time for the next.
@@ -83,15 +84,18 @@ export async function checkRevocation(
   { chain, trust, skipsVerify, staple }: TlsSession,
   paths: readonly (Path | undefined)[],
   budgetMs: number,
+  proxy?: CaProxy,
 ): Promise<Revocation[][]> {
   probe.enter('revocation', 'checking for revocation');
   const until = performance.now() + budgetMs;
+  const transport = caTransport(proxy);
   // Paths share most of their certificates, and each is asked about once.
   const asked = new Map<string, Promise<Revocation>>();
   function check(certificate: Certificate, issuer: Certificate | undefined): Promise<Revocation> {
     const key = `${certificate.fingerprint} ${issuer?.fingerprint}`;
     const state =
-      asked.get(key) ?? checkOne(probe, certificate, issuer, certificate === chain[0] ? staple : undefined, until);
+      asked.get(key) ??
+      checkOne(probe, certificate, issuer, certificate === chain[0] ? staple : undefined, until, transport);
     asked.set(key, state);
     return state;
   }

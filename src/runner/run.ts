@@ -64,14 +64,19 @@ function parseTarget({ prober, settings }: Module, text: string): { target?: unk
 }
 
 /** For `expect_failure`. A failure before the target was even tried proves nothing about it, and stays one. */
-function inverted(failure: Failure | undefined, log: ProbeLog): Failure | undefined {
+function inverted(failure: Failure | undefined, { log, waitsForProxy }: Probe): Failure | undefined {
   if (!failure)
     return {
       reason: 'unexpected_success',
       phase: 'validate',
       message: 'the probe succeeded, and expect_failure is on',
     };
-  if (NOT_THE_TARGETS_FAULT.has(failure.reason) || failure.phase === 'setup' || failure.phase === 'resolve')
+  if (
+    waitsForProxy ||
+    NOT_THE_TARGETS_FAULT.has(failure.reason) ||
+    failure.phase === 'setup' ||
+    failure.phase === 'resolve'
+  )
     return failure;
   log.debug('The probe failed as expected', { reason: failure.reason, error: failure.message });
   return undefined;
@@ -191,13 +196,11 @@ export class Run {
     );
   }
 
-  private resultOf(
-    { probe: { samples, log, timeline, scope }, failure: found, facts, checks }: Attempt,
-    count: number,
-  ): ProbeResult {
+  private resultOf({ probe, failure: found, facts, checks }: Attempt, count: number): ProbeResult {
     const { module, timeoutMs } = this.request;
+    const { samples, log, timeline, scope } = probe;
     if (found) this.refuseIfStalled(found, scope.queuedMs);
-    const failure = module.expectFailure && !this.cancelledFor ? inverted(found, log) : found;
+    const failure = module.expectFailure && !this.cancelledFor ? inverted(found, probe) : found;
     const durationSeconds = Math.max(0, performance.now() - this.started - scope.threadWaitMs) / 1000;
     samples.set(success, !failure);
     samples.set(duration, durationSeconds);

@@ -1,26 +1,25 @@
 import { isIP } from 'node:net';
 import type { Probe } from '../../context/probe.ts';
-import { asProbeFailure } from '../../result/failure.ts';
 import { hostPort } from '../address.ts';
 import type { Connection } from '../connection.ts';
 import { dialAny } from '../dial.ts';
-import { connectToProxy, isSocks, socks, tunnel } from '../proxy/connect.ts';
-import { type ProxySettings, proxyFor } from '../proxy/settings.ts';
+import { addressForProxy, connectToProxy, openTunnel, prepareProxy, type Transport } from '../proxy/connect.ts';
+import { proxyFor } from '../proxy/settings.ts';
+import { isSocks } from '../proxy/socks.ts';
+import type { ProxyProtocol } from '../proxy-protocol.ts';
 import { resolveForDial } from '../resolve.ts';
 import type { FamilyChoice } from '../settings.ts';
 import { ANY_FAMILY } from '../settings.ts';
-import type { TlsClient } from '../tls/context.ts';
 import { handshake } from '../tls/handshake.ts';
 import { requireTrust, type TlsSession } from '../tls/session.ts';
 import type { HttpUrl } from './url.ts';
 
-/** The settings that decide how a server is reached. */
-export type Transport = ProxySettings & { readonly tls_config: TlsClient };
+export type { Transport };
 
 /** Does at load what would slow the first connection. */
-export function prepareTransport({ proxy_url, tls_config }: Transport): void {
-  if (proxy_url?.startsWith('socks')) socks();
-  tls_config.context();
+export function prepareTransport(transport: Transport): void {
+  prepareProxy(transport);
+  transport.tls_config.context();
 }
 
 export interface OpenOptions {
@@ -28,6 +27,7 @@ export interface OpenOptions {
   readonly ip?: string;
   readonly family?: FamilyChoice;
   readonly sourceIp?: string;
+  readonly proxyProtocol?: ProxyProtocol;
   readonly serverName?: string;
   readonly alpn?: string[];
   /** Through a proxy, ask for a tunnel even without TLS. */
@@ -43,31 +43,20 @@ export interface Opened {
   readonly forwardProxy?: { readonly proxy: HttpUrl; readonly authority?: string };
 }
 
-/** The address to ask a proxy for. A policy must see it, so under one the name is resolved here if that can be done. */
-async function addressForProxy(probe: Probe, host: string, family: FamilyChoice): Promise<string | undefined> {
-  if (!probe.network.hasPolicy) return undefined;
-  try {
-    return (await resolveForDial(probe, host, family))[0];
-  } catch (error) {
-    if (asProbeFailure(error).reason !== 'resolve_failed') throw error;
-    return undefined;
-  }
-}
-
 /** A connection that leads to the server of `url`, or to a proxy that takes whole requests. */
 async function reach(probe: Probe, url: HttpUrl, transport: Transport, options: OpenOptions): Promise<Opened> {
   const { host, port } = url;
-  const { ip = isIP(host) ? host : undefined, family = ANY_FAMILY, sourceIp } = options;
+  const { ip = isIP(host) ? host : undefined, family = ANY_FAMILY, sourceIp, proxyProtocol } = options;
   const proxy = proxyFor(transport, url, ip);
   if (!proxy) {
     const addresses = options.ip ? [options.ip] : await resolveForDial(probe, host, family);
-    return { connection: await dialAny(probe, { host, port, sourceIp }, addresses) };
+    return { connection: await dialAny(probe, { host, port, sourceIp, proxyProtocol }, addresses) };
   }
   const address = ip ?? (await addressForProxy(probe, host, family));
-  probe.network.admit(host, address);
-  const connection = await connectToProxy(probe, proxy, transport.tls_config, sourceIp);
+  const onward = { host, ip: address, port, sourceIp };
   if (url.secure || isSocks(proxy) || options.alwaysTunnel)
-    return { connection: await tunnel(connection, proxy, transport, { host: address ?? host, port }) };
+    return { connection: await openTunnel(probe, proxy, transport, onward) };
+  const connection = await connectToProxy(probe, proxy, transport, onward);
   // A proxy goes by the request line, so under a policy that names only what has been admitted.
   const authority = probe.network.hasPolicy ? hostPort(address ?? host, port) : undefined;
   return { connection, forwardProxy: { proxy, authority } };

@@ -12,7 +12,7 @@ import type { Hop } from './redirects.ts';
 import { resendIfUnprocessed } from './resend.ts';
 import { type HttpUrl, urlText } from './url.ts';
 
-export interface SendOptions extends Pick<OpenOptions, 'family' | 'sourceIp' | 'onTls'> {
+export interface SendOptions extends Pick<OpenOptions, 'family' | 'sourceIp' | 'proxyProtocol' | 'onTls'> {
   readonly offersHttp2: boolean;
   /** Set to use HTTP/3, and nothing else. */
   readonly http3?: { readonly fallback?: Fallback };
@@ -67,11 +67,11 @@ export function send(
   { url, method, authority, body, ip, serverName }: Hop,
   headers: readonly Header[],
   transport: Transport,
-  { offersHttp2, http3, shownAs = urlText(url), family, sourceIp, onTls }: SendOptions,
+  { offersHttp2, http3, shownAs = urlText(url), family, sourceIp, proxyProtocol, onTls }: SendOptions,
 ): Promise<Sent> {
   // HTTP/2 has no Upgrade header.
   const alpn = offersHttp2 && !hasHeader(headers, 'Upgrade') ? ['h2', 'http/1.1'] : undefined;
-  const options = { ip, serverName, alpn, family, sourceIp, onTls };
+  const options = { ip, serverName, alpn, family, sourceIp, proxyProtocol, onTls };
   return resendIfUnprocessed(probe, async () => {
     const { peer, tls, isFromProxy, exchange } = await (http3
       ? overQuic(probe, url, transport, options, http3.fallback)

@@ -1,24 +1,44 @@
-import type { Socket } from 'node:net';
 import type { Probe } from '../../context/probe.ts';
-import { lazy } from '../../lazy.ts';
-import { asProbeFailure, messageOf, ProbeFailure } from '../../result/failure.ts';
+import { asProbeFailure } from '../../result/failure.ts';
 import { type Endpoint, hostPort } from '../address.ts';
-import { Connection } from '../connection.ts';
-import { dialAny } from '../dial.ts';
+import type { Connection } from '../connection.ts';
+import { type Destination, dialAny } from '../dial.ts';
 import { checkedHeader, USER_AGENT, withoutEmptyUserAgent } from '../http/headers.ts';
 import { exchangeHttp1 } from '../http/http1.ts';
 import { basicAuth, type Header, hasHeader } from '../http/message.ts';
 import type { HttpUrl } from '../http/url.ts';
 import { resolveForDial } from '../resolve.ts';
-import { ANY_FAMILY } from '../settings.ts';
-import type { TlsClient } from '../tls/context.ts';
+import { ANY_FAMILY, type FamilyChoice } from '../settings.ts';
+import { DEFAULT_TLS_CLIENT, type TlsClient } from '../tls/context.ts';
 import { handshake } from '../tls/handshake.ts';
 import { requireTrust } from '../tls/session.ts';
+import { connectReason, TunnelRefusal } from './refusals.ts';
 import type { ProxySettings } from './settings.ts';
+import { askSocks, isSocks, socks } from './socks.ts';
 
-export const socks = lazy<typeof import('socks')>('socks');
+/** The settings that decide how a server is reached. */
+export type Transport = ProxySettings & {
+  readonly tls_config: TlsClient;
+  /** For an https:// proxy, if that is not `tls_config`. */
+  readonly proxyTls?: TlsClient;
+};
 
-export const isSocks = (proxy: HttpUrl): boolean => proxy.scheme.startsWith('socks');
+/** Does at load what would slow the first connection. */
+export function prepareProxy({ proxy_url = '', tls_config = DEFAULT_TLS_CLIENT }: Partial<Transport>): void {
+  if (proxy_url.startsWith('socks')) socks();
+  if (proxy_url.startsWith('https')) tls_config.context();
+}
+
+/** The address to ask a proxy for. A policy must see it, so under one the name is resolved here if that can be done. */
+export async function addressForProxy(probe: Probe, host: string, family: FamilyChoice): Promise<string | undefined> {
+  if (!probe.network.hasPolicy) return undefined;
+  try {
+    return (await resolveForDial(probe, host, family))[0];
+  } catch (error) {
+    if (asProbeFailure(error).reason !== 'resolve_failed') throw error;
+    return undefined;
+  }
+}
 
 export function proxyAuthorization(probe: Probe, { credentials }: HttpUrl): Header[] {
   if (!credentials) return [];
@@ -33,73 +53,79 @@ async function withProxyErrors<T>(proxy: HttpUrl, step: () => Promise<T>): Promi
   } catch (error) {
     const { reason, message } = asProbeFailure(error);
     if (['timeout', 'target_denied', 'config_error'].includes(reason)) throw error;
-    throw new ProbeFailure('proxy_error', `the proxy ${proxy.authority} failed: ${message}`, 'connect');
+    const targetReason = error instanceof TunnelRefusal ? error.targetReason : undefined;
+    throw new TunnelRefusal(`the proxy ${proxy.authority} failed: ${message}`, targetReason);
   }
 }
 
-export function connectToProxy(probe: Probe, proxy: HttpUrl, tls: TlsClient, sourceIp?: string): Promise<Connection> {
+/** A server behind a proxy. Without `ip`, the proxy resolves its name. */
+export type Onward = Pick<Destination, 'host' | 'port' | 'sourceIp'> & { readonly ip?: string };
+
+/** Connects to the proxy, if the target policy admits both that and the server behind it. */
+export function connectToProxy(
+  probe: Probe,
+  proxy: HttpUrl,
+  transport: Transport,
+  onward: Onward,
+): Promise<Connection> {
+  probe.network.admit(onward.host, onward.ip);
   probe.log.debug('Using a proxy', { proxy: `${proxy.scheme}://${proxy.authority}` });
+  probe.waitsForProxy = true;
   return withProxyErrors(proxy, async () => {
     const { host, port } = proxy;
-    const connection = await dialAny(probe, { host, port, sourceIp }, await resolveForDial(probe, host, ANY_FAMILY));
-    if (!proxy.secure) return connection;
-    const session = await handshake(connection, tls, host);
-    requireTrust(session);
-    return session.connection;
+    const addresses = await resolveForDial(probe, host, ANY_FAMILY);
+    let connection = await dialAny(probe, { host, port, sourceIp: onward.sourceIp }, addresses);
+    if (proxy.secure) {
+      const session = await handshake(connection, transport.proxyTls ?? transport.tls_config, host);
+      requireTrust(session);
+      connection = session.connection;
+    }
+    // A SOCKS proxy answers a greeting first. An HTTP proxy is silent until it has heard from the target.
+    probe.waitsForProxy = isSocks(proxy);
+    return connection;
   });
-}
-
-async function askSocks(connection: Connection, proxy: HttpUrl, destination: Endpoint): Promise<Socket> {
-  const [userId, ...password] = proxy.credentials?.split(':') ?? [];
-  const socket = connection.release() as Socket;
-  const established = socks().SocksClient.createConnection({
-    command: 'connect',
-    existing_socket: socket,
-    proxy: { type: 5, host: proxy.host, port: proxy.port, userId, password: userId && password.join(':') },
-    destination: { host: destination.host, port: destination.port },
-    timeout: connection.probe.remainingMs + 1000,
-  });
-  // The library waits for a close, which a half-open socket does not give by itself.
-  socket.once('end', () => socket.destroy()).resume();
-  const refusal = (error: unknown) => Promise.reject(new ProbeFailure('proxy_error', messageOf(error)));
-  await connection.probe.scope.race(established.catch(refusal));
-  return socket;
 }
 
 async function askConnect(
   connection: Connection,
   proxy: HttpUrl,
   settings: ProxySettings,
-  authority: string,
+  { host, port }: Endpoint,
 ): Promise<void> {
+  const authority = hostPort(host, port);
   const own = [...settings.proxy_connect_header].flatMap(([name, values]) =>
     values.map((value) => checkedHeader(name, value)),
   );
   const defaults: Header[] = [['User-Agent', USER_AGENT], ...proxyAuthorization(connection.probe, proxy)];
   const headers = withoutEmptyUserAgent([...defaults.filter(([name]) => !hasHeader(own, name)), ...own]);
-  const { status } = await exchangeHttp1(connection, {
+  const response = await exchangeHttp1(connection, {
     method: 'CONNECT',
     scheme: 'http',
     authority,
     path: authority,
     headers,
   });
-  if (status !== 200) throw new ProbeFailure('proxy_error', `it answered CONNECT ${authority} with status ${status}`);
+  if (response.status !== 200)
+    throw new TunnelRefusal(
+      `it answered CONNECT ${authority} with status ${response.status}`,
+      connectReason(response, host),
+    );
 }
 
-/** Turns a connection to a proxy into one to `destination`. */
-export function tunnel(
-  connection: Connection,
+/** The one way through a proxy to a server. What that has already sent is the first to be read. */
+export async function openTunnel(
+  probe: Probe,
   proxy: HttpUrl,
-  settings: ProxySettings,
-  destination: Endpoint,
+  transport: Transport,
+  onward: Onward,
 ): Promise<Connection> {
-  const { probe } = connection;
+  const connection = await connectToProxy(probe, proxy, transport, onward);
+  const destination = { host: onward.ip ?? onward.host, port: onward.port };
   const authority = hostPort(destination.host, destination.port);
   probe.enter('connect', `waiting for the proxy ${proxy.authority} to connect to ${authority}`);
-  return withProxyErrors(proxy, async () => {
-    if (isSocks(proxy)) return new Connection(probe, await askSocks(connection, proxy, destination), authority);
-    await askConnect(connection, proxy, settings, authority);
-    return new Connection(probe, connection.release(), authority);
-  });
+  await withProxyErrors(proxy, () =>
+    isSocks(proxy) ? askSocks(connection, proxy, destination) : askConnect(connection, proxy, transport, destination),
+  );
+  connection.peer = authority;
+  return connection;
 }

@@ -35,6 +35,8 @@ export const proxyKeys = {
 };
 export type ProxySettings = Values<typeof proxyKeys>;
 
+export const skipResolveKeys = { skip_resolve_phase_with_proxy: flag('Leave resolving the target to the proxy.') };
+
 export function checkProxy(settings: Partial<ProxySettings>, at: ConfigPath): void {
   const { proxy_url, no_proxy, proxy_from_environment, proxy_connect_header } = settings;
   if (proxy_url && proxy_from_environment)
@@ -67,7 +69,11 @@ export function isExempt(noProxy: string, host: string, port: number): boolean {
 const fromEnvironment = (name: string): string => process.env[name] || process.env[name.toLowerCase()] || '';
 
 /** The proxy for a request, if any. `ip` is the address that its host has been resolved to. */
-export function proxyFor(settings: ProxySettings, { secure, host, port }: HttpUrl, ip?: string): HttpUrl | undefined {
+export function proxyFor(
+  settings: ProxySettings,
+  { secure, host, port }: Pick<HttpUrl, 'secure' | 'host' | 'port'>,
+  ip?: string,
+): HttpUrl | undefined {
   const automatic = settings.proxy_from_environment;
   const address = automatic ? fromEnvironment(secure ? 'HTTPS_PROXY' : 'HTTP_PROXY') : settings.proxy_url;
   if (!address) return undefined;

@@ -5,6 +5,7 @@ import { toPem } from '../../pki/certificate.ts';
 import { systemRoots } from '../../pki/system-roots.ts';
 import { readBundle, TrustStore } from '../../pki/trust.ts';
 import { messageOf, ProbeFailure } from '../../result/failure.ts';
+import { defaultsOf } from '../../schema/field.ts';
 import { cachedUntilChanged, inlineOrFile } from '../../schema/files.ts';
 import { cipherOption, curveOption, type TlsSettings, tlsKeys, VERSIONS } from './settings.ts';
 
@@ -122,3 +123,6 @@ export class TlsClient {
 }
 
 export const tlsConfig = tlsKeys.with({ title: 'tls_config' }).map((settings) => new TlsClient(settings));
+
+/** Trusts the system's roots. */
+export const DEFAULT_TLS_CLIENT = defaultsOf({ tls_config: tlsConfig }).tls_config;

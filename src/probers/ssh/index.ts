@@ -1,12 +1,12 @@
 import { parseEndpoint } from '../../net/address.ts';
-import { dial } from '../../net/dial.ts';
-import { familyKeys, sourceKeys } from '../../net/settings.ts';
+import { prepareProxy } from '../../net/proxy/connect.ts';
 import { fact, factGroup } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { block, list } from '../../schema/field.ts';
 import { oneOf, text } from '../../schema/scalars.ts';
-import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
+import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
+import { checkRoute, chooseRoute, routeKeys } from '../../target/route.ts';
 import { defineProber } from '../prober.ts';
 import { ALGORITHMS, type Algorithm, isOffered } from './algorithms.ts';
 import { exchangeBanners, proveHostKey } from './host-key.ts';
@@ -39,9 +39,8 @@ export const ssh = defineProber({
       oneOf('', ALGORITHMS, 'ssh-ed25519'),
     ),
     fingerprints: list('The `SHA256:` fingerprints that are allowed. Any other key is `check_failed`.', fingerprint),
-    ...familyKeys,
-    ...sourceKeys,
-  }),
+    ...routeKeys,
+  }).check(checkRoute),
   metrics: [hostKeyInfo, bannerInfo, ...ADDRESS_METRICS],
   zeroed: [],
   facts: {
@@ -51,16 +50,19 @@ export const ssh = defineProber({
       fingerprints: fact('strings', 'The same without the algorithms'),
     }),
   },
-  prepare: () => void protocolClass(),
+  prepare(settings) {
+    prepareProxy(settings);
+    protocolClass();
+  },
   parseTarget: (text) => parseEndpoint(text, 22),
   hostOf: (target, settings) => targetHost(target, settings),
 
-  async run(probe, { host, port }, settings) {
-    const ip = await chooseAddress(probe, host, settings);
+  async run(probe, target, settings) {
+    const connect = await chooseRoute(probe, target, settings);
     const wanted = settings.algorithms.length ? settings.algorithms : DEFAULT_ALGORITHMS;
     const keys = new Map<Algorithm, string>();
     for (let left = [...new Set(wanted)]; left.length; ) {
-      const connection = await dial(probe, { host, ip, port, sourceIp: settings.source_ip_address });
+      const connection = await connect(probe);
       const line = await exchangeBanners(connection);
       const banner = line.toString();
       probe.samples.set(bannerInfo, 1, { banner });

@@ -7,27 +7,31 @@ import {
   STREAM_FACTS,
 } from '../../dialogue/stream.ts';
 import { parseEndpoint } from '../../net/address.ts';
-import { dial } from '../../net/dial.ts';
-import { familyKeys, sourceKeys } from '../../net/settings.ts';
+import { prepareProxy } from '../../net/proxy/connect.ts';
+import { proxyProtocolKeys } from '../../net/proxy-protocol.ts';
+import { ownProxy } from '../../revocation/ca-requests.ts';
 import { block } from '../../schema/field.ts';
-import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
+import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
+import { checkRoute, chooseRoute, routeKeys } from '../../target/route.ts';
 import { defineProber } from '../prober.ts';
 
 export const tcp = defineProber({
   name: 'tcp',
   summary: 'Connects, and holds a dialogue of lines, with TLS from the start or in the middle.',
   targetForm: '`host:port`',
-  settings: block('', { ...familyKeys, ...sourceKeys, ...dialogueKeys }),
+  settings: block('', { ...routeKeys, ...proxyProtocolKeys, ...dialogueKeys }).check(checkRoute),
   metrics: [...ADDRESS_METRICS, ...DIALOGUE_METRICS],
   zeroed: DIALOGUE_ZEROED,
   facts: STREAM_FACTS,
-  prepare: (settings) => prepareDialogue(settings),
+  prepare(settings) {
+    prepareProxy(settings);
+    prepareDialogue(settings);
+  },
   parseTarget: (text) => parseEndpoint(text),
   hostOf: (target, settings) => targetHost(target, settings),
 
-  async run(probe, { host, port }, settings) {
-    const ip = await chooseAddress(probe, host, settings);
-    const connection = await dial(probe, { host, ip, port, sourceIp: settings.source_ip_address });
-    await runDialogue(connection, settings, host);
+  async run(probe, target, settings) {
+    const connect = await chooseRoute(probe, target, settings);
+    await runDialogue(await connect(probe), settings, target.host, ownProxy(settings));
   },
 });

@@ -1,5 +1,6 @@
 import { parseEndpoint } from '../../net/address.ts';
 import { parseUrl } from '../../net/http/url.ts';
+import { prepareProxy } from '../../net/proxy/connect.ts';
 import { STARTTLS } from '../../net/starttls.ts';
 import { fact, factGroup } from '../../result/facts.ts';
 import { gauge } from '../../result/metric.ts';
@@ -45,6 +46,7 @@ export const tls = defineProber({
   },
   prepare(settings) {
     if (settings.revocation !== 'skip') prepareCaRequests();
+    prepareProxy(settings);
     settings.tls_config.context();
   },
 

@@ -1,7 +1,6 @@
 import type { Probe } from '../../context/probe.ts';
 import type { Endpoint } from '../../net/address.ts';
 import type { Connection } from '../../net/connection.ts';
-import { dial } from '../../net/dial.ts';
 import { sendQuit, startTls } from '../../net/starttls.ts';
 import { handshake } from '../../net/tls/handshake.ts';
 import type { TlsSession } from '../../net/tls/session.ts';
@@ -9,11 +8,11 @@ import { type Finding, issuerFindings, leafFindings } from '../../pki/findings.t
 import type { Path } from '../../pki/paths.ts';
 import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
-import { SHARE_OF_TIME_LEFT } from '../../revocation/ca-requests.ts';
+import { ownProxy, SHARE_OF_TIME_LEFT } from '../../revocation/ca-requests.ts';
 import { chainStatus, checkRevocation, type Revocation } from '../../revocation/status.ts';
-import { chooseAddress } from '../../target/address.ts';
 import { trustOf } from '../../target/certificate-facts.ts';
 import { findingInfo, recordCertificate } from '../../target/certificate-metrics.ts';
+import { chooseRoute } from '../../target/route.ts';
 import { recordTls, serverNameFor } from '../../target/tls.ts';
 import { hasExpectedRoot, judgeExpectations, judgeRevocation, judgeTrust } from './rules.ts';
 import { scan } from './scan/index.ts';
@@ -66,7 +65,8 @@ async function choosePath(probe: Probe, session: TlsSession, settings: TlsProber
   const [best, ...others] = (underRoot.length ? underRoot : session.paths).slice(0, MAX_PATHS_TRIED);
   const paths = [best, ...others];
   const budgetMs = probe.remainingMs * (settings.scan ? 0.5 : SHARE_OF_TIME_LEFT);
-  const revocations = settings.revocation === 'skip' ? [] : await checkRevocation(probe, session, paths, budgetMs);
+  const revocations =
+    settings.revocation === 'skip' ? [] : await checkRevocation(probe, session, paths, budgetMs, ownProxy(settings));
   const judge = (path: Path | undefined, index: number) => {
     const states = revocations[index] ?? [];
     return { path, states, failure: judgeRevocation(states, settings) ?? judgeExpectations(session, path, settings) };
@@ -81,14 +81,14 @@ function recordRevocation(probe: Probe, states: readonly Revocation[]): void {
   probe.observe('tls', () => ({ revocation: status }));
 }
 
-export async function probeTls(probe: Probe, { host, port }: Endpoint, settings: TlsProberSettings): Promise<void> {
+export async function probeTls(probe: Probe, target: Endpoint, settings: TlsProberSettings): Promise<void> {
   const { starttls, tls_config } = settings;
   tls_config.context();
-  const serverName = serverNameFor(probe, tls_config, host);
-  const ip = await chooseAddress(probe, host, settings);
+  const serverName = serverNameFor(probe, tls_config, target.host);
+  const connect = await chooseRoute(probe, target, settings);
 
   async function open(child: Probe): Promise<Connection> {
-    const connection = await dial(child, { host, ip, port, sourceIp: settings.source_ip_address });
+    const connection = await connect(child);
     if (starttls) await startTls(connection, starttls, { server: serverName, client: settings.ehlo_name });
     return connection;
   }

@@ -1,8 +1,9 @@
-import { familyKeys, sourceKeys } from '../../net/settings.ts';
+import { proxyProtocolKeys } from '../../net/proxy-protocol.ts';
 import { STARTTLS, type StartTlsProtocol } from '../../net/starttls.ts';
 import { tlsConfig } from '../../net/tls/context.ts';
 import { block, type Infer } from '../../schema/field.ts';
 import { duration, flag, oneOf, text } from '../../schema/scalars.ts';
+import { checkRoute, routeKeys } from '../../target/route.ts';
 
 export const tlsSettings = block('', {
   starttls: oneOf(
@@ -32,10 +33,11 @@ export const tlsSettings = block('', {
   ),
   scan: flag('Find the versions, cipher suites and groups that the server accepts.'),
   tls_config: tlsConfig,
-  ...familyKeys,
-  ...sourceKeys,
-}).check(({ expect, revocation }, at) => {
-  if (expect === 'revoked' && revocation === 'skip')
+  ...routeKeys,
+  ...proxyProtocolKeys,
+}).check((settings, at) => {
+  checkRoute(settings, at);
+  if (settings.expect === 'revoked' && settings.revocation === 'skip')
     at.child('revocation').error('expect: revoked needs a revocation check');
 });
 export type TlsProberSettings = Infer<typeof tlsSettings>;
