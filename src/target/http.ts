@@ -5,11 +5,11 @@ import type { Fallback } from '../net/http/h3/open.ts';
 import { type FinalResponse, type HttpRequest, requestWithRedirects, statusFailure } from '../net/http/request.ts';
 import { httpClientKeys } from '../net/http/settings.ts';
 import type { HttpUrl } from '../net/http/url.ts';
-import { usesProxy } from '../net/proxy/settings.ts';
+import { skipResolveKeys, usesProxy } from '../net/proxy/settings.ts';
+import { httpPortsOf, type ProxyProtocolSettings, proxyProtocolFor } from '../net/proxy-protocol.ts';
 import { familyKeys, sourceKeys } from '../net/settings.ts';
 import { ProbeFailure } from '../result/failure.ts';
 import type { Values } from '../schema/field.ts';
-import { flag } from '../schema/scalars.ts';
 import { chooseAddresses, recordAddress } from './address.ts';
 import { recordTls } from './tls.ts';
 
@@ -17,10 +17,10 @@ import { recordTls } from './tls.ts';
 export const downloadKeys = {
   ...familyKeys,
   ...sourceKeys,
-  skip_resolve_phase_with_proxy: flag('Leave resolving the target to the proxy.'),
+  ...skipResolveKeys,
   ...httpClientKeys,
 };
-type Settings = Values<typeof downloadKeys>;
+type Settings = Values<typeof downloadKeys> & Partial<ProxyProtocolSettings>;
 
 /** blackbox_exporter's HTTP/3 client prefers IPv4 whatever the module says, so its users need not have working IPv6. */
 function fallbackOf(probe: Probe, [chosen = '', ...others]: readonly string[]): Fallback | undefined {
@@ -52,6 +52,7 @@ export async function requestTarget(
       http3: request.http3 && { fallback: fallbackOf(probe, addresses) },
       family: settings,
       sourceIp: settings.source_ip_address,
+      proxyProtocol: proxyProtocolFor(settings, addresses[0], httpPortsOf(request.url)),
       onHop,
     },
     settings,

@@ -28,6 +28,7 @@ export interface HttpRequest {
   readonly traceparent?: string;
   readonly family: FamilyChoice;
   readonly sourceIp?: string;
+  readonly proxyProtocol?: SendOptions['proxyProtocol'];
   readonly http3?: SendOptions['http3'];
   /** Told of each redirect, and of each hop's TLS session. */
   readonly onHop?: (redirects: number, tls?: TlsSession) => void;
@@ -107,6 +108,7 @@ export async function requestWithRedirects(
     const { response, tls, isFromProxy } = await send(probe, hop, headers, client, {
       family,
       sourceIp,
+      proxyProtocol: request.proxyProtocol,
       http3,
       offersHttp2: client.enable_http2,
       onTls: (session) => onHop?.(redirects, session),

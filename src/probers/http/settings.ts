@@ -5,6 +5,7 @@ import { checkedHeader } from '../../net/http/headers.ts';
 import { isToken } from '../../net/http/message.ts';
 import { checkHttpClient } from '../../net/http/settings.ts';
 import type { ProxySettings } from '../../net/proxy/settings.ts';
+import { checkProxyProtocol, proxyProtocolKeys } from '../../net/proxy-protocol.ts';
 import { whyNoQuic } from '../../net/quic/openssl.ts';
 import { fact } from '../../result/facts.ts';
 import { messageOf } from '../../result/failure.ts';
@@ -124,10 +125,12 @@ const keys = block('', {
   enable_http3: flag('Use [HTTP/3](http3.md), and nothing else. Needs `enable_http2: false`.'),
   ...checkRevokedKeys,
   ...downloadKeys,
+  ...proxyProtocolKeys,
 }).check((settings, at) => {
   checkHttpClient(settings, at);
   atMostOne({ body: settings.body?.length, body_file: settings.body_file }, at, 'body', 'body_file');
   checkHttp3(settings, at);
+  checkProxyProtocol(settings, at);
   const acceptEncoding = headerValue(settings.headers, 'accept-encoding');
   if (settings.compression && acceptEncoding && !accepts(acceptEncoding, settings.compression)) {
     at.child('compression').error(`the header Accept-Encoding: ${acceptEncoding} rules out ${settings.compression}`);
