@@ -2,6 +2,7 @@ import {
   type Alias,
   type Document,
   isAlias,
+  isCollection,
   isMap,
   isScalar,
   isSeq,
@@ -10,8 +11,10 @@ import {
   visit,
   type YAMLMap,
 } from 'yaml';
+import { messageOf } from '../result/failure.ts';
 import { type Path, type Problems, pathKey } from '../schema/config-path.ts';
-import type { Schema } from '../schema/field.ts';
+import { itemSchema, keySchema, type Schema } from '../schema/field.ts';
+import { ENVIRONMENT_TAGS, type Substituted } from './environment.ts';
 import { restoreNegation } from './negation.ts';
 import { SyntaxProblem } from './text.ts';
 
@@ -26,6 +29,7 @@ const FALSE = /^(n|N|no|No|NO|off|Off|OFF)$/;
 const YAML_TAG = 'tag:yaml.org,2002:';
 /** With one of these, a quoted value is read as if it had no quotes. */
 const TYPE_TAGS = ['bool', 'int', 'float', 'null'].map((name) => YAML_TAG + name);
+const MISPLACED_EXPAND = '!expand takes one text: put it before each value, not before a key, a list or a block';
 
 function numberIn(source: string): number | undefined {
   const [, sign, digits = ''] = /^([-+]?)(.*)$/s.exec(source.replaceAll('_', '')) as RegExpExecArray;
@@ -50,7 +54,8 @@ function readScalar(node: Scalar, schema: Schema): unknown {
   if (schema.enum && !source) return undefined;
   if (node.tag === `${YAML_TAG}binary`)
     return Buffer.from(source, 'base64').toString(schema.format === 'bytes' ? 'latin1' : 'utf8');
-  return isPlain && NULL.test(source) ? undefined : typedText(source, schema, isPlain);
+  if (isPlain && NULL.test(source)) return schema.format === 'json' ? null : undefined;
+  return typedText(source, schema, isPlain);
 }
 
 /** Turns a YAML document into plain data for one schema, and remembers where each value was written. */
@@ -86,9 +91,11 @@ export class Coercer {
 
   read(written: unknown, schema: Schema, path: Path = []): unknown {
     const node = this.follow(written, path, path.length);
+    if (isCollection(node) && node.tag === '!expand') return this.report(path, MISPLACED_EXPAND);
     if (isMap(node)) return this.readMap(node, schema, path);
     if (isScalar(node)) {
-      if (node.tag === '!env') return this.readEnvironment(node.source ?? '', schema, path);
+      const substitute = ENVIRONMENT_TAGS.get(node.tag ?? '');
+      if (substitute) return this.readEnvironment(() => substitute(node.source ?? ''), schema, path);
       if (node.tag?.startsWith('!') && node.tag.length > 1) {
         const message =
           'the value starts with !, which makes its first word a YAML tag that is dropped: put it in quotes';
@@ -105,17 +112,21 @@ export class Coercer {
     for (const item of node.items) {
       const itemPath = [...path, items.length];
       this.remember(itemPath, item);
-      const value = this.read(item, schema.items ?? {}, itemPath);
+      const value = this.read(item, itemSchema(schema), itemPath);
       if (value !== undefined) items.push(value);
     }
     return items;
   }
 
-  private readEnvironment(name: string, schema: Schema, path: Path): unknown {
-    const value = Object.hasOwn(process.env, name) ? process.env[name] : undefined;
-    if (value === undefined) return this.report(path, `the environment variable ${JSON.stringify(name)} is not set`);
-    this.problems.fromEnvironment.set(pathKey(path), value);
-    return typedText(value, schema);
+  private readEnvironment(substitute: () => Substituted, schema: Schema, path: Path): unknown {
+    try {
+      const { text, values } = substitute();
+      this.problems.fromEnvironment.set(pathKey(path), [...new Set([text, ...values])].filter(Boolean));
+      // A password of digits must not become a number in JSON.
+      return schema.format === 'json' ? text : typedText(text, schema);
+    } catch (error) {
+      return this.report(path, messageOf(error));
+    }
   }
 
   private report(path: Path, message: string): void {
@@ -148,6 +159,8 @@ export class Coercer {
       const name = isScalar(key) ? (key.source ?? '') : undefined;
       if (name === undefined) {
         this.report(path, 'a key here is not plain text; is a {{ template }} left unfilled?');
+      } else if ((key as Scalar).tag === '!expand') {
+        this.report(path, MISPLACED_EXPAND);
       } else if (name === '<<' && (key as Scalar).type === 'PLAIN') {
         const source = this.follow(pair.value, path, depth);
         merged.push(...(isSeq(source) ? source.items : [source]));
@@ -168,8 +181,8 @@ export class Coercer {
   private readMap(map: YAMLMap, schema: Schema, path: Path): Record<string, unknown> {
     const result: Record<string, unknown> = Object.create(null);
     for (const [name, { key, value }] of this.entriesOf(map, path, path.length)) {
-      const known = schema.properties && Object.hasOwn(schema.properties, name) ? schema.properties[name] : undefined;
-      const child = known ?? (schema.additionalProperties || {});
+      const known = Object.hasOwn(schema.properties ?? {}, name);
+      const child = keySchema(schema, name);
       this.remember([...path, name], key);
       const read = this.read(value, child, [...path, name]);
       // A known key without a value keeps its default; any other is still there, and empty.

@@ -2,7 +2,22 @@ import { isUtf8 } from 'node:buffer';
 import querystring from 'node:querystring';
 import { hideUrlPassword, isSensitiveName, SECRET, urlPasswordOf } from '../result/redactor.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
-import type { Schema } from '../schema/field.ts';
+import { itemSchema, keySchema, type Schema } from '../schema/field.ts';
+import { hasReference } from './environment.ts';
+
+/** The variable's name is part of the secret, so it is not repeated. */
+function warnIfUnexpanded(secret: string, at: ConfigPath): void {
+  if (!at.isFromEnvironment && hasReference(secret))
+    at.warn(
+      `this secret has a \${…}, which is sent as it is: to read a variable, write !env NAME or !expand "\${NAME}"`,
+    );
+}
+
+/** Plain `headers` carry credentials as often as the keys that are meant for them, and so does a login's body. */
+function namesSecret({ format }: Schema, name: string): boolean {
+  if (format === 'form' || format === 'json') return isSensitiveName(name) || /pass|pwd|otp|^(pw|pin)$/i.test(name);
+  return format === 'headers' && isSensitiveName(name);
+}
 
 /** A copy of plain config data to show, with every secret replaced and added to `secrets`. */
 export function redact(
@@ -13,35 +28,31 @@ export function redact(
   isSensitive = false,
 ): unknown {
   if (Array.isArray(value))
-    return value.map((item, index) => redact(item, schema.items ?? {}, at.child(index), secrets, isSensitive));
+    return value.map((item, index) => redact(item, itemSchema(schema), at.child(index), secrets, isSensitive));
   if (typeof value === 'object' && value !== null) {
-    const entries = Object.entries(value).map(([name, child]) => {
-      const childSchema = schema.properties?.[name] ?? (schema.additionalProperties || {});
-      // Plain `headers` carry credentials as often as the keys that are meant for them.
-      return [
-        name,
-        redact(
-          child,
-          childSchema,
-          at.child(name),
-          secrets,
-          isSensitive || (schema.format === 'headers' && isSensitiveName(name)),
-        ),
-      ];
-    });
+    const entries = Object.entries(value).map(([name, child]) => [
+      name,
+      redact(child, keySchema(schema, name), at.child(name), secrets, isSensitive || namesSecret(schema, name)),
+    ]);
     return Object.fromEntries(entries);
   }
-  if (value === undefined || value === '') return value;
+  if (value === undefined || value === null || value === '') return value;
   const bytes = schema.format === 'bytes' ? Buffer.from(String(value), 'latin1') : undefined;
   const text = String(bytes ?? value);
   if (schema.writeOnly || at.isFromEnvironment || (isSensitive && schema.format !== 'file')) {
-    if (typeof value === 'string') secrets.push(text, ...(/^\w+ (\S+)$/.exec(text)?.slice(1) ?? []));
+    warnIfUnexpanded(text, at);
+    if (typeof value === 'string')
+      for (const secret of new Set([text, ...at.environmentSecrets]))
+        secrets.push(secret, ...(/^\w+ (\S+)$/.exec(secret)?.slice(1) ?? []));
     // Messages name the host of a URL by itself.
     if (!schema.writeOnly && schema.format === 'url' && URL.canParse(text)) secrets.push(new URL(text).hostname);
     return SECRET;
   }
   if (bytes) return isUtf8(bytes) ? text : bytes;
   if (schema.format !== 'url') return value;
-  secrets.push(...urlPasswordOf(text).map((password) => querystring.unescape(password)));
+  for (const password of urlPasswordOf(text)) {
+    warnIfUnexpanded(password, at);
+    secrets.push(querystring.unescape(password));
+  }
   return hideUrlPassword(text);
 }

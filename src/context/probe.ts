@@ -43,6 +43,8 @@ export class Probe {
   readonly hostname: string;
   /** The target's address, once it is chosen. */
   address = '';
+  /** Set while a proxy has yet to show that it is alive. A timeout then says nothing about the target. */
+  waitsForProxy = false;
   /** Over all its connections. */
   bytesReceived = 0;
   private readonly observers: [name: string, describe: () => object | undefined][] = [];
@@ -132,6 +134,7 @@ export class Probe {
   /** Takes over the address, samples and facts of a step. */
   adopt(step: Probe): void {
     this.address = step.address;
+    this.waitsForProxy = step.waitsForProxy;
     this.samples.setAll(step.samples);
     this.observers.push(...step.observers);
   }

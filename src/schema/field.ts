@@ -23,6 +23,16 @@ export interface Schema {
   additionalProperties?: Schema | false;
 }
 
+/** What is inside JSON data is JSON data too. */
+const inherited = ({ format }: Schema): Schema => (format === 'json' ? { format } : {});
+
+export const itemSchema = (schema: Schema): Schema => schema.items ?? inherited(schema);
+
+export function keySchema(schema: Schema, name: string): Schema {
+  const { properties = {}, additionalProperties } = schema;
+  return (Object.hasOwn(properties, name) ? properties[name] : additionalProperties) || inherited(schema);
+}
+
 /** A config key: its schema, and how a value that fits the schema becomes what the code uses. */
 export class Field<T> {
   constructor(

@@ -6,7 +6,7 @@ import { painter, probeText } from '../../src/output/terminal.ts';
 import { load, withBlock } from '../support/config.ts';
 import { serveDns, zone } from '../support/dns.ts';
 import { createPki } from '../support/pki.ts';
-import { answer, redirect, routes, serveHttp, serveHttps } from '../support/servers.ts';
+import { answer, redirect, routes, serveHttp, serveHttps, serveScript } from '../support/servers.ts';
 import { moduleOf, probe, startSonde } from '../support/sonde.ts';
 
 const http = moduleOf('http');
@@ -232,7 +232,9 @@ describe('a captured value', async () => {
     ],
   ])('stays one value in %s', async (_, step, read, expected) => {
     await fc.assert(
-      fc.asyncProperty(values, async (value) => expect(read(await use(value, step))).toEqual(expected(value))),
+      fc.asyncProperty(values, async (value) => {
+        expect(read(await use(value, step))).toEqual(expected(value));
+      }),
       { numRuns: 15 },
     );
   });
@@ -322,6 +324,14 @@ describe('other hosts', () => {
     ]);
   });
 
+  it('get no PROXY header', async () => {
+    const other = await serveHttp(answer(200), elsewhere);
+    const target = await serveScript([/\r\n\r\n/, 'HTTP/1.1 204 OK\r\n\r\n']);
+    const module = http({ proxy_protocol: 'v1', steps: [{}, { url: other.url }] });
+    expect((await probe(module, target.url)).verdict).toBe('up');
+    expect(target.heard[0]).toMatch(/^PROXY TCP4/);
+  });
+
   it('are held to the target policy', async () => {
     const other = await serveHttp(answer(200), elsewhere);
     const module = http({ steps: [{}, { url: other.url }] }, { target_policy: { deny: ['127.0.0.2'] } });
@@ -331,12 +341,12 @@ describe('other hosts', () => {
 
   it('are resolved and verified by their own name, while the target keeps one address', async () => {
     const pki = createPki();
-    const first = await serveHttps(pki.leaf({ names: ['inner.test'] }));
-    const second = await serveHttps(pki.leaf({ names: ['inner.test'] }), answer(200), {
+    const first = await serveHttps(pki.issue({ names: ['inner.test'] }));
+    const second = await serveHttps(pki.issue({ names: ['inner.test'] }), answer(200), {
       ...elsewhere,
       port: first.port,
     });
-    const idp = await serveHttps(pki.leaf({ names: ['idp.test'] }), answer(200), { host: '127.0.0.3' });
+    const idp = await serveHttps(pki.issue({ names: ['idp.test'] }), answer(200), { host: '127.0.0.3' });
     const names = { 'shop.test': ['127.0.0.1', '127.0.0.2'], 'idp.test': ['127.0.0.3'] };
     const dns = await serveDns((query) => {
       names['shop.test'].reverse();

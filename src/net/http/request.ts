@@ -38,6 +38,7 @@ export interface HttpRequest {
   readonly traceparent?: string;
   readonly family: FamilyChoice;
   readonly sourceIp?: string;
+  readonly proxyProtocol?: SendOptions['proxyProtocol'];
   readonly http3?: SendOptions['http3'];
   readonly digestAuth?: DigestAuth;
   readonly step?: StepRequest;
@@ -123,14 +124,14 @@ async function sendHop(
   cookies: Cookies,
   onTls: SendOptions['onTls'],
 ): Promise<Answered> {
-  const { family, sourceIp, http3, traceparent, digestAuth, step } = request;
+  const { family, sourceIp, proxyProtocol, http3, traceparent, digestAuth, step } = request;
   const mayHaveCredentials = hop.mayHaveCredentials && step?.isOnTargetHost !== false;
   probe.enter('setup', 'preparing the request');
   let headers = await headersFor(probe, { ...hop, mayHaveCredentials }, request.headers ?? [], client);
   if (step) headers = withStepHeaders(probe, hop, headers, step);
   if (traceparent && mayHaveCredentials && !hasHeader(headers, 'Traceparent'))
     headers.push(['traceparent', traceparent]);
-  const options = { family, sourceIp, http3, offersHttp2: client.enable_http2, onTls };
+  const options = { family, sourceIp, proxyProtocol, http3, offersHttp2: client.enable_http2, onTls };
   const sendWith = (all: Header[]) => send(probe, hop, cookies.addTo(all, publicUrl(hop)), client, options);
 
   const sent = await sendWith(headers);

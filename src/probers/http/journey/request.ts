@@ -4,6 +4,7 @@ import { checkedHeader, headerValue, isWrittenByClient } from '../../../net/http
 import { type Header, hasHeader } from '../../../net/http/message.ts';
 import type { StepRequest } from '../../../net/http/request.ts';
 import type { HttpUrl } from '../../../net/http/url.ts';
+import { httpPortsOf } from '../../../net/proxy-protocol.ts';
 import { defaultsOf } from '../../../schema/field.ts';
 import { mergeRules, ruleKeys } from '../rule-settings.ts';
 import type { HttpSettings } from '../settings.ts';
@@ -65,6 +66,7 @@ export function prepareStep(
       follow_redirects: step.follow_redirects ?? module.follow_redirects,
       body_size_limit: step.body_size_limit || module.body_size_limit,
       compression: step.compression || (isMain ? module.compression : ''),
+      proxy_protocol: isOnTargetHost && httpPortsOf(target).includes(url.port) ? module.proxy_protocol : '',
       check_revoked: isMain && module.check_revoked,
     },
   };
