@@ -151,6 +151,8 @@ export class Redactor {
   /** A copy of JSON data with every key and text redacted. */
   redactData(value: unknown, depth = 0): unknown {
     if (typeof value === 'string') return this.redact(value);
+    if (typeof value === 'bigint') return String(value);
+    if (value instanceof Date) return value.toJSON();
     if (typeof value !== 'object' || !value) return value;
     if (depth > MAX_DEPTH) return '…';
     if (Array.isArray(value)) return value.map((item) => this.redactData(item, depth + 1));

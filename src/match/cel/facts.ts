@@ -63,6 +63,7 @@ const asCelMap = (map: ObjectMap): CelValue => cel().celMap(map as unknown as Re
 /** The library would take an object with a key `constructor` or `$typeName` for something other than a map. */
 function fromPlain(value: unknown): CelValue {
   if (typeof value !== 'object' || value === null) return value as CelValue;
+  if (value instanceof Date) return timestamp(Math.floor(value.getTime() / 1000), value.getUTCMilliseconds() * 1e6);
   return Array.isArray(value)
     ? cel().celList(value.map(fromPlain))
     : asCelMap(new ObjectMap(value as Facts, fromPlain));
