@@ -17,7 +17,7 @@ const GUARDED = /proxy|_ref$|^(basic_auth|authorization|oauth2|http_headers|ca|c
 /** The schema of the setting that a parameter such as `method` or `headers.X-Tenant` sets. Throws if it may not be set. */
 function settableSchema(name: string, prober: Prober): Schema {
   let schema = prober.settings.schema;
-  let isGuarded = false;
+  let isGuarded = prober.guardedKeys?.includes(name.split('.')[0] as string) ?? false;
   for (const key of name.split('.')) {
     const known = Object.keys(schema.properties ?? {});
     const child = known.includes(key) ? schema.properties?.[key] : schema.additionalProperties;

@@ -13,6 +13,8 @@ export interface Prober<Settings = unknown, Target = unknown> {
   readonly summary: string;
   readonly targetForm: string;
   readonly settings: Field<Settings>;
+  /** Keys of its block that `allow_params` may not name, besides those that it may name for no prober. */
+  readonly guardedKeys?: readonly string[];
   /** Every metric that it can return, apart from the runner's own and `durations`. */
   readonly metrics: readonly Metric[];
   /** Those that are 0, not absent, when the probe never got as far. */
