@@ -1,0 +1,69 @@
+import { parseEndpoint } from '../../net/address.ts';
+import type { Connection } from '../../net/connection.ts';
+import { dial } from '../../net/dial.ts';
+import { fact, factGroup } from '../../result/facts.ts';
+import { gauge } from '../../result/metric.ts';
+import { inlineOrFile } from '../../schema/files.ts';
+import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
+import { TLS_FACTS } from '../../target/certificate-facts.ts';
+import { secure, TLS_METRICS } from '../../target/tls.ts';
+import { defineProber } from '../prober.ts';
+import { mysql } from './mysql.ts';
+import { postgres } from './postgres.ts';
+import { runQuery, throwRefusal } from './query.ts';
+import { guardedKeys, sqlSettings } from './settings.ts';
+
+const durations = gauge('probe_sql_duration_seconds', 'Time by phase', ['phase']);
+const rowCount = gauge('probe_sql_rows', 'How many rows the query gave');
+
+const DRIVERS = { postgres, mysql };
+
+export const sql = defineProber({
+  name: 'sql',
+  summary: 'Logs in to PostgreSQL, MySQL or MariaDB, and runs one query in a read-only transaction.',
+  targetForm: '`host` or `host:port`; the port defaults to 5432 or 3306',
+  settings: sqlSettings,
+  guardedKeys: Object.keys(guardedKeys),
+  metrics: [rowCount, ...ADDRESS_METRICS, ...TLS_METRICS],
+  zeroed: [],
+  facts: {
+    sql: factGroup({ rows: fact('dyn', 'A list with a map for each row, from the column’s name to its value') }),
+    ...TLS_FACTS,
+  },
+  durations: {
+    metric: durations,
+    phases: {
+      resolve: ['resolve'],
+      connect: ['connect'],
+      tls: ['starttls', 'tls'],
+      login: ['login'],
+      query: ['request'],
+    },
+  },
+  prepare({ driver, tls, tls_config }) {
+    DRIVERS[driver].library();
+    if (tls) tls_config.context();
+  },
+  parseTarget: (text, { driver }) => parseEndpoint(text, DRIVERS[driver].port),
+  hostOf: (target, settings) => targetHost(target, settings),
+
+  async run(probe, { host, port }, settings) {
+    const { driver, username, database, tls, tls_config } = settings;
+    const password = inlineOrFile(settings, 'password');
+    if (password) probe.redactor.add(password);
+    const ip = await chooseAddress(probe, host, settings);
+    const connection = await dial(probe, { host, ip, port, sourceIp: settings.source_ip_address });
+    const startTls = async (plain: Connection) => (await secure(plain, tls_config, host)).connection;
+    const session = await DRIVERS[driver]
+      .logIn(connection, { username, password, database, secure: tls ? startTls : undefined })
+      .catch((error) => throwRefusal(probe, error));
+    probe.log.debug('Logged in', { username });
+    try {
+      const rows = await runQuery(probe, session, settings.query);
+      probe.samples.set(rowCount, rows.length);
+      probe.observe('sql', () => ({ rows }));
+    } finally {
+      await session.close();
+    }
+  },
+});
