@@ -5,7 +5,7 @@ import { install } from './debian.ts';
 import { mustRun, startListening } from './process.ts';
 
 /** For a server that will not run as root: hands the folder to `user`, and gives the options to spawn it with. */
-async function handOver(folder, user) {
+export async function handOver(folder, user) {
   await mustRun(['chown', '-R', `${user}:`, folder.path]);
   const [uid, gid] = await Promise.all(['-u', '-g'].map(async (flag) => Number(await mustRun(['id', flag, user]))));
   return { uid, gid, cwd: folder.path };
