@@ -5,6 +5,7 @@ import { REASONS } from '../../result/failure.ts';
 import type { LogLine } from '../../result/log.ts';
 import { clip } from '../../result/redactor.ts';
 import type { CheckResult, ProbeResult } from '../../result/result.ts';
+import { PHASE_OF_STEP } from '../../result/timeline.ts';
 import { chainPanel } from './chain.ts';
 import { type Content, type Html, html } from './html.ts';
 import type { Links } from './links.ts';
@@ -52,7 +53,8 @@ function phasesPanel(result: ProbeResult): Content {
   const total = spans.at(-1)?.endMs || 1;
   const { failure } = result;
   // A failure in the validate phase is not caused by any timed step, so no step is marked.
-  const failed = failure && failure.phase !== 'validate' && spans.findLast(({ step }) => step === failure.phase);
+  const failed =
+    failure && failure.phase !== 'validate' && spans.findLast(({ step }) => PHASE_OF_STEP[step] === failure.phase);
   const rows = spans.map((span) => {
     const { step, startMs, endMs } = span;
     const width = Math.max(MIN_BAR_PERCENT, ((endMs - startMs) / total) * 100);
