@@ -7,6 +7,7 @@ import { http } from './http/index.ts';
 import { icmp } from './icmp/index.ts';
 import { kubernetes } from './kubernetes/index.ts';
 import type { Prober } from './prober.ts';
+import { sql } from './sql/index.ts';
 import { ssh } from './ssh/index.ts';
 import { tcp } from './tcp/index.ts';
 import { tls } from './tls/index.ts';
@@ -29,4 +30,5 @@ export const PROBERS: readonly Prober[] = [
   websocket,
   kubernetes,
   evm,
+  sql,
 ];

@@ -37,7 +37,9 @@ export const REASONS = {
   crl_invalid: 'The download is no CRL, is dated in the future, or is another partition.',
   crl_stale: 'The CRL is past its nextUpdate, or older than `max_age`.',
   crl_signature: 'The CRL is not signed by `issuer_file`.',
-  unhealthy: 'The service says that it is not healthy, or a Kubernetes resource is missing or not ready.',
+  query_failed: 'The database refused the query, or the answer is over a limit.',
+  unhealthy:
+    'The service says that it is not healthy, a database takes no queries, or a Kubernetes resource is missing or not ready.',
   check_failed: 'A check is false or cannot be evaluated, or a key or a contract is not as the module pins it.',
   unexpected_success: 'The probe passed, and `expect_failure` is on.',
   internal: 'A bug in Sonde. Please report it with the log line.',

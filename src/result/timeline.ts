@@ -7,6 +7,7 @@ export const PHASE_OF_STEP = {
   connect: 'connect',
   starttls: 'tls',
   tls: 'tls',
+  login: 'request',
   request: 'request',
   transfer: 'transfer',
   validate: 'validate',

@@ -16,6 +16,7 @@ import { serveSocks } from '../support/proxies.ts';
 import { serveHttp3 } from '../support/quic.ts';
 import { inReadOnlyRoot, withPingGroups } from '../support/read-only-root.ts';
 import { answer, grpcHealth, listen, serveHttp, serveHttps, serveTls, serveUdp } from '../support/servers.ts';
+import { serveMysql, servePostgres } from '../support/sql.ts';
 import { serveSsh } from '../support/ssh.ts';
 
 const BUILD = `${ROOT}build/`;
@@ -100,6 +101,8 @@ const PROBES = {
     'deployment/shop/web',
   ],
   evm: async () => [{ rpc_url: (await serveNode()).url, max_supply: 1000 }, CONTRACT],
+  sql: async () => [{ driver: 'postgres', username: 'monitor' }, (await servePostgres()).address],
+  'sql on MySQL': async () => [{ driver: 'mysql', username: 'monitor' }, (await serveMysql()).address],
 };
 const proberOf = (name) => name.split(' ')[0];
 

@@ -20,6 +20,7 @@ import {
   serveTls,
   serveUdp,
 } from '../support/servers.ts';
+import { serveMysql, servePostgres } from '../support/sql.ts';
 import { serveSsh } from '../support/ssh.ts';
 
 const pki = createPki();
@@ -41,6 +42,7 @@ const overTls = (settings, healthy, hanging, targetOf = ({ address }) => address
 
 const dialogue = { tls: true, tls_config, query_response: [{ expect: 'hi' }] };
 const greet = (socket) => socket.resume().write('hi\n');
+const login = (driver) => ({ driver, username: 'monitor', tls: true, tls_config });
 
 const FIXTURES = {
   async http() {
@@ -129,6 +131,8 @@ const FIXTURES = {
       },
     };
   },
+  sql: async () =>
+    overTls(login('postgres'), await servePostgres({ identity }), await servePostgres({ identity, answer: null })),
   async udp() {
     const query_response = [
       { send: 'hi', expect: '(?s)(.*)', labels: [{ name: 'said', value: '$1' }] },
@@ -166,6 +170,10 @@ const FIXTURES = {
 };
 
 for (const [name, setUp] of Object.entries(FIXTURES)) proberContract(name, setUp);
+
+const onMysql = async () =>
+  overTls(login('mysql'), await serveMysql({ identity }), await serveMysql({ identity, login: never }));
+proberContract('sql', onMysql, 'sql on MySQL');
 
 async function overHttp3() {
   const stall = (_request, response) =>
