@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { Ajv } from 'ajv';
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 import { parse } from 'yaml';
 import { configFile } from '../../src/config/config.ts';
 import { readDocument } from '../../src/config/document.ts';
@@ -31,6 +31,7 @@ it('has references, a schema and dashboards that agree with the code', async () 
 });
 
 it.each([['modules.yaml', read('modules.yaml')], ...examples])('loads example %#, in %s', (_, text) => {
+  for (const [, tagged, expanded] of text.matchAll(/!env (\w+)|\$\{([A-Z_]+)\}/g)) vi.stubEnv(tagged ?? expanded, 'from-outside');
   const [firstKey] = Object.keys(parse(text, { logLevel: 'error' }));
   if (firstKey in webConfigFile.schema.properties) {
     expect(() => readDocument('web.yml', Buffer.from(text), webConfigFile)).not.toThrow();
