@@ -38,7 +38,8 @@ function phaseBars({ spans, failure }: ProbeResult): Bar[] {
     (step !== 'setup' && step !== 'validate') || endMs - startMs > total / 5;
   const shown = spans.filter(isWorthIt).slice(0, MAX_BARS);
   // A failure in the validate phase is not caused by any timed step, so no step is marked.
-  const failed = failure && failure.phase !== 'validate' && shown.findLast(({ step }) => PHASE_OF_STEP[step] === failure.phase);
+  const failed =
+    failure && failure.phase !== 'validate' && shown.findLast(({ step }) => PHASE_OF_STEP[step] === failure.phase);
   return shown.map((span) => ({ ...span, label: span.step, hasFailed: span === failed }));
 }
 

@@ -31,7 +31,8 @@ it('has references, a schema and dashboards that agree with the code', async () 
 });
 
 it.each([['modules.yaml', read('modules.yaml')], ...examples])('loads example %#, in %s', (_, text) => {
-  for (const [, tagged, expanded] of text.matchAll(/!env (\w+)|\$\{([A-Z_]+)\}/g)) vi.stubEnv(tagged ?? expanded, 'from-outside');
+  for (const [, tagged, expanded] of text.matchAll(/!env (\w+)|\$\{([A-Z_]+)\}/g))
+    vi.stubEnv(tagged ?? expanded, 'from-outside');
   const [firstKey] = Object.keys(parse(text, { logLevel: 'error' }));
   if (firstKey in webConfigFile.schema.properties) {
     expect(() => readDocument('web.yml', Buffer.from(text), webConfigFile)).not.toThrow();

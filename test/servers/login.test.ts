@@ -16,7 +16,8 @@ describe('Django’s admin, with the first module of docs/journeys.md', async ()
   await mustRun([...manage, 'migrate'], options);
   await mustRun([...manage, 'createsuperuser', '--noinput', '--username=monitor', '--email=m@site.test'], options);
   await startListening([...manage, 'runserver', '--noreload', '127.0.0.1:8000'], 8000, options);
-  const countSessions = 'import sqlite3; print(len(sqlite3.connect("db.sqlite3").execute("SELECT * FROM django_session").fetchall()))';
+  const countSessions =
+    'import sqlite3; print(len(sqlite3.connect("db.sqlite3").execute("SELECT * FROM django_session").fetchall()))';
   const [, example] = /```yaml\n(.*?)```/s.exec(readFileSync(`${ROOT}docs/journeys.md`, 'utf8'));
 
   async function logIn(password, config = example) {
