@@ -2,7 +2,7 @@ import type { Probe } from '../../context/probe.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { BodyReader, copyOut } from './body.ts';
 import { USER_AGENT, withoutEmptyUserAgent } from './headers.ts';
-import { type Header, hasHeader } from './message.ts';
+import { type Header, hasHeader, type Response } from './message.ts';
 import type { Transport } from './open.ts';
 import { type Hop, locationOf, MAX_REDIRECTS, nextHop, secretBodyFailure } from './redirects.ts';
 import { send } from './send.ts';
@@ -25,6 +25,7 @@ export interface ServiceRequest {
 
 export interface ServiceAnswer {
   readonly status: number;
+  readonly headers: Response['headers'];
   readonly contentType: string;
   readonly body: Buffer;
 }
@@ -59,7 +60,12 @@ export async function callService(probe: Probe, request: ServiceRequest, transpo
       );
       await response.close();
       const contentType = response.headers.get('content-type')?.[0] ?? '';
-      return { status: response.status, contentType, body: await copyOut(probe.scope, content) };
+      return {
+        status: response.status,
+        headers: response.headers,
+        contentType,
+        body: await copyOut(probe.scope, content),
+      };
     }
     await response.close();
     hop = nextHop(first, hop, response.status, location);

@@ -1,0 +1,110 @@
+import { hash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import type { Probe } from '../../context/probe.ts';
+import type { Transport } from '../../net/http/open.ts';
+import { SingleFlight } from '../../net/single-flight.ts';
+import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
+import { describeTime } from '../../schema/units.ts';
+import { RateLimited } from './rate-limit.ts';
+
+const MAX_STALE_MS = 7 * 86_400_000;
+const MIN_BACKOFF_MS = 60_000;
+const MAX_BACKOFF_MS = 3_600_000;
+/** A probe that has an old answer keeps the rest of its time for using that. */
+const SHARE_OF_TIME_LEFT = 2 / 3;
+
+export interface Answer<T> {
+  readonly value: T;
+  /** When the server gave it, in Unix milliseconds. */
+  readonly checkedAt: number;
+  /** Why there is no newer answer, if one is due. */
+  readonly refreshFailure?: ProbeFailure;
+}
+
+interface Entry<T> {
+  readonly answer?: Answer<T>;
+  readonly failed?: { readonly failure: ProbeFailure; readonly times: number; readonly retryAt: number };
+}
+
+export interface Question<T> {
+  readonly key: string;
+  isFresh(answer: Answer<T>): boolean;
+  ask(worker: Probe, previous?: T): Promise<T>;
+}
+
+/** Modules share an answer only if they would get it in the same way. */
+export const cacheKey = ({ network }: Probe, transport: Transport, about: unknown): string =>
+  hash(
+    'sha256',
+    JSON.stringify([
+      network.id,
+      transport.proxy_url,
+      transport.proxy_from_environment,
+      transport.tls_config.settings,
+      about,
+    ]),
+  );
+
+/** One failure may be a lost packet, so the next probe tries again at once. */
+const backoffMs = (failures: number): number =>
+  failures < 2 ? 0 : Math.min(MIN_BACKOFF_MS * 2 ** (failures - 2), MAX_BACKOFF_MS);
+
+function failureOf({ scope, timeline }: Probe, error: unknown): ProbeFailure {
+  const failure = asProbeFailure(error);
+  // The worker is closed when the last probe stops waiting for it.
+  if (failure === scope.closedBy)
+    return new ProbeFailure('timeout', `timed out while ${timeline.activity}`, timeline.phase);
+  return failure.phase ? failure : new ProbeFailure(failure.reason, failure.message, timeline.phase);
+}
+
+const withRetryTime = ({ reason, message, phase }: ProbeFailure, retryAt: number): ProbeFailure =>
+  new ProbeFailure(reason, `${message}; the next try is at ${describeTime(retryAt / 1000)}`, phase);
+
+/** Keeps servers' answers, asks once for all probes, and bridges a server's absence with its last answer. */
+export class AnswerCache<T> {
+  private readonly entries: LRUCache<string, Entry<T>>;
+  private readonly requests = new SingleFlight<Answer<T>>();
+
+  constructor(max: number) {
+    this.entries = new LRUCache({ max });
+  }
+
+  async get(probe: Probe, question: Question<T>): Promise<Answer<T>> {
+    const { answer, failed } = this.entries.get(question.key) ?? {};
+    const last = answer && Date.now() - answer.checkedAt < MAX_STALE_MS ? answer : undefined;
+    // An answer from the future was kept before the clock was set back.
+    if (last && last.checkedAt <= Date.now() && question.isFresh(last)) return last;
+    const refresh = (asker: Probe) =>
+      this.requests.join(asker, question.key, (worker) => this.ask(worker, question, last?.value));
+    try {
+      if (failed && Date.now() < failed.retryAt) throw withRetryTime(failed.failure, failed.retryAt);
+      if (!last) return await refresh(probe);
+      return await probe.withChild(probe.remainingMs * SHARE_OF_TIME_LEFT, (child) => {
+        child.enter('request', probe.timeline.activity);
+        return refresh(child);
+      });
+    } catch (error) {
+      if (!last || probe.scope.closedBy) throw error;
+      const refreshFailure = asProbeFailure(error);
+      probe.log.add('warn', 'Using the last answer, as there is no new one', { err: refreshFailure.message });
+      return { ...last, refreshFailure };
+    }
+  }
+
+  private async ask(worker: Probe, { key, ask }: Question<T>, previous?: T): Promise<Answer<T>> {
+    const before = this.entries.peek(key)?.answer;
+    try {
+      const answer = { value: await ask(worker, previous), checkedAt: Date.now() };
+      this.entries.set(key, { answer });
+      return answer;
+    } catch (error) {
+      const failure = failureOf(worker, error);
+      const { answer, failed } = this.entries.peek(key) ?? {};
+      const times = (failed?.times ?? 0) + 1;
+      const retryAt = failure instanceof RateLimited ? failure.until : Date.now() + backoffMs(times);
+      // A stuck request also ends here when the one that replaced it has been answered.
+      if (answer === before) this.entries.set(key, { answer, failed: { failure, times, retryAt } });
+      throw failure;
+    }
+  }
+}

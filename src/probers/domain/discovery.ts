@@ -1,0 +1,99 @@
+// Finds the server that knows a domain: in the RDAP bootstrap file (RFC 9224), or else by IANA's WHOIS referral.
+import type { Probe } from '../../context/probe.ts';
+import { type Endpoint, parseEndpoint } from '../../net/address.ts';
+import { type HttpUrl, parseUrl, urlText } from '../../net/http/url.ts';
+import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
+import { type Answer, AnswerCache, cacheKey } from './cache.ts';
+import { getJson, listOf, parseJsonObject, textsOf, unexpectedAnswer } from './rdap.ts';
+import { type DomainSettings, IANA_BOOTSTRAP_URL } from './settings.ts';
+import { queryWhois, WHOIS_PORT } from './whois.ts';
+import { fieldsOf } from './whois-text.ts';
+import { zoneOf } from './zones.ts';
+
+const IANA_WHOIS = { host: 'whois.iana.org', port: WHOIS_PORT };
+const FRESH_MS = 86_400_000;
+
+/** `url` is that of the domain's record. */
+export type Server = { source: 'rdap'; url: HttpUrl } | { source: 'whois'; endpoint: Endpoint };
+
+/** Base URLs by zone. */
+type Bootstrap = ReadonlyMap<string, string>;
+
+const bootstraps = new AnswerCache<Bootstrap>(16);
+const referrals = new AnswerCache<string | undefined>(2000);
+const isFresh = ({ checkedAt }: Answer<unknown>): boolean => Date.now() - checkedAt < FRESH_MS;
+
+export function readBootstrap(body: Buffer): Bootstrap | undefined {
+  const { services } = parseJsonObject(body);
+  if (!Array.isArray(services)) return undefined;
+  const servers = new Map<string, string>();
+  for (const service of services) {
+    const [zones = [], urls = []] = listOf(service).map(textsOf);
+    const url = urls.find((each) => /^https:/i.test(each)) ?? urls.find((each) => /^http:/i.test(each));
+    if (url) for (const zone of zones) servers.set(zone.toLowerCase(), url);
+  }
+  return servers;
+}
+
+async function rdapBaseUrl(probe: Probe, domain: string, settings: DomainSettings): Promise<string | undefined> {
+  const url = settings.bootstrap_url ?? parseUrl(IANA_BOOTSTRAP_URL);
+  probe.enter('resolve', `downloading the RDAP bootstrap file ${urlText(url)}`);
+  const { value: servers } = await bootstraps.get(probe, {
+    key: cacheKey(probe, settings, url),
+    isFresh,
+    async ask(worker) {
+      const answer = await getJson(worker, url, settings);
+      const found = answer.status === 200 && readBootstrap(answer.body);
+      if (!found) throw unexpectedAnswer(worker, url, answer, 'RDAP bootstrap file');
+      return found;
+    },
+  });
+  // The longest match counts. A zone with a registry of its own is not its parent's to answer for.
+  const labels = domain.split('.');
+  const zones = labels.map((_, index) => labels.slice(index).join('.'));
+  return (zoneOf(domain) ? zones.slice(0, 2) : [...zones, '']).map((zone) => servers.get(zone)).find(Boolean);
+}
+
+/** The WHOIS server in IANA's record of a top-level domain: '' if that has none, and undefined if there is no record. */
+export function readReferral(reply: string): string | undefined {
+  const fields = new Map(fieldsOf(reply));
+  const server = fields.get('whois') ?? fields.get('refer');
+  return server ? structuredClone(server) : fields.has('domain') ? '' : undefined;
+}
+
+async function ianaReferral(probe: Probe, tld: string, settings: DomainSettings): Promise<string | undefined> {
+  probe.enter('resolve', `asking ${IANA_WHOIS.host} for the WHOIS server of .${tld}`);
+  const { value } = await referrals.get(probe, {
+    key: cacheKey(probe, settings, tld),
+    isFresh,
+    ask: (worker) => queryWhois(worker, IANA_WHOIS, tld, settings, readReferral),
+  });
+  return value;
+}
+
+/** For an address that another server gave. A bad one is not the target's fault. */
+export function referredServer(source: Server['source'], address: string): Server {
+  try {
+    return source === 'rdap'
+      ? { source, url: parseUrl(address) }
+      : { source, endpoint: parseEndpoint(address, WHOIS_PORT) };
+  } catch (error) {
+    throw new ProbeFailure('protocol_error', `the referral cannot be followed: ${asProbeFailure(error).message}`);
+  }
+}
+
+const recordAt = (base: string, domain: string): string => `${base.replace(/\/$/, '')}/domain/${domain}`;
+
+export async function findServer(probe: Probe, domain: string, settings: DomainSettings): Promise<Server> {
+  const { rdap_url, bootstrap_url, whois_server } = settings;
+  if (rdap_url) return { source: 'rdap', url: { ...rdap_url, path: recordAt(rdap_url.path, domain) } };
+  const base = (bootstrap_url || !whois_server) && (await rdapBaseUrl(probe, domain, settings));
+  if (base) return referredServer('rdap', recordAt(base, domain));
+  if (whois_server) return { source: 'whois', endpoint: whois_server };
+  const zone = zoneOf(domain);
+  const tld = domain.slice(domain.lastIndexOf('.') + 1);
+  const referral = zone ? zone.whoisServer : await ianaReferral(probe, tld, settings);
+  if (referral) return referredServer('whois', referral);
+  const problem = `no RDAP or WHOIS server is known for .${zone?.name ?? tld}`;
+  throw new ProbeFailure('config_error', `${problem}: set rdap_url or whois_server if it has one`);
+}

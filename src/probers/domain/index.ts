@@ -1,0 +1,78 @@
+import type { Probe } from '../../context/probe.ts';
+import { fact, factGroup } from '../../result/facts.ts';
+import { gauge } from '../../result/metric.ts';
+import { defineProber } from '../prober.ts';
+import { findServer, type Server } from './discovery.ts';
+import { type DomainAnswer, lookUp, serverName } from './lookup.ts';
+import { registrableDomain } from './name.ts';
+import { expiryOf } from './registration.ts';
+import { domainSettings } from './settings.ts';
+import { judge } from './verdict.ts';
+
+const durations = gauge('probe_domain_duration_seconds', 'Time by phase; near 0 while the answer is cached', ['phase']);
+const expiry = gauge(
+  'probe_domain_expiry_timestamp_seconds',
+  'When the registration ends, if the registry says so, in Unix time',
+);
+const checked = gauge('probe_domain_checked_timestamp_seconds', 'When the registry gave this answer, in Unix time');
+const info = gauge('probe_domain_info', 'The domain that was asked about, its registrar, and rdap or whois', [
+  'domain',
+  'registrar',
+  'source',
+]);
+const statusInfo = gauge('probe_domain_status_info', 'Each status of the domain, in RDAP’s words', ['status']);
+
+function record(probe: Probe, name: string, server: Server, { value: registration, checkedAt }: DomainAnswer): void {
+  const { samples } = probe;
+  const { source } = server;
+  const checkedSeconds = Math.floor(checkedAt / 1000);
+  const expirySeconds = expiryOf(registration);
+  samples.set(checked, checkedSeconds);
+  samples.set(info, 1, { domain: name, registrar: registration?.registrar ?? '', source });
+  if (expirySeconds !== undefined) samples.set(expiry, expirySeconds);
+  for (const status of registration?.statuses ?? []) samples.set(statusInfo, 1, { status });
+  probe.observe('domain', () => ({
+    name,
+    source,
+    checked: checkedSeconds,
+    expiry: expirySeconds,
+    registrar: registration?.registrar,
+    statuses: registration?.statuses,
+    name_servers: registration?.nameServers,
+  }));
+}
+
+export const domain = defineProber({
+  name: 'domain',
+  summary: 'Asks a domain’s registry, over RDAP or WHOIS, whether it is registered and until when.',
+  targetForm: 'A name or URL; its registrable domain is asked about',
+  settings: domainSettings,
+  metrics: [expiry, checked, info, statusInfo],
+  zeroed: [],
+  facts: {
+    domain: factGroup({
+      name: fact('string', 'The registrable domain, in punycode'),
+      source: fact('string', '`rdap` or `whois`'),
+      checked: fact('timestamp', 'When the registry gave this answer'),
+      expiry: fact('timestamp', 'When the registration ends, if the registry says so'),
+      registrar: fact('string', 'The registrar’s name, or empty'),
+      statuses: fact('strings', 'Sorted, in RDAP’s words, as in `client transfer prohibited`'),
+      name_servers: fact('strings', 'Those that the registry has, sorted and in lower case'),
+    }),
+  },
+  durations: { metric: durations, phases: { bootstrap: ['resolve'], lookup: ['request'] } },
+  parseTarget: registrableDomain,
+
+  async run(probe, name, settings) {
+    const server = await findServer(probe, name, settings);
+    const answer = await lookUp(probe, server, name, settings);
+    probe.enter('validate', 'reading the answer');
+    probe.log.debug('Got the registry’s answer', {
+      domain: name,
+      server: serverName(server),
+      checked: new Date(answer.checkedAt).toISOString(),
+    });
+    record(probe, name, server, answer);
+    judge(name, serverName(server), answer, settings.min_validity);
+  },
+});

@@ -1,0 +1,67 @@
+import type { Probe } from '../../context/probe.ts';
+import type { Transport } from '../../net/http/open.ts';
+import { ProbeFailure } from '../../result/failure.ts';
+import { type Answer, AnswerCache, cacheKey } from './cache.ts';
+import { referredServer, type Server } from './discovery.ts';
+import { askRdap } from './rdap.ts';
+import { expiryOf, isAutoRenewed, isHold, needsRegistrar, type Registration } from './registration.ts';
+import type { DomainSettings } from './settings.ts';
+import { askWhois, whoisName } from './whois.ts';
+
+const MAX_DOMAINS = 10_000;
+const REGISTRAR_TIMEOUT_MS = 3000;
+const FRESH_MS = { failing: 15 * 60_000, expiring: 3_600_000, fine: 6 * 3_600_000 };
+const EXPIRING_MS = 30 * 86_400_000;
+
+/** Its value is undefined if the domain is not registered. */
+export type DomainAnswer = Answer<Registration | undefined>;
+
+const answers = new AnswerCache<Registration | undefined>(MAX_DOMAINS);
+
+export const serverName = (server: Server): string =>
+  server.source === 'rdap' ? server.url.authority : whoisName(server.endpoint);
+
+const ask = (probe: Probe, server: Server, domain: string, transport: Transport) =>
+  server.source === 'rdap'
+    ? askRdap(probe, server.url, domain, transport)
+    : askWhois(probe, server.endpoint, domain, transport);
+
+/** Asks the registry, and the registrar that it refers to if that one's date is needed. */
+async function askRegistry(
+  worker: Probe,
+  server: Server,
+  domain: string,
+  transport: Transport,
+  previous?: Registration,
+) {
+  const registration = await ask(worker, server, domain, transport);
+  if (!registration?.referral || registration.registrarExpiry || !needsRegistrar(registration)) return registration;
+  try {
+    const registrar = referredServer(server.source, registration.referral);
+    const own = await worker.withChild(REGISTRAR_TIMEOUT_MS, (child) => ask(child, registrar, domain, transport));
+    return { ...registration, registrarExpiry: own?.registrarExpiry ?? own?.expiry };
+  } catch (error) {
+    // The registry's answer alone would look like a renewal.
+    if (previous?.registrarExpiry || !(error instanceof ProbeFailure)) throw error;
+    return registration;
+  }
+}
+
+/** The closer a domain is to failing, the sooner its renewal has to show. */
+function isFresh({ value, checkedAt }: DomainAnswer, minValidityMs: number): boolean {
+  const now = Date.now();
+  const expiryMs = (expiryOf(value) ?? Number.POSITIVE_INFINITY) * 1000;
+  if (checkedAt < expiryMs && expiryMs <= now) return false;
+  const isFailing = !value || expiryMs <= now || value.statuses.some(isHold);
+  const isExpiring = expiryMs - now < Math.max(EXPIRING_MS, minValidityMs) || (value && isAutoRenewed(value));
+  return now - checkedAt < FRESH_MS[isFailing ? 'failing' : isExpiring ? 'expiring' : 'fine'];
+}
+
+export function lookUp(probe: Probe, server: Server, domain: string, settings: DomainSettings): Promise<DomainAnswer> {
+  probe.enter('request', `asking ${serverName(server)} about ${domain}`);
+  return answers.get(probe, {
+    key: cacheKey(probe, settings, [server, domain]),
+    isFresh: (answer) => isFresh(answer, settings.min_validity),
+    ask: (worker, previous) => askRegistry(worker, server, domain, settings, previous),
+  });
+}

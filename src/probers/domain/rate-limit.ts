@@ -1,0 +1,64 @@
+import { LRUCache } from 'lru-cache';
+import type { Probe } from '../../context/probe.ts';
+import { ProbeFailure, type Reason } from '../../result/failure.ts';
+
+const MAX_REQUESTS_AT_ONCE = 4;
+const MAX_PAUSED_SERVERS = 2000;
+const DEFAULT_PAUSE_MS = 5 * 60_000;
+const MIN_PAUSE_MS = 1000;
+const MAX_PAUSE_MS = 24 * 3_600_000;
+
+/** A server has asked to be left alone. */
+export class RateLimited extends ProbeFailure {
+  /** In Unix milliseconds. */
+  readonly until: number;
+
+  constructor(reason: Reason, message: string, pauseMs = DEFAULT_PAUSE_MS) {
+    super(reason, message, 'request');
+    this.until = Date.now() + Math.min(Math.max(pauseMs, MIN_PAUSE_MS), MAX_PAUSE_MS);
+  }
+}
+
+/** The milliseconds that a Retry-After header asks for, as seconds or as a date. */
+export function parseRetryAfter(header = ''): number | undefined {
+  if (/^\d+$/.test(header)) return Number(header) * 1000;
+  const date = header.endsWith('GMT') ? Date.parse(header) : Number.NaN;
+  return Number.isNaN(date) ? undefined : date - Date.now();
+}
+
+const pauses = new LRUCache<string, RateLimited>({ max: MAX_PAUSED_SERVERS });
+/** For each server, what starts each of its requests. The first few are running. */
+const queues = new Map<string, Set<() => void>>();
+
+function startNext(queue: Set<() => void>): void {
+  let count = 0;
+  for (const start of queue) {
+    if (count++ === MAX_REQUESTS_AT_ONCE) return;
+    start();
+  }
+}
+
+/** Runs a request to `server` once few others are, and not while the server's rate limit is reached. */
+export async function withinRateLimit<T>(probe: Probe, server: string, request: () => Promise<T>): Promise<T> {
+  const queue = queues.get(server) ?? new Set();
+  let start = () => {};
+  const turn = new Promise<void>((resolve) => {
+    start = resolve;
+  });
+  queues.set(server, queue.add(start));
+  startNext(queue);
+  try {
+    probe.enter('request', `waiting for other requests to ${server}`);
+    await probe.scope.race(turn);
+    const pause = pauses.get(server);
+    if (pause && Date.now() < pause.until) throw pause;
+    return await request();
+  } catch (error) {
+    if (error instanceof RateLimited) pauses.set(server, error);
+    throw error;
+  } finally {
+    queue.delete(start);
+    if (queue.size) startNext(queue);
+    else queues.delete(server);
+  }
+}

@@ -1,0 +1,234 @@
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { readBootstrap } from '../../src/probers/domain/discovery.ts';
+import { registrableDomain } from '../../src/probers/domain/name.ts';
+import { readRdapRecord } from '../../src/probers/domain/rdap.ts';
+import { inDays, iso, rdapJson, serveRdap, serveWhois } from '../support/domain.ts';
+import { createPki } from '../support/pki.ts';
+import { answer, closedPort, redirect, serveHttp, serveHttps } from '../support/servers.ts';
+import { moduleOf, probe, startSonde } from '../support/sonde.ts';
+
+const domain = moduleOf('domain');
+const EXPIRY = 'probe_domain_expiry_timestamp_seconds';
+
+async function probeRecord(record, settings = {}, rest = {}) {
+  const { url } = await serveRdap({ 'shop.com': record });
+  return probe(domain({ rdap_url: url, ...settings }, rest), 'shop.com');
+}
+
+describe('the target', () => {
+  it.each([
+    ['WWW.Shop.COM.', 'shop.com'],
+    ['https://user:pw@a.b.shop.co.uk:8443/x?y', 'shop.co.uk'],
+    ['postgres://db.shop.com.br/orders', 'shop.com.br'],
+    ['mail.shop.org:25', 'shop.org'],
+    ['*.shop.co.jp', 'shop.co.jp'],
+    ['_dmarc.shop.io', 'shop.io'],
+    ['www.Bücher.de', 'xn--bcher-kva.de'],
+    ['www.пример.рф', 'xn--e1afmkfd.xn--p1ai'],
+    ['www.shop.公司.cn', 'shop.xn--55qx5d.cn'],
+    ['me.github.io', 'github.io'],
+    ['www.shop.uk.com', 'shop.uk.com'],
+    ['uk.com', 'uk.com'],
+    ['www.city.kobe.jp', 'city.kobe.jp'],
+  ])('%s is %s', (target, name) => expect(registrableDomain(target)).toBe(name));
+
+  it.each([
+    'co.uk',
+    'com',
+    'localhost',
+    '192.0.2.1',
+    'http://[::1]/',
+    '127.1',
+    'a..com',
+    '-h.com',
+    'a b.com',
+    'a.com\r\nb.com',
+  ])('%j is refused', (target) =>
+    expect(() => registrableDomain(target)).toThrow(expect.objectContaining({ reason: 'invalid_target' })),
+  );
+});
+
+describe('RDAP', () => {
+  it('gives the date, the registrar and the statuses, as metrics and as facts', async () => {
+    const expiry = inDays(200);
+    const registry = await serveRdap({ 'shop.com': { expiry, status: ['client transfer prohibited', 'active'] } });
+    const checks = [
+      'domain.name == "shop.com" && domain.source == "rdap" && domain.expiry > domain.checked',
+      '"client transfer prohibited" in domain.statuses && domain.registrar.startsWith("Example")',
+      'domain.name_servers == ["ns1.example.net", "ns2.example.net"]',
+    ];
+    const result = await probe(domain({ rdap_url: `${registry.url}/com/v1` }, { checks }), 'https://www.shop.com/');
+    expect(result.message).toBeUndefined();
+    expect(result.value(EXPIRY)).toBe(expiry);
+    expect(result.labels('probe_domain_info')).toEqual({
+      domain: 'shop.com',
+      registrar: 'Example Registrar, Inc.',
+      source: 'rdap',
+    });
+    expect(result.all('probe_domain_status_info')).toHaveLength(2);
+    expect(registry.requests).toMatchObject([
+      { url: '/com/v1/domain/shop.com', headers: { accept: expect.stringContaining('rdap+json') } },
+    ]);
+  });
+
+  it.each([
+    ['up', { expiry: inDays(31) }],
+    ['up', {}],
+    ['up', { expiry: inDays(100), status: ['inactive', 'client delete prohibited'] }],
+    ['domain_expiring', { expiry: inDays(29) }],
+    ['domain_expired', { expiry: inDays(-1) }],
+    ['domain_expired', { expiry: inDays(-1), status: ['client hold'] }],
+    ['unhealthy', { expiry: inDays(5), status: ['server hold'] }],
+    ['unhealthy', { status: ['clientHold'] }],
+    ['unhealthy', { expiry: inDays(300), status: ['redemption period'] }],
+    ['unhealthy', { expiry: inDays(300), status: ['pending delete'] }],
+    ['domain_not_found', undefined],
+    ['protocol_error', { ldhName: 'other.com' }],
+    ['protocol_error', { events: [{ eventAction: 'expiration', eventDate: '2040-13-45' }] }],
+  ])('is %s for %j', async (verdict, record) => {
+    const result = await probeRecord(record, { min_validity: '30d' });
+    expect(result.verdict).toBe(verdict);
+    expect(result.value(EXPIRY)).toBe(record?.expiry);
+  });
+
+  it.each([
+    ['domain_not_found', 'an empty 404', answer(404, {}, '')],
+    ['http_status', 'the 404 page of a web server', answer(404, { 'content-type': 'text/html' }, '<h1>Not Found</h1>')],
+    [
+      'http_status',
+      'the 404 of a gateway',
+      answer(404, { 'content-type': 'application/json' }, '{"message":"no route"}'),
+    ],
+    ['http_status', 'a 429', rdapJson(429, { errorCode: 429 })],
+    ['http_status', 'a 403', rdapJson(403, { errorCode: 403 })],
+    ['protocol_error', 'a maintenance page', answer(200, {}, '<h1>Back soon</h1>')],
+    ['protocol_error', 'an error with a 200', rdapJson(200, { errorCode: 500 })],
+    ['body_too_large', 'an endless answer', answer(200, {}, ' '.repeat(1024 * 1024 + 1))],
+  ])('is %s for %s', async (verdict, _name, handler) => {
+    expect((await probe(domain({ rdap_url: (await serveHttp(handler)).url }), 'shop.com')).verdict).toBe(verdict);
+  });
+
+  it('follows a redirect, and verifies TLS for each module by its own settings', async () => {
+    const pki = createPki();
+    const registry = await serveRdap({ 'shop.com': {} }, (handler) => serveHttps(pki.issue(), handler));
+    const rdap_url = (await serveHttp(redirect(`${registry.url}/domain/shop.com`))).url;
+    expect((await probe(domain({ rdap_url, tls_config: pki.trust }), 'shop.com')).verdict).toBe('up');
+    expect((await probe(domain({ rdap_url }), 'shop.com')).verdict).toBe('cert_untrusted');
+  });
+
+  it('keeps to the target policy, whatever another module has cached', async () => {
+    const rdap_url = (await serveRdap({ 'shop.com': {} })).url;
+    expect((await probe(domain({ rdap_url }), 'shop.com')).verdict).toBe('up');
+    const denied = domain({ rdap_url }, { target_policy: { deny: ['127.0.0.0/8'] } });
+    expect((await probe(denied, 'shop.com')).verdict).toBe('target_denied');
+  });
+
+  it('sends the password of rdap_url, and never shows it', async () => {
+    const registry = await serveHttp((request, response) =>
+      response.writeHead(401).end(`hunter22 ${request.headers.authorization}`),
+    );
+    const { message } = await probe(domain({ rdap_url: `http://me:hunter22@${registry.address}` }), 'shop.com');
+    expect(registry.requests[0].headers.authorization).toBe(`Basic ${btoa('me:hunter22')}`);
+    expect(message).toContain('status 401: "<secret> Basic <secret>"');
+  });
+
+  it('reads any JSON without throwing', () => {
+    const some = (keys) => fc.dictionary(fc.constantFrom(...keys), fc.jsonValue({ maxDepth: 2 }));
+    const items = fc.array(some(['roles', 'vcardArray', 'eventAction', 'eventDate', 'rel', 'href', 'ldhName']));
+    const keys = fc.constantFrom('events', 'entities', 'links', 'status', 'nameservers', 'ldhName', 'services');
+    fc.assert(
+      fc.property(fc.dictionary(keys, fc.oneof(items, fc.jsonValue({ maxDepth: 3 }))), (json) => {
+        const { statuses, nameServers, ...texts } = readRdapRecord(json);
+        const urls = readBootstrap(Buffer.from(JSON.stringify(json)))?.values() ?? [];
+        return [...statuses, ...nameServers, ...Object.values(texts), ...urls].every(
+          (each) => typeof each === 'string',
+        );
+      }),
+    );
+  });
+});
+
+describe('the registrar', () => {
+  const paidUntil = (seconds) => ({ events: [{ eventAction: 'registrar expiration', eventDate: iso(seconds) }] });
+  const linkTo = (url) => [{ rel: 'related', type: 'application/rdap+json', href: `${url}/domain/shop.com` }];
+  const autoRenewed = { expiry: inDays(362), status: ['auto renew period'] };
+
+  it.each([
+    ['domain_expired', autoRenewed, inDays(-3)],
+    ['up', autoRenewed, inDays(361)],
+    ['up', {}, inDays(50)],
+  ])('gives the date, and so %s, where the registry has %j', async (verdict, record, paid) => {
+    const registrar = await serveRdap({ 'shop.com': paidUntil(paid) });
+    const result = await probeRecord({ ...record, links: linkTo(registrar.url) });
+    expect([result.verdict, result.value(EXPIRY)]).toEqual([verdict, paid]);
+  });
+
+  it('is not asked while the registry’s date can be trusted', async () => {
+    const registrar = await serveRdap({ 'shop.com': paidUntil(inDays(-3)) });
+    expect((await probeRecord({ expiry: inDays(100), links: linkTo(registrar.url) })).verdict).toBe('up');
+    expect(registrar.requests).toEqual([]);
+  });
+
+  it('does not fail a domain by being away, or by not knowing it', async () => {
+    for (const url of [`http://127.0.0.1:${await closedPort()}`, (await serveRdap()).url, 'http://a b']) {
+      const result = await probeRecord({ ...autoRenewed, links: linkTo(url) });
+      expect([result.verdict, result.value(EXPIRY)]).toEqual(['up', autoRenewed.expiry]);
+    }
+  });
+});
+
+describe('the bootstrap file', () => {
+  const serveBootstrap = (services) => serveHttp(rdapJson(200, { version: '1.0', services }));
+
+  it('is fetched once, and its longest match counts', async () => {
+    const [uk, coUk] = [await serveRdap({ 'shop.uk': {} }), await serveRdap({ 'shop.co.uk': {} })];
+    const bootstrap = await serveBootstrap([
+      [['com', 'uk'], [`${uk.url}/`]],
+      [['co.uk'], [`${coUk.url}/`]],
+    ]);
+    for (const name of ['shop.uk', 'shop.co.uk'])
+      expect((await probe(domain({ bootstrap_url: bootstrap.url }), name)).verdict).toBe('up');
+    expect(bootstrap.requests).toHaveLength(1);
+  });
+
+  it('prefers HTTPS', () => {
+    const services = [[['com'], ['http://a.test/', 'https://b.test/']]];
+    expect(readBootstrap(Buffer.from(JSON.stringify({ services }))).get('com')).toBe('https://b.test/');
+  });
+
+  it('leaves to WHOIS what it lacks, and zones that have their own registry', async () => {
+    const [registry, whois] = [await serveRdap({ 'shop.uk': {} }), await serveWhois('Expires: 2090-01-01\n')];
+    const bootstrap_url = (await serveBootstrap([[['uk'], [registry.url]]])).url;
+    for (const [name, source] of [
+      ['shop.uk', 'rdap'],
+      ['shop.io', 'whois'],
+      ['college.ac.uk', 'whois'],
+    ]) {
+      const result = await probe(domain({ bootstrap_url, whois_server: whois.address }), name);
+      expect([result.verdict, result.labels('probe_domain_info').source]).toEqual(['up', source]);
+    }
+    expect(await probe(domain({ bootstrap_url }), 'trust.nhs.uk')).toMatchObject({
+      verdict: 'config_error',
+      message: expect.stringContaining('no RDAP or WHOIS server is known for .nhs.uk'),
+    });
+  });
+
+  it.each([
+    ['http_status', rdapJson(404, { errorCode: 404 })],
+    ['protocol_error', answer(200, {}, 'Please log in')],
+  ])('is %s, and no missing domain, if it cannot be had', async (verdict, handler) => {
+    expect((await probe(domain({ bootstrap_url: (await serveHttp(handler)).url }), 'shop.com')).verdict).toBe(verdict);
+  });
+});
+
+it.each([
+  [{ rdap_url: 'rdap.test' }, 'must start with http://'],
+  [{ rdap_url: 'https://rdap.test/?a=b' }, 'cannot have a query'],
+  [{ bootstrap_url: 'file:///dns.json' }, 'must start with http://'],
+  [{ whois_server: 'https://whois.test' }, 'a URL goes in rdap_url'],
+  [{ whois_server: 'whois.test:0' }, 'has no valid port'],
+  [{ min_validity: '30' }, 'is not a duration'],
+])('refuses the settings %j', (settings, message) =>
+  expect(startSonde({ modules: { m: domain(settings) } })).rejects.toThrow(message),
+);
