@@ -88,6 +88,17 @@ it('uses the last answer for a week, and then says what is wrong', async () => {
   expect([result.verdict, result.value(EXPIRY)]).toEqual(['http_status', undefined]);
 });
 
+it.each([
+  ['up', 'an empty 404, which a load balancer may send', answer(404, {}, '')],
+  ['domain_not_found', 'an RDAP 404', answer(404, { 'content-type': 'application/rdap+json' }, '')],
+])('is %s when a record is followed by %s', async (verdict, _name, handler) => {
+  const { registry, ask } = await setUp({ expiry: inDays(200) });
+  await ask();
+  registry.away = handler;
+  pass(DAY);
+  expect((await ask()).verdict).toBe(verdict);
+});
+
 it('uses the last answer in time when the registry hangs', async () => {
   const { registry, ask } = await setUp({ expiry: inDays(200) }, {}, { timeout: '2s' });
   await ask();

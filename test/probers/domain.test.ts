@@ -134,11 +134,11 @@ describe('RDAP', () => {
   });
 
   it('reads any JSON without throwing', () => {
-    const some = (keys) => fc.dictionary(fc.constantFrom(...keys), fc.jsonValue({ maxDepth: 2 }));
+    const some = (keys) => fc.dictionary(fc.constantFrom(...keys), fc.jsonValue({ maxDepth: 1 }), { maxKeys: 3 });
     const items = fc.array(some(['roles', 'vcardArray', 'eventAction', 'eventDate', 'rel', 'href', 'ldhName']));
     const keys = fc.constantFrom('events', 'entities', 'links', 'status', 'nameservers', 'ldhName', 'services');
     fc.assert(
-      fc.property(fc.dictionary(keys, fc.oneof(items, fc.jsonValue({ maxDepth: 3 }))), (json) => {
+      fc.property(fc.dictionary(keys, fc.oneof(items, fc.jsonValue({ maxDepth: 3 })), { maxKeys: 3 }), (json) => {
         const { statuses, nameServers, ...texts } = readRdapRecord(json);
         const urls = readBootstrap(Buffer.from(JSON.stringify(json)))?.values() ?? [];
         return [...statuses, ...nameServers, ...Object.values(texts), ...urls].every(

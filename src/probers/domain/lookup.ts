@@ -21,9 +21,9 @@ const answers = new AnswerCache<Registration | undefined>(MAX_DOMAINS);
 export const serverName = (server: Server): string =>
   server.source === 'rdap' ? server.url.authority : whoisName(server.endpoint);
 
-const ask = (probe: Probe, server: Server, domain: string, transport: Transport) =>
+const ask = (probe: Probe, server: Server, domain: string, transport: Transport, wasRegistered = false) =>
   server.source === 'rdap'
-    ? askRdap(probe, server.url, domain, transport)
+    ? askRdap(probe, server.url, domain, transport, wasRegistered)
     : askWhois(probe, server.endpoint, domain, transport);
 
 /** Asks the registry, and the registrar that it refers to if that one's date is needed. */
@@ -34,7 +34,7 @@ async function askRegistry(
   transport: Transport,
   previous?: Registration,
 ) {
-  const registration = await ask(worker, server, domain, transport);
+  const registration = await ask(worker, server, domain, transport, previous !== undefined);
   if (!registration?.referral || registration.registrarExpiry || !needsRegistrar(registration)) return registration;
   try {
     const registrar = referredServer(server.source, registration.referral);

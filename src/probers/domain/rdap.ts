@@ -82,12 +82,15 @@ export async function askRdap(
   url: HttpUrl,
   domain: string,
   transport: Transport,
+  wasRegistered: boolean,
 ): Promise<Registration | undefined> {
   const answer = await getJson(probe, url, transport);
   const { status, contentType, body } = answer;
   const json = parseJsonObject(body);
   // A 404 page is from a proxy or a web server in front of the registry, and says nothing about the domain.
-  const isFromRegistry = /rdap\+json/i.test(contentType) || Number(json.errorCode) === 404 || !body.length;
+  // An empty 404 may be from either, so it does not outweigh an earlier record.
+  const isFromRegistry =
+    /rdap\+json/i.test(contentType) || Number(json.errorCode) === 404 || (!body.length && !wasRegistered);
   if (status === 404 && isFromRegistry) return undefined;
   if (status !== 200 || (json.objectClassName ?? (json.ldhName && 'domain')) !== 'domain')
     throw unexpectedAnswer(probe, url, answer, 'RDAP domain object');
