@@ -13,5 +13,8 @@ receivers:
 inhibit_rules:
   # These say no more than that the same probe is down.
   - source_matchers: ['alertname="ProbeDown"']
-    target_matchers: ['alertname=~"ProbeSlow|ProbeCheckFailing|ProbeUnderMinValidity|CrlStale|CrlFromTheFuture"']
+    target_matchers:
+      [
+        'alertname=~"ProbeSlow|ProbeCheckFailing|ProbeUnderMinValidity|CrlStale|CrlFromTheFuture|DomainExpiresSoon|DomainExpiresIn7Days"',
+      ]
     equal: [job, instance, module, hostname, component, target, address]

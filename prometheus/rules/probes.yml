@@ -4,6 +4,7 @@ groups:
     rules:
       # Not every failed probe is an outage. A server under `min_validity` still works, and a Kubernetes rollout
       # gets the ten minutes of a Deployment's default progress deadline. The range bridges a scrape that failed.
+      # A domain is down only if its registry says so.
       - record: instance:probe_down:bool
         expr: |
           (probe_success or last_over_time(probe_success[2m])) == bool 0
@@ -13,6 +14,10 @@ groups:
             or count_over_time(probe_failure_info{reason="unhealthy"}[15m:1m]) <= 10
               and last_over_time(probe_failure_info{reason="unhealthy"}[2m])
               and ignoring (reason, phase) last_over_time(probe_kubernetes_resources[2m]) > 0
+            or (
+              probe_failure_info{reason!~"domain_expired|domain_not_found|unhealthy|check_failed|unexpected_success"}
+              or last_over_time(probe_failure_info{reason!~"domain_expired|domain_not_found|unhealthy|check_failed|unexpected_success"}[2m])
+            ) and ignoring (reason, phase) last_over_time(probe_domain_duration_seconds[5m])
           )
           or 0 * (probe_success or last_over_time(probe_success[2m]))
 
