@@ -119,6 +119,10 @@ modules:
     crl:
       preferred_ip_protocol: ip4
 
+  # Target: a name or URL. Asks the domain's registry when it expires, and keeps the answer for hours.
+  domain:
+    prober: domain
+
   # Target: a name or an address. Sonde needs permission to ping; the probe says how to give it.
   icmp:
     prober: icmp

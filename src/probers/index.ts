@@ -1,6 +1,7 @@
 import { certificate } from './certificate/index.ts';
 import { crl } from './crl/index.ts';
 import { dns } from './dns/index.ts';
+import { domain } from './domain/index.ts';
 import { evm } from './evm/index.ts';
 import { grpc } from './grpc/index.ts';
 import { http } from './http/index.ts';
@@ -29,4 +30,5 @@ export const PROBERS: readonly Prober[] = [
   websocket,
   kubernetes,
   evm,
+  domain,
 ];

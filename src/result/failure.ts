@@ -37,7 +37,11 @@ export const REASONS = {
   crl_invalid: 'The download is no CRL, is dated in the future, or is another partition.',
   crl_stale: 'The CRL is past its nextUpdate, or older than `max_age`.',
   crl_signature: 'The CRL is not signed by `issuer_file`.',
-  unhealthy: 'The service says that it is not healthy, or a Kubernetes resource is missing or not ready.',
+  domain_expired: 'The domain’s registration has ended.',
+  domain_expiring: 'The domain’s registration has less than `min_validity` left.',
+  domain_not_found: 'The registry says that the domain is not registered.',
+  unhealthy:
+    'The service says that it is not healthy, a domain is on hold, or a Kubernetes resource is missing or not ready.',
   check_failed: 'A check is false or cannot be evaluated, or a key or a contract is not as the module pins it.',
   unexpected_success: 'The probe passed, and `expect_failure` is on.',
   internal: 'A bug in Sonde. Please report it with the log line.',

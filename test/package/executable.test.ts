@@ -5,6 +5,7 @@ import { WebSocketServer } from 'ws';
 import { PROBERS } from '../../src/probers/index.ts';
 import { scratch } from '../support/cleanup.ts';
 import { replyTo, serveDns } from '../support/dns.ts';
+import { serveRdap } from '../support/domain.ts';
 import { CONTRACT, serveNode } from '../support/evm.ts';
 import { parseExposition } from '../support/exposition.ts';
 import { npm, worksWhenInstalled } from '../support/installed.ts';
@@ -100,6 +101,7 @@ const PROBES = {
     'deployment/shop/web',
   ],
   evm: async () => [{ rpc_url: (await serveNode()).url, max_supply: 1000 }, CONTRACT],
+  domain: async () => [{ rdap_url: (await serveRdap({ 'shop.co.uk': {} })).url }, 'www.shop.co.uk'],
 };
 const proberOf = (name) => name.split(' ')[0];
 

@@ -5,6 +5,7 @@ import { PROBERS } from '../../src/probers/index.ts';
 import { scratch } from '../support/cleanup.ts';
 import { NASTY, proberContract } from '../support/contract.ts';
 import { overStream, replyTo } from '../support/dns.ts';
+import { serveRdap } from '../support/domain.ts';
 import { CONTRACT, serveNode } from '../support/evm.ts';
 import { base64, deployment, resource, serveCluster } from '../support/kubernetes.ts';
 import { certificate, createPki, revocationList } from '../support/pki.ts';
@@ -126,6 +127,18 @@ const FIXTURES = {
         target: CONTRACT,
         openSockets: () => hanging.sockets.size,
         seen: ['probe_evm_block_number', 'probe_evm_code_info'],
+      },
+    };
+  },
+  async domain() {
+    const [healthy, hanging] = [await serveRdap({ 'shop.com': { registrar: NASTY } }), await serveSilence()];
+    return {
+      healthy: { settings: { rdap_url: healthy.url }, target: 'shop.com', nastyIn: 'probe_domain_info' },
+      hanging: {
+        settings: { rdap_url: hanging.url },
+        target: 'shop.com',
+        openSockets: () => hanging.sockets.size,
+        seen: [],
       },
     };
   },
