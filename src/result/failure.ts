@@ -38,8 +38,11 @@ export const REASONS = {
   crl_stale: 'The CRL is past its nextUpdate, or older than `max_age`.',
   crl_signature: 'The CRL is not signed by `issuer_file`.',
   query_failed: 'The database refused the query, or the answer is over a limit.',
+  domain_expired: 'The domain’s registration has ended.',
+  domain_expiring: 'The domain’s registration has less than `min_validity` left.',
+  domain_not_found: 'The registry says that the domain is not registered.',
   unhealthy:
-    'The service says that it is not healthy, a database takes no queries, or a Kubernetes resource is missing or not ready.',
+    'The service says that it is not healthy, as a database that takes no queries or a domain on hold does, or a Kubernetes resource is missing or not ready.',
   check_failed: 'A check is false or cannot be evaluated, or a key or a contract is not as the module pins it.',
   unexpected_success: 'The probe passed, and `expect_failure` is on.',
   internal: 'A bug in Sonde. Please report it with the log line.',

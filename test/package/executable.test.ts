@@ -5,6 +5,7 @@ import { WebSocketServer } from 'ws';
 import { PROBERS } from '../../src/probers/index.ts';
 import { scratch } from '../support/cleanup.ts';
 import { replyTo, serveDns } from '../support/dns.ts';
+import { serveRdap } from '../support/domain.ts';
 import { CONTRACT, serveNode } from '../support/evm.ts';
 import { parseExposition } from '../support/exposition.ts';
 import { npm, worksWhenInstalled } from '../support/installed.ts';
@@ -103,6 +104,7 @@ const PROBES = {
   evm: async () => [{ rpc_url: (await serveNode()).url, max_supply: 1000 }, CONTRACT],
   sql: async () => [{ driver: 'postgres', username: 'monitor' }, (await servePostgres()).address],
   'sql on MySQL': async () => [{ driver: 'mysql', username: 'monitor' }, (await serveMysql()).address],
+  domain: async () => [{ rdap_url: (await serveRdap({ 'shop.co.uk': {} })).url }, 'www.shop.co.uk'],
 };
 const proberOf = (name) => name.split(' ')[0];
 

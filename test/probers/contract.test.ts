@@ -5,6 +5,7 @@ import { PROBERS } from '../../src/probers/index.ts';
 import { scratch } from '../support/cleanup.ts';
 import { NASTY, proberContract } from '../support/contract.ts';
 import { overStream, replyTo } from '../support/dns.ts';
+import { serveRdap } from '../support/domain.ts';
 import { CONTRACT, serveNode } from '../support/evm.ts';
 import { base64, deployment, resource, serveCluster } from '../support/kubernetes.ts';
 import { certificate, createPki, revocationList } from '../support/pki.ts';
@@ -133,6 +134,18 @@ const FIXTURES = {
   },
   sql: async () =>
     overTls(login('postgres'), await servePostgres({ identity }), await servePostgres({ identity, answer: null })),
+  async domain() {
+    const [healthy, hanging] = [await serveRdap({ 'shop.com': { registrar: NASTY } }), await serveSilence()];
+    return {
+      healthy: { settings: { rdap_url: healthy.url }, target: 'shop.com', nastyIn: 'probe_domain_info' },
+      hanging: {
+        settings: { rdap_url: hanging.url },
+        target: 'shop.com',
+        openSockets: () => hanging.sockets.size,
+        seen: [],
+      },
+    };
+  },
   async udp() {
     const query_response = [
       { send: 'hi', expect: '(?s)(.*)', labels: [{ name: 'said', value: '$1' }] },
