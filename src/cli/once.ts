@@ -2,6 +2,7 @@
 import { type Config, readConfig } from '../config/config.ts';
 import { defaultConfigFile, readSources } from '../config/files.ts';
 import { Task } from '../context/scheduler.ts';
+import { stalls } from '../context/stalls.ts';
 import { junit } from '../output/junit.ts';
 import { formatLine, Logger } from '../output/logger.ts';
 import { jointExposition, resultsJson } from '../output/results.ts';
@@ -9,7 +10,6 @@ import { healthText, type Paint, painter, probeText } from '../output/terminal.t
 import { findComponent, leavesOf } from '../runner/component.ts';
 import { MAX_TIMEOUT_MS } from '../runner/module.ts';
 import { type ProbeRequest, Run, STARTS_PER_SLICE } from '../runner/run.ts';
-import { stalls } from '../runner/stalls.ts';
 import { runSuite } from '../runner/suite.ts';
 import { didYouMean } from '../schema/suggest.ts';
 import { startTelemetry, type Telemetry } from '../telemetry/index.ts';

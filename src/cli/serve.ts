@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import { defaultConfigFile } from '../config/files.ts';
 import { ConfigStore } from '../config/store.ts';
+import { stalls } from '../context/stalls.ts';
 import { Logger } from '../output/logger.ts';
 import { messageOf } from '../result/failure.ts';
 import { LEVELS } from '../result/log.ts';
-import { stalls } from '../runner/stalls.ts';
 import { ConcurrencyLimit, defaultConcurrency } from '../server/concurrency-limit.ts';
 import { ExporterMetrics } from '../server/exporter-metrics.ts';
 import { History } from '../server/history.ts';

@@ -1,4 +1,6 @@
 import { Probe, type ProbeOptions } from '../context/probe.ts';
+import type { Scope } from '../context/scope.ts';
+import { stalls } from '../context/stalls.ts';
 import { resolveEvery } from '../net/resolve.ts';
 import { type Failure, ProbeFailure, type Reason, Refusal } from '../result/failure.ts';
 import { ProbeLog } from '../result/log.ts';
@@ -8,7 +10,6 @@ import { type Attempt, attempt } from './attempt.ts';
 import { CHECK_METRICS } from './checks.ts';
 import type { Module } from './module.ts';
 import { withRetries } from './retries.ts';
-import { stalls } from './stalls.ts';
 
 const success = gauge('probe_success', '1 if the probe succeeded');
 const duration = gauge('probe_duration_seconds', 'How long the probe took');
@@ -176,15 +177,13 @@ export class Run {
     }
   }
 
-  private refuseIfStalled({ reason }: Failure, queuedMs: number): void {
+  private refuseIfStalled({ reason }: Failure, { queuedMs, closedBy }: Scope): void {
     const { timeoutMs, lateMs = 0 } = this.request;
     const lostMs = Math.max(stalls.totalMs - this.stalledBefore, queuedMs) + lateMs;
-    if (
-      (reason !== 'timeout' && reason !== 'packet_loss') ||
-      this.cancelledFor ||
-      lostMs <= timeoutMs * MAX_STALLED_SHARE
-    )
-      return;
+    // A ping and a traceroute have reasons of their own for running out of time.
+    const isTimeout =
+      reason === 'timeout' || reason === 'packet_loss' || (reason === 'unreachable' && closedBy?.reason === 'timeout');
+    if (!isTimeout || this.cancelledFor || lostMs <= timeoutMs * MAX_STALLED_SHARE) return;
     throw new Refusal(
       'overloaded',
       `Sonde was busy for ${Math.round(lostMs)} ms of the probe’s ${Math.round(timeoutMs)} ms, so its timeout is no verdict`,
@@ -196,7 +195,7 @@ export class Run {
     count: number,
   ): ProbeResult {
     const { module, timeoutMs } = this.request;
-    if (found) this.refuseIfStalled(found, scope.queuedMs);
+    if (found) this.refuseIfStalled(found, scope);
     const failure = module.expectFailure && !this.cancelledFor ? inverted(found, log) : found;
     const durationSeconds = Math.max(0, performance.now() - this.started - scope.threadWaitMs) / 1000;
     samples.set(success, !failure);

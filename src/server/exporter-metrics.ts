@@ -1,6 +1,6 @@
 import { Counter, collectDefaultMetrics, Gauge, Registry } from 'prom-client';
 import type { ConfigStore } from '../config/store.ts';
-import { stalls } from '../runner/stalls.ts';
+import { stalls } from '../context/stalls.ts';
 import { BASE_VERSION, VERSION } from '../version.ts';
 import type { ConcurrencyLimit } from './concurrency-limit.ts';
 import type { WorkerPool } from './workers/pool.ts';

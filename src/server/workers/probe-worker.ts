@@ -1,10 +1,10 @@
 // A process that only runs probes. The server keeps the history, the metrics and the config.
 import { type Config, readConfig } from '../../config/config.ts';
+import { stalls } from '../../context/stalls.ts';
 import { keepHeapSmall } from '../../heap.ts';
 import { messageOf, Refusal } from '../../result/failure.ts';
 import { Redactor } from '../../result/redactor.ts';
 import { Run } from '../../runner/run.ts';
-import { stalls } from '../../runner/stalls.ts';
 import type { FromWorker, ToWorker } from './messages.ts';
 
 const REPORT_EVERY_MS = 2000;

@@ -1,4 +1,4 @@
-import { NOTICEABLE_MS } from '../context/scheduler.ts';
+import { NOTICEABLE_MS } from './scheduler.ts';
 
 const TICK_MS = 25;
 const WINDOW_MS = 30_000;
