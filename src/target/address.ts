@@ -11,15 +11,15 @@ const ipHash = gauge('probe_ip_addr_hash', 'A hash of the address that was probe
 export const ADDRESS_METRICS = [lookupTime, ipProtocol, ipHash];
 
 /** 32-bit FNV-1a, as in blackbox_exporter, so that a swap shows no change of address. */
-function hashOf(ip: string): number {
-  return ipBytes(ip).reduce((hash, byte) => Math.imul(hash ^ byte, 0x01000193), 0x811c9dc5) >>> 0;
+export function hashOf(bytes: Buffer): number {
+  return bytes.reduce((hash, byte) => Math.imul(hash ^ byte, 0x01000193), 0x811c9dc5) >>> 0;
 }
 
 /** Records the address that is probed, or with undefined that there is none. */
 export function recordAddress(probe: Probe, ip: string | undefined): void {
   probe.address = ip ?? '';
   probe.samples.set(ipProtocol, ip ? familyOf(ip) : 0);
-  probe.samples.set(ipHash, ip ? hashOf(ip) : 0);
+  probe.samples.set(ipHash, ip ? hashOf(ipBytes(ip)) : 0);
 }
 
 /** Chooses the address to probe and records it. With `wantAll`, the name's other addresses follow it. */

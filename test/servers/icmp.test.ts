@@ -1,22 +1,13 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { proberContract } from '../support/contract.ts';
-import { eventually, mustRun, SONDE, start, startExporter } from '../support/process.ts';
+import { allowPingSockets, newNamespace, shell } from '../support/namespaces.ts';
+import { eventually, SONDE, startExporter } from '../support/process.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
 
 const icmp = moduleOf('icmp');
-const shell = (script, namespace) =>
-  mustRun([...(namespace ? ['nsenter', `--target=${namespace}`, '--net'] : []), 'sh', '-ec', script]);
-const allowPingSockets = (allowed) =>
-  writeFileSync('/proc/sys/net/ipv4/ping_group_range', allowed ? '0 2147483647' : '1 0');
 const openSockets = () =>
   ['raw', 'icmp'].flatMap((kind) => readFileSync(`/proc/net/${kind}`, 'utf8').trim().split('\n').slice(1)).length;
-
-async function newNamespace() {
-  const holder = start(['unshare', '--net', 'sh', '-c', 'echo ready; exec sleep 600']);
-  await eventually(() => expect(holder.output).toContain('ready'));
-  return holder.child.pid;
-}
 
 // Here — router — far host, all in namespaces of the test's own. The second link has a small MTU.
 const FAR = { 4: '198.51.100.130', 6: '2001:db8:2::2' };

@@ -1,10 +1,9 @@
 import { randomInt } from 'node:crypto';
+import { checksum, HEADER_BYTES, TYPES } from '../../net/icmp.ts';
 
-const HEADER_BYTES = 8;
 // The same bytes as blackbox_exporter's, so that a packet's size does not change and filters keep matching.
 const PAYLOAD = Buffer.from('Prometheus Blackbox Exporter');
 
-const TYPES = { 4: { request: 8, reply: 0 }, 6: { request: 128, reply: 129 } };
 const ERROR_MESSAGES: Record<4 | 6, Record<number, (code: number) => string>> = {
   4: {
     3: (code) =>
@@ -17,13 +16,6 @@ const ERROR_MESSAGES: Record<4 | 6, Record<number, (code: number) => string>> = 
     3: () => 'the ttl ran out',
   },
 };
-
-function checksum(message: Buffer): number {
-  let sum = 0;
-  for (let at = 0; at < message.length; at += 2) sum += ((message[at] as number) << 8) | (message[at + 1] ?? 0);
-  while (sum > 0xffff) sum = (sum & 0xffff) + (sum >>> 16);
-  return ~sum & 0xffff;
-}
 
 /** One echo request, with a random id and sequence number so that probes cannot take each other's replies. */
 export class Echo {

@@ -1,4 +1,6 @@
 import { invalidTarget, parseHost, splitHostPort } from '../../net/address.ts';
+import { libc } from '../../net/libc.ts';
+import { NativeSocket } from '../../net/native-socket.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
 import { fact, factGroup } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
@@ -7,9 +9,7 @@ import { block } from '../../schema/field.ts';
 import { duration, flag, integer } from '../../schema/scalars.ts';
 import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
 import { defineProber } from '../prober.ts';
-import { libc } from './libc.ts';
 import { ping, statistics } from './pings.ts';
-import { IcmpSocket } from './socket.ts';
 
 const durations = gauge('probe_icmp_duration_seconds', 'Time by phase; `rtt` is 0 without a reply', ['phase']);
 const replyHopLimit = gauge('probe_icmp_reply_hop_limit', 'The hop limit (TTL) of the reply');
@@ -81,7 +81,11 @@ export const icmp = defineProber({
     if (!isPayloadSize(settings.payload_size)) throw new ProbeFailure('config_error', BAD_PAYLOAD_SIZE, 'setup');
     const ip = await chooseAddress(probe, host, settings);
     probe.enter('connect', 'opening an ICMP socket');
-    const socket = new IcmpSocket(probe, { host, ip, port: 0, sourceIp: settings.source_ip_address }, settings);
+    const socket = new NativeSocket(probe, 'icmp', { host, ip, port: 0, sourceIp: settings.source_ip_address });
+    if (settings.ttl) socket.setHopLimit(settings.ttl);
+    if (settings.dont_fragment) socket.forbidFragments();
+    if (settings.source_ip_address) socket.bind(0);
+    socket.connect();
     probe.log.debug('Sending echo requests', {
       address: ip,
       socket: socket.isRaw ? 'raw' : 'ping',

@@ -1,8 +1,8 @@
 import type { Probe } from '../../context/probe.ts';
 import { familyOf } from '../../net/address.ts';
+import type { NativeSocket } from '../../net/native-socket.ts';
 import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
 import { Echo } from './echo.ts';
-import type { IcmpSocket } from './socket.ts';
 
 // After any reply, the probe waits only a short time for the others (at least this long), not until its deadline.
 const MIN_LATE_REPLY_WAIT_MS = 1000;
@@ -23,7 +23,12 @@ export interface PingResult {
 }
 
 /** Sends `count` echo requests and collects the replies. At the deadline, it resolves with the replies so far. */
-export async function ping(probe: Probe, socket: IcmpSocket, ip: string, settings: PingSettings): Promise<PingResult> {
+export async function ping(
+  probe: Probe,
+  socket: NativeSocket,
+  ip: string,
+  settings: PingSettings,
+): Promise<PingResult> {
   const result: PingResult = { sent: 0, roundTrips: [] };
   const pending = new Map<Echo, number>();
   let { count } = settings;

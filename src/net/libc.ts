@@ -1,8 +1,9 @@
 import { getSystemErrorName } from 'node:util';
-import { lazy } from '../../lazy.ts';
-import { messageOf, Refusal } from '../../result/failure.ts';
+import { lazy } from '../lazy.ts';
+import { messageOf, Refusal } from '../result/failure.ts';
 
-// Node has no ICMP sockets, and its dgram cannot report a packet's hop limit, so these calls go to the C library.
+// Node has no ICMP sockets, and its dgram reports neither a packet's hop limit nor who sent an ICMP error, so these
+// calls go to the C library.
 
 const koffi = lazy<typeof import('koffi')>('koffi');
 
@@ -71,16 +72,18 @@ function bind() {
     socket: checked<[domain: number, type: number, protocol: number]>('socket', ['int', 'int', 'int']),
     bind: checked<[fd: number, address: Buffer, length: number]>('bind', ['int', 'void *', 'uint32_t']),
     connect: checked<[fd: number, address: Buffer, length: number]>('connect', ['int', 'void *', 'uint32_t']),
-    send: checked<[fd: number, data: Buffer, length: number, flags: number]>(
-      'send',
-      ['int', 'void *', 'size_t', 'int'],
+    sendto: checked<[fd: number, data: Buffer, length: number, flags: number, address: Buffer, addressLength: number]>(
+      'sendto',
+      ['int', 'void *', 'size_t', 'int', 'void *', 'uint32_t'],
       'long',
     ),
     close: library.func('close', 'int', ['int']) as (fd: number) => number,
     interfaceIndex: library.func('if_nametoindex', 'uint32_t', ['str']) as (name: string) => number,
     setOption: (fd: number, level: number, name: number, value: number) =>
       setsockopt(fd, level, name, Int32Array.of(value), 4),
-    watch: (fd: number, onEvent: () => void) => node.poll(fd, { readable: true }, onEvent),
+    // koffi's types leave out the first argument, which is libuv's status.
+    watch: (fd: number, onEvent: (hasError: boolean) => void) =>
+      node.poll(fd, { readable: true }, (status) => onEvent(Number(status) < 0)),
 
     /** The next queued packet, if any. Its data is overwritten by the next call. */
     receive(fd: number, flags: number): Received | undefined {
@@ -102,13 +105,20 @@ function bind() {
 
 let bound: ReturnType<typeof bind> | undefined;
 
-export function libc(): ReturnType<typeof bind> {
+export function requireLinux(): void {
   if (process.platform !== 'linux' || process.arch === 's390x')
-    throw new Refusal('not_implemented', 'the icmp prober works only on little-endian Linux');
+    throw new Refusal('not_implemented', 'the icmp and traceroute probers work only on little-endian Linux');
+}
+
+export function libc(): ReturnType<typeof bind> {
+  requireLinux();
   try {
     bound ??= bind();
   } catch (error) {
-    throw new Refusal('not_implemented', `the icmp prober cannot load its native library: ${messageOf(error)}`);
+    throw new Refusal(
+      'not_implemented',
+      `the icmp and traceroute probers cannot load their native library: ${messageOf(error)}`,
+    );
   }
   return bound;
 }
