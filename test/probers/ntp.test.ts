@@ -1,0 +1,141 @@
+import dgram from 'node:dgram';
+import { once } from 'node:events';
+import fc from 'fast-check';
+import { expect, it } from 'vitest';
+import { newRequest, readReply } from '../../src/probers/ntp/packet.ts';
+import { ProbeFailure } from '../../src/result/failure.ts';
+import { atEnd } from '../support/cleanup.ts';
+import { load } from '../support/config.ts';
+import { damaged, onlyThrows } from '../support/damage.ts';
+import { ntpReply, ntpTimestamp, serveNtp } from '../support/ntp.ts';
+import { serveUdp } from '../support/servers.ts';
+import { moduleOf, probe } from '../support/sonde.ts';
+
+const ntp = moduleOf('ntp');
+const YEAR = 365 * 86_400;
+const ask = async (fields, settings, rest) => probe(ntp(settings, rest), (await serveNtp(fields)).address);
+
+function expectOffset(result, seconds) {
+  const margin = result.value('probe_ntp_rtt_seconds') / 2 + 0.003;
+  expect(Math.abs(result.value('probe_ntp_offset_seconds') - seconds)).toBeLessThan(margin);
+}
+
+it.each([0, 2.5, -90, 40 * YEAR, -55 * YEAR])('measures a clock that is %d s ahead', async (ahead) => {
+  const result = await ask({ ahead });
+  expect([result.verdict, result.value('probe_ntp_stratum')]).toEqual(['up', 2]);
+  expectOffset(result, ahead);
+  expect(result.value('probe_ntp_root_distance_seconds')).toBeCloseTo(
+    0.375 + result.value('probe_ntp_rtt_seconds') / 2,
+  );
+});
+
+it('gives its facts to checks', async () => {
+  const checks = [
+    'ntp.stratum == 1 && ntp.leap == 1 && ntp.version == 4 && ntp.reference_id == "GPS" && ntp.precision < 0.000001',
+    'ntp.root_delay == 0.5 && ntp.root_dispersion == 0.125 && ntp.root_distance >= 0.375 && ntp.rtt >= 0.0',
+    'ntp.offset < -3000.0 && now() - ntp.reference_time > duration("59m")',
+  ];
+  expect(await ask({ stratum: 1, leap: 1, id: 'GPS', ahead: -3600 }, {}, { checks })).toMatchObject({ verdict: 'up' });
+});
+
+it.each([
+  [{ ahead: 50 }, 'unhealthy', /is [\d.]+s ahead of Sonde’s, give or take [\d.]+s; max_offset is 10s$/],
+  [{ ahead: -50 }, 'unhealthy', /s behind Sonde’s/],
+  [{ leap: 3 }, 'unhealthy', /not synchronised \(leap indicator 3, stratum 2\)/],
+  [{ stratum: 16 }, 'unhealthy', /not synchronised/],
+  [{ stratum: 0, id: '' }, 'unhealthy', /not synchronised/],
+  [{ stratum: 0, id: 'A\n"\xff' }, 'unhealthy', /not synchronised/],
+  [{ rootDispersion: 16 }, 'unhealthy', /may be off by 16.25s/],
+  [{ stratum: 0, leap: 3, id: 'RATE', transmit: 0n }, 'unhealthy', /kiss code RATE: it is asked too often/],
+  [{ stratum: 0, id: 'XYZ' }, 'unhealthy', /kiss code XYZ/],
+  [{ transmit: 0n }, 'protocol_error', /timestamp of zero/],
+  [{ receive: 0n }, 'protocol_error', /timestamp of zero/],
+  [{ mode: 5 }, 'protocol_error', /mode 5/],
+])('fails %o', async (fields, verdict, message) => {
+  expect(await ask(fields, { max_offset: '10s' })).toMatchObject({ verdict, message: expect.stringMatching(message) });
+});
+
+it('keeps the offset of a clock that is too far off, takes none from a kiss, and does not ask again after one', async () => {
+  expectOffset(await ask({ ahead: 50 }, { max_offset: '1s' }), 50);
+  const server = await serveNtp({ stratum: 0, id: 'DENY' });
+  const kissed = await probe(ntp(), server.address);
+  expect([kissed.value('probe_ntp_offset_seconds'), server.heard.length]).toEqual([undefined, 1]);
+});
+
+it('does not take a slow way back for an offset, nor the server’s own time for the round trip', async () => {
+  let isHeld = false;
+  const socket = dgram.createSocket('udp4').on('message', (request, { port, address }) => {
+    const [receive, early] = [ntpTimestamp(Date.now() / 1000), ntpReply(request)];
+    setTimeout(() => socket.send(isHeld ? ntpReply(request, { receive }) : early, port, address), 300);
+  });
+  await once(socket.bind(0, '127.0.0.1'), 'listening');
+  atEnd(() => socket.close());
+  const target = `127.0.0.1:${socket.address().port}`;
+  const slow = await probe(ntp({ max_offset: '10ms' }), target);
+  expect([slow.verdict, slow.value('probe_ntp_rtt_seconds') > 0.29]).toEqual(['up', true]);
+  isHeld = true;
+  const held = await probe(ntp({ max_offset: '10ms' }), target);
+  expect(held.verdict).toBe('up');
+  expect(held.value('probe_duration_seconds') - held.value('probe_ntp_rtt_seconds')).toBeGreaterThan(0.29);
+});
+
+it('ignores what does not echo its request, and what follows the header', async () => {
+  const server = await serveUdp((request) => [
+    Buffer.alloc(0),
+    request,
+    ntpReply(newRequest(), { stratum: 0, id: 'DENY' }),
+    ntpReply(newRequest(), { ahead: 1000 }),
+    Buffer.concat([ntpReply(request), Buffer.alloc(1000, 0xff)]),
+  ]);
+  const result = await probe(ntp(), server.address);
+  expect(result.verdict).toBe('up');
+  expectOffset(result, 0);
+});
+
+it('says so if only such datagrams came', async () => {
+  const result = await probe(ntp({}, { timeout: '1s' }), (await serveUdp((request) => request)).address);
+  expect(result).toMatchObject({ verdict: 'timeout', message: expect.stringContaining('answer no request') });
+});
+
+it('fails a reply that is cut short', async () => {
+  const server = await serveUdp((request) => ntpReply(request).subarray(0, 40));
+  expect(await probe(ntp(), server.address)).toMatchObject({
+    verdict: 'protocol_error',
+    message: expect.stringContaining('40 bytes'),
+  });
+});
+
+it('asks again after a lost packet, two seconds later and with other random bytes', async () => {
+  const server = await serveUdp((request) => (server.heard.length > 1 ? ntpReply(request) : undefined));
+  const result = await probe(ntp(), server.address);
+  expectOffset(result, 0);
+  expect(result.value('probe_duration_seconds')).toBeGreaterThan(2);
+  const [first, second] = server.heard.map(({ message }) => message.toString('hex'));
+  expect(first).toMatch(/^230{78}\w{16}$/);
+  expect(second.slice(80, 88)).not.toBe(first.slice(80, 88));
+});
+
+it('refuses a negative max_offset', () => {
+  expect(load('modules: {m: {prober: ntp, ntp: {max_offset: -1s}}}').errors.join()).toContain('must not be negative');
+});
+
+it('reads any time within 68 years of its own, on both sides of 2036', () => {
+  const request = newRequest();
+  fc.assert(
+    fc.property(
+      fc.integer({ min: 0, max: 200 * YEAR }),
+      fc.integer({ min: -67 * YEAR, max: 67 * YEAR }),
+      (now, ahead) => {
+        const time = now + ahead + 0.5;
+        expect(readReply(ntpReply(request, { transmit: ntpTimestamp(time) }), now, 'peer').transmitTime).toBe(time);
+      },
+    ),
+  );
+});
+
+it('reads or refuses any damaged reply', () =>
+  fc.assert(
+    fc.asyncProperty(damaged(ntpReply(newRequest())), (packet) =>
+      onlyThrows(ProbeFailure, () => readReply(packet, 0, 'peer')),
+    ),
+  ));
