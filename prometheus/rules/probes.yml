@@ -74,13 +74,15 @@ groups:
           description: Its probe fails until the certificate is renewed.
           logs: *logs
 
-      # Medians, so that neither one spike nor the timeouts of an outage count. CRLs and scans take long by nature.
+      # Medians, so that neither one spike nor the timeouts of an outage count. CRLs, scans and traceroutes take
+      # long by nature.
       - alert: ProbeSlow
         expr: |
           quantile_over_time(0.5, probe_duration_seconds[10m]) > 2
           and quantile_over_time(0.5, probe_success[10m]) == 1
           unless last_over_time(probe_crl_size_bytes[10m])
           unless last_over_time(probe_tls_scan_complete[10m])
+          unless last_over_time(probe_traceroute_hops[10m])
         for: 10m
         labels:
           severity: warning
