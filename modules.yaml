@@ -142,3 +142,15 @@ modules:
     prober: websocket
     websocket:
       preferred_ip_protocol: ip4
+
+  # Target: a time server, as host or host:port. Up if it is synchronised. Add max_offset to fail on a wrong clock.
+  ntp:
+    prober: ntp
+    ntp:
+      preferred_ip_protocol: ip4
+
+  # Target: a name or an address. Linux only. For a host whose firewall drops UDP, add `protocol: icmp`.
+  traceroute:
+    prober: traceroute
+    traceroute:
+      preferred_ip_protocol: ip4

@@ -4,7 +4,7 @@ set -eu
 packages="prometheus prometheus-alertmanager prometheus-blackbox-exporter nginx-light knot postfix tinyproxy-bin microsocks python3-grpcio
   iproute2 nftables procps util-linux openssl ca-certificates
   chromium curl wrk openssh-server openssh-client sslscan dovecot-imapd dovecot-pop3d postgresql mariadb-server slapd vsftpd prosody
-  haproxy caddy ngtcp2-server gnutls-bin default-jre-headless ca-certificates-java docker-compose systemd"
+  haproxy caddy ngtcp2-server gnutls-bin default-jre-headless ca-certificates-java docker-compose systemd chrony"
 command -v kubectl >/dev/null || packages="$packages kubernetes-client"
 
 # shellcheck disable=SC2086

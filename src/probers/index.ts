@@ -6,10 +6,12 @@ import { grpc } from './grpc/index.ts';
 import { http } from './http/index.ts';
 import { icmp } from './icmp/index.ts';
 import { kubernetes } from './kubernetes/index.ts';
+import { ntp } from './ntp/index.ts';
 import type { Prober } from './prober.ts';
 import { ssh } from './ssh/index.ts';
 import { tcp } from './tcp/index.ts';
 import { tls } from './tls/index.ts';
+import { traceroute } from './traceroute/index.ts';
 import { udp } from './udp/index.ts';
 import { unix } from './unix/index.ts';
 import { websocket } from './websocket/index.ts';
@@ -29,4 +31,6 @@ export const PROBERS: readonly Prober[] = [
   websocket,
   kubernetes,
   evm,
+  ntp,
+  traceroute,
 ];

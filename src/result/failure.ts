@@ -8,7 +8,8 @@ export const REASONS = {
   config_error: 'The module cannot be used as it is: a file is missing, say, or a permission.',
   resolve_failed: 'The name has no usable address, or no name server answered.',
   connection_refused: 'Nothing listens on the port.',
-  unreachable: 'There is no route to the host, or a router or firewall rejected the packet.',
+  unreachable:
+    'There is no route to the host, a router or firewall rejected the packet, or a traceroute did not get there.',
   connection_closed: 'The peer closed or reset the connection before it had answered in full.',
   timeout: 'The deadline passed; `phase` says during what.',
   protocol_error: 'The peer answered, but not in the protocol that was spoken.',
@@ -37,7 +38,8 @@ export const REASONS = {
   crl_invalid: 'The download is no CRL, is dated in the future, or is another partition.',
   crl_stale: 'The CRL is past its nextUpdate, or older than `max_age`.',
   crl_signature: 'The CRL is not signed by `issuer_file`.',
-  unhealthy: 'The service says that it is not healthy, or a Kubernetes resource is missing or not ready.',
+  unhealthy:
+    'The service says that it is not healthy, a clock is too far off, or a Kubernetes resource is missing or not ready.',
   check_failed: 'A check is false or cannot be evaluated, or a key or a contract is not as the module pins it.',
   unexpected_success: 'The probe passed, and `expect_failure` is on.',
   internal: 'A bug in Sonde. Please report it with the log line.',

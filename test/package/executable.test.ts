@@ -9,6 +9,7 @@ import { CONTRACT, serveNode } from '../support/evm.ts';
 import { parseExposition } from '../support/exposition.ts';
 import { npm, worksWhenInstalled } from '../support/installed.ts';
 import { deployment, serveCluster } from '../support/kubernetes.ts';
+import { serveNtp } from '../support/ntp.ts';
 import { serveOtlp } from '../support/otlp.ts';
 import { createPki, revocationList } from '../support/pki.ts';
 import { eventually, mustRun, ROOT, run, startExporter } from '../support/process.ts';
@@ -100,6 +101,8 @@ const PROBES = {
     'deployment/shop/web',
   ],
   evm: async () => [{ rpc_url: (await serveNode()).url, max_supply: 1000 }, CONTRACT],
+  ntp: async () => [{}, (await serveNtp()).address],
+  traceroute: async () => [{}, '127.0.0.1'],
 };
 const proberOf = (name) => name.split(' ')[0];
 

@@ -7,6 +7,7 @@ import { NASTY, proberContract } from '../support/contract.ts';
 import { overStream, replyTo } from '../support/dns.ts';
 import { CONTRACT, serveNode } from '../support/evm.ts';
 import { base64, deployment, resource, serveCluster } from '../support/kubernetes.ts';
+import { serveNtp } from '../support/ntp.ts';
 import { certificate, createPki, revocationList } from '../support/pki.ts';
 import { dataFrame, hasQuic, headersFrame, serveHttp3 } from '../support/quic.ts';
 import {
@@ -27,6 +28,7 @@ const tls_config = pki.trust;
 const identity = pki.issue({ subject: { CN: NASTY } });
 const nastyIn = 'probe_ssl_last_chain_info';
 const never = () => {};
+const udpSockets = () => process.getActiveResourcesInfo().filter((kind) => kind === 'UDPWrap').length;
 
 /** `healthy` and `hanging` are servers that both get as far as TLS. */
 const overTls = (settings, healthy, hanging, targetOf = ({ address }) => address) => ({
@@ -135,7 +137,6 @@ const FIXTURES = {
       { expect: 'more' },
     ];
     const [healthy, hanging] = [await serveUdp(() => [NASTY, 'more']), await serveUdp(() => 'once')];
-    const udpSockets = () => process.getActiveResourcesInfo().filter((kind) => kind === 'UDPWrap').length;
     const before = udpSockets();
     return {
       healthy: { settings: { query_response }, target: healthy.address, nastyIn: 'probe_expect_info' },
@@ -145,6 +146,14 @@ const FIXTURES = {
         openSockets: () => udpSockets() - before,
         seen: ['probe_expect_info'],
       },
+    };
+  },
+  async ntp() {
+    const [healthy, hanging] = [await serveNtp(), await serveUdp(never)];
+    const before = udpSockets();
+    return {
+      healthy: { target: healthy.address },
+      hanging: { target: hanging.address, openSockets: () => udpSockets() - before, seen: ['probe_ip_protocol'] },
     };
   },
   grpc: async () =>
@@ -177,7 +186,8 @@ async function overHttp3() {
 }
 if (hasQuic) proberContract('http', overHttp3, 'http over HTTP/3');
 
-// A ping that is never answered needs a network namespace, so icmp runs the contract with the real-server tests.
+// A ping that is never answered needs a network namespace, so icmp and traceroute run the contract with the
+// real-server tests.
 it('leaves no prober out', () => {
-  expect([...Object.keys(FIXTURES), 'icmp'].sort()).toEqual(PROBERS.map(({ name }) => name).sort());
+  expect([...Object.keys(FIXTURES), 'icmp', 'traceroute'].sort()).toEqual(PROBERS.map(({ name }) => name).sort());
 });
