@@ -5,7 +5,7 @@ packages="prometheus prometheus-alertmanager prometheus-blackbox-exporter nginx-
   iproute2 nftables procps util-linux openssl ca-certificates
   chromium curl wrk openssh-server openssh-client sslscan dovecot-imapd dovecot-pop3d postgresql pgbouncer mariadb-server slapd vsftpd prosody
   haproxy squid caddy ngtcp2-server gnutls-bin default-jre-headless ca-certificates-java docker-compose systemd
-  apache2-bin lighttpd python3-django"
+  apache2-bin lighttpd python3-django chrony"
 command -v kubectl >/dev/null || packages="$packages kubernetes-client"
 
 # shellcheck disable=SC2086

@@ -8,7 +8,8 @@ export const REASONS = {
   config_error: 'The module cannot be used as it is: a file is missing, say, or a permission.',
   resolve_failed: 'The name has no usable address, or no name server answered.',
   connection_refused: 'Nothing listens on the port.',
-  unreachable: 'There is no route to the host, or a router or firewall rejected the packet.',
+  unreachable:
+    'There is no route to the host, a router or firewall rejected the packet, or a traceroute did not get there.',
   connection_closed: 'The peer closed or reset the connection before it had answered in full.',
   timeout: 'The deadline passed; `phase` says during what.',
   protocol_error: 'The peer answered, but not in the protocol that was spoken.',
@@ -42,7 +43,7 @@ export const REASONS = {
   domain_expiring: 'The domain’s registration has less than `min_validity` left.',
   domain_not_found: 'The registry says that the domain is not registered.',
   unhealthy:
-    'The service says that it is not healthy, as a database that takes no queries or a domain on hold does, or a Kubernetes resource is missing or not ready.',
+    'The target answers, but is not fit for use: a service or database says so, a domain is on hold, a clock is too far off, or a Kubernetes resource is missing or not ready.',
   check_failed: 'A check is false or cannot be evaluated, or a key or a contract is not as the module pins it.',
   unexpected_success: 'The probe passed, and `expect_failure` is on.',
   internal: 'A bug in Sonde. Please report it with the log line.',

@@ -10,6 +10,7 @@ import { CONTRACT, serveNode } from '../support/evm.ts';
 import { parseExposition } from '../support/exposition.ts';
 import { npm, worksWhenInstalled } from '../support/installed.ts';
 import { deployment, serveCluster } from '../support/kubernetes.ts';
+import { serveNtp } from '../support/ntp.ts';
 import { serveOtlp } from '../support/otlp.ts';
 import { createPki, revocationList } from '../support/pki.ts';
 import { eventually, mustRun, ROOT, run, startExporter } from '../support/process.ts';
@@ -105,6 +106,8 @@ const PROBES = {
   sql: async () => [{ driver: 'postgres', username: 'monitor' }, (await servePostgres()).address],
   'sql on MySQL': async () => [{ driver: 'mysql', username: 'monitor' }, (await serveMysql()).address],
   domain: async () => [{ rdap_url: (await serveRdap({ 'shop.co.uk': {} })).url }, 'www.shop.co.uk'],
+  ntp: async () => [{}, (await serveNtp()).address],
+  traceroute: async () => [{}, '127.0.0.1'],
 };
 const proberOf = (name) => name.split(' ')[0];
 
