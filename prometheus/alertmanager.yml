@@ -5,10 +5,15 @@ route:
   group_wait: 30s
   group_interval: 5m
   repeat_interval: 4h
+  routes:
+    # These are for reading beside other alerts, and notify nobody.
+    - matchers: ['severity="info"']
+      receiver: nobody
 
 receivers:
   # Add yours here, such as `webhook_configs` or `email_configs`. Until then alerts only show on Alertmanager's page.
   - name: default
+  - name: nobody
 
 inhibit_rules:
   # These say no more than that the same probe is down.

@@ -39,10 +39,11 @@ function keyRows(schema, shared, prefix = '') {
     if (name.endsWith('_ref')) return [];
     const path = prefix ? `${prefix}.${name}` : name;
     const fallback = schema.required?.includes(name) ? 'required' : child.default ? code(child.default) : '';
-    if (child.title) shared.set(child.title, child);
+    const titled = [child, child.items].find((each) => each?.title);
+    if (titled) shared.set(titled.title, titled);
     return [
       [code(path), typeOf(child), fallback, child.description ?? ''],
-      ...(child.title ? [] : keyRows(child, shared, path)),
+      ...(titled ? [] : keyRows(child, shared, path)),
     ];
   });
 }

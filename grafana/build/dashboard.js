@@ -22,7 +22,7 @@ export const PROBE = ['job', 'instance', 'module', 'hostname', 'component', 'tar
 /** A legend that names a probe. Grafana leaves out a label that a series lacks. */
 export const PROBE_NAME = '{{instance}} {{module}} {{hostname}} {{component}} {{target}} {{address}}';
 
-const TITLES = { overview: 'Overview', target: 'Target', certificates: 'Certificates and CRLs' };
+const TITLES = { overview: 'Overview', target: 'Target', certificates: 'Certificates and CRLs', services: 'Services' };
 const GRID_WIDTH = 24;
 
 const labelVariable = (name, series) =>

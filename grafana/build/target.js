@@ -39,7 +39,7 @@ export const target = dashboard('target', {
     [
       stackedGraph(
         'Phases',
-        `avg by (phase) ({__name__=~"probe_.+_duration_seconds", ${ONE}})`,
+        `avg by (phase) ({__name__=~"probe_.+_duration_seconds", phase!="", ${ONE}})`,
         '{{phase}}',
         SECONDS,
       ).description('The average, if the instance has several probes. Some probers, such as tcp, report no phases.'),

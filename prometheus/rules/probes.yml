@@ -40,6 +40,8 @@ groups:
             or last_over_time(probe_failure_info{%s}[10m])" $same $same $same | query -}}
             {{ $reason := first . | label "reason" -}}
             The probe fails with {{ $reason }} in the {{ first . | label "phase" }} phase.
+            {{- range printf "probe_http_step_success{%s} == 0" $same | query | sortByLabel "step" }}
+            The step {{ .Labels.step }} fails.{{ end }}
             {{- if eq $reason "http_status" }}
             {{- with printf "(probe_http_status_code{%s} and probe_success{%s} == 0)
             or max_over_time(probe_http_status_code{%s}[10m])" $same $same $same | query }}
@@ -80,7 +82,7 @@ groups:
           logs: *logs
 
       # Medians, so that neither one spike nor the timeouts of an outage count. CRLs, scans and traceroutes take
-      # long by nature.
+      # long by nature, and a journey is slow only if one of its steps is.
       - alert: ProbeSlow
         expr: |
           quantile_over_time(0.5, probe_duration_seconds[10m]) > 2
@@ -88,6 +90,7 @@ groups:
           unless last_over_time(probe_crl_size_bytes[10m])
           unless last_over_time(probe_tls_scan_complete[10m])
           unless last_over_time(probe_traceroute_hops[10m])
+          unless max without (step) (quantile_over_time(0.5, probe_http_step_duration_seconds[10m])) <= 2
         for: 10m
         labels:
           severity: warning

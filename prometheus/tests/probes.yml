@@ -101,6 +101,38 @@ tests:
               summary: slow is slow
               description: Half of its probes take 3s or more.
 
+  - name: names the step of a journey that fails, and calls a journey slow only if a step is
+    interval: 1m
+    input_series:
+      - { series: 'probe_success{instance="down"}', values: 0x20 }
+      - { series: 'probe_failure_info{instance="down", reason="http_status", phase="validate"}', values: 1x20 }
+      - { series: 'probe_http_status_code{instance="down"}', values: 403x20 }
+      - { series: 'probe_http_step_success{instance="down", step="form"}', values: 1x20 }
+      - { series: 'probe_http_step_success{instance="down", step="login"}', values: 0x20 }
+      - { series: 'probe_success{instance="long"}', values: 1x20 }
+      - { series: 'probe_duration_seconds{instance="long"}', values: 3x20 }
+      - { series: 'probe_http_step_duration_seconds{instance="long", step="a"}', values: 1.5x20 }
+      - { series: 'probe_http_step_duration_seconds{instance="long", step="b"}', values: 1.5x20 }
+      - { series: 'probe_success{instance="slow"}', values: 1x20 }
+      - { series: 'probe_duration_seconds{instance="slow"}', values: 3x20 }
+      - { series: 'probe_http_step_duration_seconds{instance="slow", step="a"}', values: 0.5x20 }
+      - { series: 'probe_http_step_duration_seconds{instance="slow", step="b"}', values: 2.5x20 }
+    alert_rule_test:
+      - alertname: ProbeDown
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: down }
+            exp_annotations:
+              runbook_url: "docs/runbook.md#probedown"
+              summary: down is down
+              logs: /logs?target=down on Sonde
+              description: The probe fails with http_status in the validate phase. The step login fails. The status code is 403.
+    promql_expr_test:
+      - expr: count by (instance) (ALERTS{alertname="ProbeSlow"})
+        eval_time: 20m
+        exp_samples:
+          - { labels: '{instance="slow"}', value: 1 }
+
   - name: fires without a break when nine of ten probes fail
     interval: 30s
     input_series:

@@ -2,10 +2,13 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { startKnot } from '../support/debian.ts';
+import { inDays, serveRdap } from '../support/domain.ts';
+import { serveNtp } from '../support/ntp.ts';
 import { createPki, revocationList } from '../support/pki.ts';
 import { ROOT, startExporter } from '../support/process.ts';
 import { answer, routes, serveHttp, serveHttps } from '../support/servers.ts';
 import { soon, startShippedPrometheus } from '../support/shipped-prometheus.ts';
+import { servePostgres } from '../support/sql.ts';
 
 // The one target that every panel of the target dashboard has data for.
 const SITE = 'https://127.0.0.1/?q=a+b';
@@ -51,6 +54,11 @@ beforeAll(async () => {
     scan: { prober: 'tls', tls: { tls_config, scan: true } },
     files: { prober: 'certificate', certificate: { roots: [pki.folder.path] } },
     crl: { prober: 'crl' },
+    journey: { prober: 'http', http: { tls_config, steps: [{ name: 'first' }, { name: 'second' }] } },
+    domain: { prober: 'domain', domain: { rdap_url: (await serveRdap({ 'shop.com': { expiry: inDays(20) } })).url } },
+    sql: { prober: 'sql', sql: { driver: 'postgres', username: 'monitor' } },
+    ntp: { prober: 'ntp' },
+    traceroute: { prober: 'traceroute' },
     dnssec: { prober: 'dns', dns: { query_name: 'example.com', query_type: 'A', dnssec: true } },
   };
   await startExporter({ modules }, { port: 9115 });
@@ -62,6 +70,11 @@ beforeAll(async () => {
     files: [files],
     crl: Object.keys(crls).map((path) => `http://127.0.0.1${path}`),
     dnssec: ['127.0.0.1'],
+    journey: [SITE],
+    domain: ['shop.com'],
+    sql: [(await servePostgres()).address],
+    ntp: [(await serveNtp()).address],
+    traceroute: ['127.0.0.1'],
     typo: ['127.0.0.1'],
   };
   prometheus = await startShippedPrometheus({
@@ -90,6 +103,7 @@ describe('the alerts', () => {
         'CrlFromTheFuture http://127.0.0.1/future.crl',
         'CrlOfChainStale http://127.0.0.1/stale.crl',
         'CrlStale http://127.0.0.1/stale.crl',
+        'DomainExpiresSoon shop.com',
         `ProbeDown ${files}`,
         'ProbeDown 127.0.0.1:8003',
         'ProbeDown http://127.0.0.1/future.crl',
