@@ -27,11 +27,11 @@ const files = [
   ['config.schema.json', json(editorSchema())],
   filled('docs/configuration.md', configurationPage()),
   filled('docs/metrics.md', metricsPage()),
-  filled('docs/checks.md', factTables()),
+  filled('docs/facts.md', factTables()),
   filled('docs/suites.md', suiteTables()),
   filled('docs/failures.md', failureTable()),
   filled('docs/server.md', flagTable()),
-  filled('docs/web-config.md', webConfigTable()),
+  filled('docs/security.md', webConfigTable()),
   ...Object.entries(dashboards).map(([name, dashboard]) => [`grafana/dashboards/${name}.json`, json(dashboard)]),
 ];
 

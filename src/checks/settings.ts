@@ -48,7 +48,7 @@ const check = block('', {
 
 export const checkKeys = {
   checks: list(
-    'CEL expressions over the probe’s [facts](checks.md). They add to the prober’s own rules.',
+    'CEL expressions over the probe’s [facts](facts.md). They add to the prober’s own rules.',
     shorthand(check, (expr) => ({ expr })).with({ format: 'cel' }),
   ),
   extract: mapOf('CEL expressions by name, each for a `probe_extracted_value`.', expression('')),
