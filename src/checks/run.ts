@@ -45,9 +45,14 @@ export async function runChecks(
   for (const [index, name] of extracted.entries()) {
     const outcome = outcomes[checks.length + index] as Outcome;
     const value = asNumber(outcome);
-    if (Number.isNaN(value))
-      probe.log.add('warn', 'Nothing to extract', { name, error: outcome.error ?? 'the value is not a number' });
-    else probe.samples.set(extractedValue, value, { name });
+    if (Number.isNaN(value)) {
+      const problem = probe.redactor.excerpt(outcome.error ?? 'the value is not a number');
+      probe.log.add('warn', 'Nothing to extract', { name, error: problem });
+      probe.extracted.push({ name, problem });
+    } else {
+      probe.samples.set(extractedValue, value, { name });
+      probe.extracted.push({ name, value });
+    }
   }
   return results;
 }

@@ -16,6 +16,7 @@ import { type Path, type Problems, pathKey } from '../schema/config-path.ts';
 import { itemSchema, keySchema, type Schema } from '../schema/field.ts';
 import { ENVIRONMENT_TAGS, type Substituted } from './environment.ts';
 import { restoreNegation } from './negation.ts';
+import { pastedCharacterIn } from './pasted.ts';
 import { SyntaxProblem } from './text.ts';
 
 // Go reads a YAML scalar by the type of the field that it is for: `1.10`, `010` and `yes` stay text in a string, and
@@ -30,6 +31,16 @@ const YAML_TAG = 'tag:yaml.org,2002:';
 /** With one of these, a quoted value is read as if it had no quotes. */
 const TYPE_TAGS = ['bool', 'int', 'float', 'null'].map((name) => YAML_TAG + name);
 const MISPLACED_EXPAND = '!expand takes one text: put it before each value, not before a key, a list or a block';
+const UNQUOTED_COLON = 'the text has ": " in it, so YAML reads it as a key and a value: put the whole text in quotes';
+
+/** Whether a map is really one line of text, as in the list item `- response.body.contains("a: b")`. */
+function isUnquotedText({ items, flow }: YAMLMap, { type, format }: Schema): boolean {
+  const key = items[0]?.key;
+  if (items.length !== 1 || !isScalar(key)) return false;
+  // A check may be a block too, but the keys of that are single words.
+  if (format === 'cel') return /\W/.test(key.source ?? '') && key.source !== '<<';
+  return type === 'string' && format === 'regexp' && !flow;
+}
 
 function numberIn(source: string): number | undefined {
   const [, sign, digits = ''] = /^([-+]?)(.*)$/s.exec(source.replaceAll('_', '')) as RegExpExecArray;
@@ -47,7 +58,7 @@ export function typedText(source: string, { type, format }: Schema, isPlain = tr
   return format === 'bytes' ? Buffer.from(source).toString('latin1') : source;
 }
 
-function readScalar(node: Scalar, schema: Schema): unknown {
+function scalarValue(node: Scalar, schema: Schema): unknown {
   const source = schema.format === 'cel' ? restoreNegation(node.source ?? '') : (node.source ?? '');
   const isPlain = TYPE_TAGS.includes(node.tag ?? '') || (node.type === 'PLAIN' && node.tag !== `${YAML_TAG}str`);
   // To Go, an empty choice is one that was left out.
@@ -92,21 +103,9 @@ export class Coercer {
   read(written: unknown, schema: Schema, path: Path = []): unknown {
     const node = this.follow(written, path, path.length);
     if (isCollection(node) && node.tag === '!expand') return this.report(path, MISPLACED_EXPAND);
+    if (isMap(node) && isUnquotedText(node, schema)) return this.report(path, UNQUOTED_COLON);
     if (isMap(node)) return this.readMap(node, schema, path);
-    if (isScalar(node)) {
-      const substitute = ENVIRONMENT_TAGS.get(node.tag ?? '');
-      if (substitute) return this.readEnvironment(() => substitute(node.source ?? ''), schema, path);
-      if (node.tag?.startsWith('!') && node.tag.length > 1) {
-        const message =
-          'the value starts with !, which makes its first word a YAML tag that is dropped: put it in quotes';
-        this.problems.add({ severity: 'warning', path, message });
-      }
-      if (schema.format === 'cel') this.expressions.push(node.source ?? '');
-      const value = readScalar(node, schema);
-      if (schema.type !== 'integer' || typeof value !== 'number' || Number.isInteger(value)) return value;
-      this.problems.add({ severity: 'warning', path, message: `${value} is taken as ${Math.trunc(value)}` });
-      return Math.trunc(value);
-    }
+    if (isScalar(node)) return this.readScalar(node, schema, path);
     if (!isSeq(node)) return undefined;
     const items: unknown[] = [];
     for (const item of node.items) {
@@ -116,6 +115,22 @@ export class Coercer {
       if (value !== undefined) items.push(value);
     }
     return items;
+  }
+
+  private readScalar(node: Scalar, schema: Schema, path: Path): unknown {
+    const { tag = '', source = '' } = node;
+    const warn = (message: string) => this.problems.add({ severity: 'warning', path, message });
+    const substitute = ENVIRONMENT_TAGS.get(tag);
+    if (substitute) return this.readEnvironment(() => substitute(source), schema, path);
+    if (tag.startsWith('!') && tag.length > 1)
+      warn('the value starts with !, which makes its first word a YAML tag that is dropped: put it in quotes');
+    const pasted = pastedCharacterIn(source, schema);
+    if (pasted) warn(pasted);
+    if (schema.format === 'cel') this.expressions.push(source);
+    const value = scalarValue(node, schema);
+    if (schema.type !== 'integer' || typeof value !== 'number' || Number.isInteger(value)) return value;
+    warn(`${value} is taken as ${Math.trunc(value)}`);
+    return Math.trunc(value);
   }
 
   private readEnvironment(substitute: () => Substituted, schema: Schema, path: Path): unknown {

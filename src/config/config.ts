@@ -1,10 +1,10 @@
-import { targetPolicy } from '../net/policy.ts';
+import { type TargetPolicy, targetPolicy } from '../net/policy.ts';
 import type { Group } from '../runner/component.ts';
 import type { Module } from '../runner/module.ts';
 import type { Path } from '../schema/config-path.ts';
 import { block, Field, mapOf } from '../schema/field.ts';
 import { ConfigError, type Loaded, readDocument } from './document.ts';
-import type { ConfigSource } from './files.ts';
+import { type ConfigSource, packagedModules } from './files.ts';
 import { moduleField } from './modules.ts';
 import { redact } from './secrets.ts';
 import { buildSuite, suitesField } from './suites.ts';
@@ -12,6 +12,8 @@ import { buildSuite, suitesField } from './suites.ts';
 export interface Config {
   readonly modules: ReadonlyMap<string, Module>;
   readonly suites: ReadonlyMap<string, Group>;
+  /** The one for all modules. */
+  readonly targetPolicy?: TargetPolicy;
   /** All files as one, without secrets. */
   readonly redacted: unknown;
 }
@@ -39,6 +41,10 @@ export function readConfig(sources: readonly ConfigSource[]): { config: Config; 
       return [];
     }
   });
+  if (files.some(({ value }) => value.suites?.value.size) && !files.some(({ value }) => value.modules.size)) {
+    const { file, bytes } = packagedModules();
+    files.push(readDocument(file, bytes, configFile));
+  }
 
   const definedIn = new Map<string, Loaded<unknown>>();
   const claim = (file: Loaded<unknown>, path: Path) => {
@@ -72,5 +78,5 @@ export function readConfig(sources: readonly ConfigSource[]): { config: Config; 
     suites: suites.size ? Object.assign({}, ...files.map(({ value }) => value.suites?.redacted)) : undefined,
     target_policy: policy?.redacted,
   };
-  return { config: { modules, suites, redacted }, warnings };
+  return { config: { modules, suites, targetPolicy: policy?.value, redacted }, warnings };
 }

@@ -41,7 +41,11 @@ function pathText(path: Path): string {
 }
 
 /** A message may quote all or part of its value, so about one from the environment it loses every quote. */
-function withoutEnvironment({ path, message }: Problem, { fromEnvironment }: Problems, redactor: Redactor): string {
+export function withoutEnvironment(
+  { path, message }: Problem,
+  { fromEnvironment }: Problems,
+  redactor = new Redactor(),
+): string {
   const own = fromEnvironment.get(pathKey(path)) ?? [];
   const unquoted = own.length ? message.replace(/"(?:[^"\\]|\\.)*"|`[^`]*`/g, SECRET) : message;
   const hidden = own.reduce((text, secret) => text.replaceAll(secret, SECRET), unquoted);

@@ -12,6 +12,8 @@ export interface ConfigSource {
   readonly bytes: Buffer;
 }
 
+export const packagedModules = (): ConfigSource => ({ file: PACKAGED_MODULES, bytes: readPackaged('modules.yaml') });
+
 export function defaultConfigFile(): string {
   const local = ['modules.yaml', 'blackbox.yml'].find((name) => existsSync(name));
   return local ?? (process.env.SONDE_DEFAULT_CONFIG || PACKAGED_MODULES);
@@ -35,11 +37,9 @@ function filesIn(folder: string): string[] {
 export function readSources(paths: readonly string[], { isReload = false } = {}): ConfigSource[] {
   const files = paths.flatMap((path) => (isFolder(path) ? filesIn(path) : [path]));
   const distinct = new Map(files.map((file) => [existsSync(file) ? realpathSync(file) : file, file]));
-  return [...distinct.values()].map((file) => ({
-    file,
-    bytes:
-      file === PACKAGED_MODULES
-        ? readPackaged('modules.yaml')
-        : readConfigFile(file, { mayWait: !isReload && paths.includes(file) }),
-  }));
+  return [...distinct.values()].map((file) =>
+    file === PACKAGED_MODULES
+      ? packagedModules()
+      : { file, bytes: readConfigFile(file, { mayWait: !isReload && paths.includes(file) }) },
+  );
 }

@@ -118,6 +118,7 @@ function readModule(raw: unknown, at: ConfigPath): ModuleDraft | undefined {
       expectFailure,
       allowedParams,
       settingsFor,
+      written: raw,
       redacted,
       redactor: new Redactor(secrets),
     };

@@ -7,6 +7,7 @@ import { ConfigPath, Problems, pathKey } from '../schema/config-path.ts';
 import type { Schema } from '../schema/field.ts';
 import { didYouMean } from '../schema/suggest.ts';
 import { typedText } from './coerce.ts';
+import { withValue } from './plain-data.ts';
 import { validate } from './validate.ts';
 
 const MAX_VALUE_LENGTH = 4096;
@@ -32,15 +33,6 @@ function settableSchema(name: string, prober: Prober): Schema {
   }
   if (type === 'object') throw new Error(`"${name}" is a block: name a setting inside it, as in ${name}.key`);
   return schema;
-}
-
-type Plain = Record<string, unknown>;
-
-function withValue(data: unknown, [key, ...rest]: string[], value: unknown): unknown {
-  if (key === undefined) return value;
-  const copy: Plain = Object.assign(Object.create(null), data);
-  copy[key] = withValue(copy[key], rest, value);
-  return copy;
 }
 
 function readWith(prober: Prober, written: unknown, given: [name: string, schema: Schema, values: string[]][]): object {

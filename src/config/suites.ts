@@ -6,7 +6,7 @@ import type { Module } from '../runner/module.ts';
 import type { ConfigPath, Path } from '../schema/config-path.ts';
 import { block, Field, mapOf } from '../schema/field.ts';
 import { flag, integer, text } from '../schema/scalars.ts';
-import { didYouMean } from '../schema/suggest.ts';
+import { didYouMeanOrList } from '../schema/suggest.ts';
 
 const MAX_DEPTH = 6;
 const MAX_COMPONENTS = 10_000;
@@ -134,7 +134,7 @@ export function buildSuite(name: string, suite: Draft, modules: ReadonlyMap<stri
         [...at.path, 'module'],
         at.child('module').isFromEnvironment
           ? 'there is no module of that name'
-          : `there is no module "${draft.module}"${didYouMean(draft.module ?? '', modules.keys())}`,
+          : `there is no module "${draft.module}"${didYouMeanOrList(draft.module ?? '', modules.keys())}`,
       );
     if (problem) report('error', [...at.path, 'target'], secrets.length ? 'it is not a valid target' : problem);
     // Messages name the host by itself.

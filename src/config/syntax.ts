@@ -14,7 +14,6 @@ const MAX_INDENTED_LINES = 500;
 
 const MESSAGES: Partial<Record<YAMLError['code'], (error: YAMLError) => string>> = {
   BAD_DQ_ESCAPE: ({ message }) => `${message} in double quotes: use single quotes, or double the backslash`,
-
   BLOCK_AS_IMPLICIT_KEY: () => 'a value holds ": " and needs quotes, or the next line is indented too far',
   // The library's message would repeat the text, which may be a secret.
   UNEXPECTED_TOKEN: ({ message }) => message.replace(/: .*/s, ''),
@@ -82,21 +81,31 @@ function parseIndenting(text: string, first: ReturnType<typeof parse>): ReturnTy
   return undefined;
 }
 
+/**
+ * After one mistake the library has lost its place in the file, and finds fault with lines that are right. So this
+ * keeps only the errors that stand by themselves, and one other if there is no slip to explain it.
+ */
+function problemsOf(errors: readonly YAMLError[], lines: string[], lineAt: ParsedYaml['lineAt']): SyntaxProblem[] {
+  const found = errors.map((error) => {
+    const { code, pos, message } = error;
+    const line = lineAt(message.startsWith('Missing closing') ? Math.max(0, pos[0] - 1) : pos[0]);
+    const slip = SLIPS.find(([pattern]) => pattern.test(lines[line - 1] ?? ''))?.[1];
+    const standsAlone = Boolean(slip) || code === 'BAD_DQ_ESCAPE';
+    return { line, slip, standsAlone, message: slip ?? MESSAGES[code]?.(error) ?? message };
+  });
+  const other = found.some(({ slip }) => slip) ? undefined : found.find(({ standsAlone }) => !standsAlone);
+  return found
+    .filter((each) => each.standsAlone || each === other)
+    .filter(({ line }, index, kept) => line !== kept[index - 1]?.line)
+    .map(({ message, line }) => new SyntaxProblem(message, line));
+}
+
 export function parseYaml(text: string): ParsedYaml {
   const first = parse(text);
   const { document, errors, ignored, lineAt } = (first.errors.length && parseIndenting(text, first)) || first;
-  const lineOf = ({ pos, message }: YAMLError) =>
-    lineAt(message.startsWith('Missing closing') ? Math.max(0, pos[0] - 1) : pos[0]);
-  const lines = errors.length ? text.split('\n') : [];
-  const problems = errors.map((error) => {
-    const line = lineOf(error);
-    const slip = SLIPS.find(([pattern]) => pattern.test(lines[line - 1] ?? ''))?.[1];
-    return new SyntaxProblem(slip ?? MESSAGES[error.code]?.(error) ?? error.message, line);
-  });
   return {
     document,
-    // One slip makes the library stumble several times in a line.
-    errors: problems.filter(({ line }, index) => line !== problems[index - 1]?.line),
+    errors: errors.length ? problemsOf(errors, text.split('\n'), lineAt) : [],
     ignoredFromLine: ignored && lineAt(ignored.range[0]),
     lineAt,
   };

@@ -59,6 +59,11 @@ function unknownKey(key: string, schema: Schema, parent: Schema | undefined): st
   return known.length <= 12 ? `unknown key; the keys here are ${known.join(', ')}` : 'unknown key';
 }
 
+function typeHint(data: unknown, { type }: Schema): string {
+  if (type === 'string' && typeof data === 'object') return '; text that starts with [ or { needs quotes';
+  return type === 'array' && typeof data !== 'object' ? '; even one item goes in [brackets] or after a dash' : '';
+}
+
 function describe({ keyword, data, parentSchema }: ErrorObject): string {
   const schema = parentSchema as Schema;
   const isText = typeof data !== 'object';
@@ -72,7 +77,7 @@ function describe({ keyword, data, parentSchema }: ErrorObject): string {
       return `must be ${[schema.type ?? []]
         .flat()
         .map((type) => KINDS[type])
-        .join(' or ')}, not ${seen}`;
+        .join(' or ')}, not ${seen}${typeHint(data, schema)}`;
     case 'enum':
       return `must be one of ${schema.enum?.join(', ')}, not ${seen}${didYouMean(String(data), schema.enum ?? [])}`;
     case 'minimum':

@@ -1,9 +1,9 @@
 import type { Facts } from '../result/facts.ts';
-import { ProbeFailure } from '../result/failure.ts';
+import { ProbeFailure, type Reason } from '../result/failure.ts';
 import type { ProbeLog } from '../result/log.ts';
 import { Samples } from '../result/metric.ts';
 import type { Redactor } from '../result/redactor.ts';
-import type { CheckResult, StepResult } from '../result/result.ts';
+import type { CheckResult, Extracted, Redirect, StepResult } from '../result/result.ts';
 import { type Step, Timeline } from '../result/timeline.ts';
 import { Scope } from './scope.ts';
 
@@ -37,14 +37,19 @@ export class Probe {
   readonly scope = new Scope();
   readonly samples = new Samples();
   readonly checks: CheckResult[] = [];
+  readonly extracted: Extracted[] = [];
   /** The steps of a journey that have run. */
   readonly steps: StepResult[] = [];
+  /** The HTTP redirects that were followed, still with any secrets in their URLs. */
+  readonly redirects: Redirect[] = [];
   readonly network: Network;
   readonly hostname: string;
   /** The target's address, once it is chosen. */
   address = '';
   /** Set while a proxy has yet to show that it is alive. A timeout then says nothing about the target. */
   waitsForProxy = false;
+  /** A likely cause that the prober has noticed. It ends the message if the probe fails for one of `reasons`. */
+  hint?: { readonly reasons: readonly Reason[]; readonly text: string };
   /** Over all its connections. */
   bytesReceived = 0;
   private readonly observers: [name: string, describe: () => object | undefined][] = [];
@@ -126,6 +131,7 @@ export class Probe {
       return await work(step);
     } finally {
       clearTimeout(step.timer);
+      this.redirects.push(...step.redirects);
       this.scope.queuedMs += step.scope.queuedMs;
       this.scope.threadWaitMs += step.scope.threadWaitMs;
     }
@@ -135,6 +141,7 @@ export class Probe {
   adopt(step: Probe): void {
     this.address = step.address;
     this.waitsForProxy = step.waitsForProxy;
+    this.hint = step.hint;
     this.samples.setAll(step.samples);
     this.observers.push(...step.observers);
   }

@@ -37,13 +37,14 @@ export async function jointExposition(results: readonly ProbeResult[], withTarge
 
 export function resultsJson(results: readonly ProbeResult[]): string {
   const entries = results.map(
-    ({ module, target, address, success, durationSeconds, failure, facts, samples, trace }) => ({
+    ({ module, target, address, success, durationSeconds, failure, redirects, facts, samples, trace }) => ({
       module,
       target,
       address,
       success,
       duration_seconds: durationSeconds,
       failure,
+      redirects,
       trace_id: trace?.id,
       facts,
       samples: samples.map(({ name, labels = {}, value }) => ({ name, labels, value })),

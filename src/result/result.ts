@@ -12,6 +12,13 @@ export interface CheckResult {
   problem?: string;
 }
 
+/** An entry of a module's `extract`: its value, or why it has none. */
+export interface Extracted {
+  name: string;
+  value?: number;
+  problem?: string;
+}
+
 /** A step of a journey. Its times are in milliseconds from the start of the probe. */
 export interface StepResult {
   name: string;
@@ -22,6 +29,13 @@ export interface StepResult {
   url?: string;
   status?: number;
   failure?: Failure;
+}
+
+/** An HTTP redirect that was followed. */
+export interface Redirect {
+  status: number;
+  from: string;
+  to: string;
 }
 
 /** The outcome of one probe: plain data, free of secrets. */
@@ -36,7 +50,9 @@ export interface ProbeResult {
   samples: Sample[];
   spans: Span[];
   steps?: StepResult[];
+  redirects?: Redirect[];
   checks?: CheckResult[];
+  extracted?: Extracted[];
   /** Only if they were asked for. */
   facts?: Facts;
   log: LogLine[];

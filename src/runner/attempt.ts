@@ -22,8 +22,10 @@ function toFailure(probe: Probe, error: unknown): Failure {
   if (error instanceof Refusal) throw new Refusal(error.kind, probe.redactor.redact(error.message));
   const { phase } = probe.timeline;
   const sentence = (text: string) => clip(probe.redactor.redact(text), MAX_MESSAGE_LENGTH);
-  if (error instanceof ProbeFailure)
-    return { reason: error.reason, phase: error.phase ?? phase, message: sentence(error.message) };
+  if (error instanceof ProbeFailure) {
+    const hint = probe.hint?.reasons.includes(error.reason) ? `; ${probe.hint.text}` : '';
+    return { reason: error.reason, phase: error.phase ?? phase, message: sentence(error.message) + hint };
+  }
   probe.log.debug('Unexpected error', { stack: (error as Error)?.stack });
   return { reason: 'internal', phase, message: sentence(`Sonde itself failed: ${messageOf(error)}`) };
 }

@@ -21,7 +21,9 @@ export interface Module {
   readonly allowedParams: readonly string[];
   /** With `allow_params`: the settings with a query's parameters applied. Throws a Refusal if one is not valid. */
   readonly settingsFor?: (query: URLSearchParams) => unknown;
-  /** The module as it was written, without its secrets. */
+  /** The module as it was written, as plain data. It holds secrets. */
+  readonly written: unknown;
+  /** The same without its secrets. */
   readonly redacted: unknown;
   readonly redactor: Redactor;
 }

@@ -6,7 +6,8 @@ import { resolveEvery } from '../net/resolve.ts';
 import { type Failure, ProbeFailure, type Reason, Refusal } from '../result/failure.ts';
 import { ProbeLog } from '../result/log.ts';
 import { gauge } from '../result/metric.ts';
-import type { ProbeResult } from '../result/result.ts';
+import { hideSensitiveParameters } from '../result/redactor.ts';
+import type { ProbeResult, Redirect } from '../result/result.ts';
 import { type Attempt, attempt } from './attempt.ts';
 import type { Module } from './module.ts';
 import { withRetries } from './retries.ts';
@@ -81,6 +82,11 @@ function inverted(failure: Failure | undefined, { log, waitsForProxy }: Probe): 
     return failure;
   log.debug('The probe failed as expected', { reason: failure.reason, error: failure.message });
   return undefined;
+}
+
+function redactedRedirects({ redirects, redactor }: Probe): Redirect[] {
+  const shown = (url: string) => redactor.excerpt(hideSensitiveParameters(url));
+  return redirects.map(({ status, from, to }) => ({ status, from: shown(from), to: shown(to) }));
 }
 
 /** The probing of one target: with `all_addresses` several probes, and with `retries` several attempts each. */
@@ -223,7 +229,9 @@ export class Run {
       samples: samples.list(),
       spans: timeline.spans(),
       steps: steps.length ? steps : undefined,
+      redirects: probe.redirects.length ? redactedRedirects(probe) : undefined,
       checks: checks.length ? checks : undefined,
+      extracted: probe.extracted.length ? probe.extracted : undefined,
       facts,
       log: log.lines.slice(),
     };

@@ -33,11 +33,15 @@ export const bytes = (description: string) =>
 export const json = (description: string) =>
   new Field<unknown>({ description, format: 'json' }, (value) => value ?? undefined);
 
-/** In milliseconds. */
-export const duration = (description: string, fallback = '') =>
+/** In milliseconds. `likelyUnit` is what the error suggests for a bare number. */
+export const duration = (description: string, fallback = '', likelyUnit = 's') =>
   text(description, fallback)
     .with({ format: 'duration' })
-    .map((value) => (value ? parseDuration(value) : 0));
+    .map((value, at) => {
+      if (likelyUnit === 'd' && /^([1-9]|1[0-2])m$/.test(value))
+        at.warn(`m means minutes, not months: for months write ${30 * Number.parseInt(value, 10)}d`);
+      return value ? parseDuration(value, likelyUnit) : 0;
+    });
 
 /** In bytes. */
 export const size = (description: string, fallback = '') =>

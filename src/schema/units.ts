@@ -30,10 +30,14 @@ function sumOfTerms(text: string, units: Record<string, number>): number | undef
   return text.startsWith('-') ? -sum : sum;
 }
 
-export function parseDuration(text: string): number {
+/** `likelyUnit` is what the error suggests for a bare number. */
+export function parseDuration(text: string, likelyUnit = 's'): number {
   const milliseconds = sumOfTerms(text, MILLISECONDS);
   if (milliseconds !== undefined) return milliseconds;
-  const hint = /^[\d.]+$/.test(text) ? `it needs a unit, as in ${text}s` : 'write it like 500ms, 5s, 1m30s or 7d';
+  const unit = likelyUnit === 's' && Number(text) >= 1000 ? 'ms' : likelyUnit;
+  const hint = /^[\d.]+$/.test(text)
+    ? `it needs a unit, as in ${text}${unit}`
+    : 'write it like 500ms, 5s, 1m30s, 12h or 7d; the largest unit is w, a week';
   throw new Error(`${JSON.stringify(text)} is not a duration: ${hint}`);
 }
 
@@ -44,21 +48,22 @@ export function parseSize(text: string): number {
 }
 
 /** Rounded, for a sentence: "3 days", "40 minutes". */
-export function describeDuration(milliseconds: number): string {
+export function describeDuration(milliseconds: number, round = Math.round): string {
   const units = [
     ['day', 86_400_000],
     ['hour', 3_600_000],
     ['minute', 60_000],
   ] as const;
   const [name, length] = units.find(([, unit]) => milliseconds >= 2 * unit) ?? ['second', 1000];
-  const count = Math.round(milliseconds / length);
+  const count = round(milliseconds / length);
   return `${count} ${name}${count === 1 ? '' : 's'}`;
 }
 
 /** A Unix time for a sentence: "2026-01-05T10:00:00Z (3 days ago)". */
 export function describeTime(seconds: number): string {
   const ahead = seconds * 1000 - Date.now();
-  const distance = describeDuration(Math.abs(ahead));
+  // Whole days, as in the fact `validity_days`.
+  const distance = describeDuration(Math.abs(ahead), Math.floor);
   const stamp = new Date(seconds * 1000).toISOString().replace(/\.\d+Z$/, 'Z');
   return `${stamp} (${ahead < 0 ? `${distance} ago` : `in ${distance}`})`;
 }

@@ -41,7 +41,7 @@ describe('an unquoted !', () => {
     expect([errors, warnings]).toEqual([[], []]);
     const { programs } = config.modules.get('m').checks.expressions;
     expect(programs.map((program) => program.source)).toEqual(Array(4).fill(source));
-    expect(settings.fail_if_body_json_matches_cel.source).toBe(rule);
+    expect(settings.fail_if_body_json_matches_cel[0].source).toBe(rule);
   });
 
   it('stays a tag, or text, everywhere else', () => {

@@ -168,8 +168,10 @@ export async function requestWithRedirects(
     await response.close();
     onHop?.(redirects + 1);
     cookies.store(publicUrl(hop), response.headers.get('set-cookie'));
+    const from = urlText(hop.url);
     hop = nextHop(first, hop, response.status, location);
     if (!hop.mayHaveCredentials && hasSecretBody(probe, hop, request)) throw secretBodyFailure(hop);
+    probe.redirects.push({ status: response.status, from, to: urlText(hop.url) });
     probe.log.debug('Following a redirect', { to: urlText(hop.url), with_credentials: hop.mayHaveCredentials });
   }
 }

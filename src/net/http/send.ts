@@ -10,6 +10,7 @@ import { type Header, hasHeader, type Response, type WireRequest } from './messa
 import { type OpenOptions, openFor, type Transport } from './open.ts';
 import type { Hop } from './redirects.ts';
 import { resendIfUnprocessed } from './resend.ts';
+import { hintAtTlsPort } from './tls-hint.ts';
 import { type HttpUrl, urlText } from './url.ts';
 
 export interface SendOptions extends Pick<OpenOptions, 'family' | 'sourceIp' | 'proxyProtocol' | 'onTls'> {
@@ -78,8 +79,10 @@ export function send(
       : overTcp(probe, url, transport, options));
     probe.log.debug('Sending the request', { method, url: shownAs, host: authority });
     probe.enter('request', `waiting for ${peer} to answer ${method} ${shownAs}`);
+    if (!isFromProxy) hintAtTlsPort(probe, url);
     const response = await exchange({ method, scheme: url.scheme, authority, path: url.path, headers, body });
     const { status, version, contentLength } = response;
+    if (!isFromProxy) hintAtTlsPort(probe, url, status);
     probe.log.debug('Got a response', { status, version, content_length: contentLength });
     probe.enter('transfer', `reading the body from ${peer}`, response.firstByteAt);
     return { response, tls, isFromProxy };

@@ -32,7 +32,7 @@ const settings = block('', {
     file().required(),
   ),
   password_file: file('The password of PKCS#12 files and encrypted keys. If it does not fit, no password is tried.'),
-  min_validity: duration('Fail if a certificate has less time left.'),
+  min_validity: duration('Fail if a certificate has less time left.', '', 'd'),
   ...downloadKeys,
 }).check(checkHttpClient);
 type Settings = Infer<typeof settings>;

@@ -28,7 +28,7 @@ const info = gauge('probe_crl_info', 'Who issued the CRL', ['issuer']);
 const settings = block('', {
   issuer_file: issuerFile,
   partitioned: flag('The CRL’s issuing distribution point must name the target URL.'),
-  max_age: duration('Fail if thisUpdate is longer ago.'),
+  max_age: duration('Fail if thisUpdate is longer ago.', '', 'h'),
   allow_stale: flag('Pass even if nextUpdate has passed.'),
   size_limit: size('Fail on a larger download.', '256MB'),
   ...downloadKeys,

@@ -20,7 +20,7 @@ function parseWhoisServer(value: string) {
 }
 
 export const domainSettings = block('', {
-  min_validity: duration('Fail if the registration has less time left.'),
+  min_validity: duration('Fail if the registration has less time left.', '', 'd'),
   rdap_url: text('The base URL of the RDAP server to ask, instead of the one in the bootstrap file.')
     .with({ format: 'url' })
     .map(parseBaseUrl)

@@ -141,8 +141,13 @@ export async function probeHttp(probe: Probe, url: HttpUrl, settings: HttpSettin
   // A bad status says more than the broken or endless body that comes with it.
   let failure = judgeHead(probe, final, settings);
   const keep = probe.options.keepsBody || (!failure && hasBodyRule(settings));
+  const encoding = contentEncodingOf(final.response, settings.method);
   // All steps share one Accept-Encoding header, and a server compresses only some of its answers.
-  const compression = settings.compression || (step ? contentEncodingOf(final.response, settings.method) : '');
+  const compression = settings.compression || (step ? encoding : '');
+  if (keep && !failure && !compression && encoding && encoding !== 'identity') {
+    const text = `the body is compressed, so a rule that reads it needs compression: ${encoding}`;
+    probe.hint = { reasons: ['body_mismatch', 'check_failed'], text };
+  }
   const body = await readBody(probe, final, settings, keep, compression).catch((error) => {
     const { reason, message, phase = 'transfer' } = asProbeFailure(error);
     if (!failure) blameBodyRule(probe, settings, error);

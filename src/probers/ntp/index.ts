@@ -60,12 +60,14 @@ export const ntp = defineProber({
   summary: 'Asks an NTP server for the time. It must be synchronised, and within `max_offset` of Sonde’s clock.',
   targetForm: '`host` or `host:port`; the port is 123 by default',
   settings: block('', {
-    max_offset: duration('Fail if the clocks are surely further apart than this. By default any offset passes.').map(
-      (milliseconds) => {
-        if (milliseconds < 0) throw new Error('must not be negative; it applies in both directions');
-        return milliseconds;
-      },
-    ),
+    max_offset: duration(
+      'Fail if the clocks are surely further apart than this. By default any offset passes.',
+      '',
+      'ms',
+    ).map((milliseconds) => {
+      if (milliseconds < 0) throw new Error('must not be negative; it applies in both directions');
+      return milliseconds;
+    }),
     ...familyKeys,
     ...sourceKeys,
   }),

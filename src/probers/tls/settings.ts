@@ -25,7 +25,7 @@ export const tlsSettings = block('', {
   ),
   root_cn: text('The common name that the trust anchor must have.'),
   root_org: text('The organization that it must have.'),
-  min_validity: duration('Fail if a certificate of the chain has less time left.'),
+  min_validity: duration('Fail if a certificate of the chain has less time left.', '', 'd'),
   revocation: oneOf(
     '`soft` fails a revoked chain; `hard` also one without a trustworthy answer.',
     ['skip', 'soft', 'hard'],

@@ -4,6 +4,7 @@ import { headerValues, readHeaderValues } from '../../net/http/headers.ts';
 import { openFor } from '../../net/http/open.ts';
 import { firstHop, headersFor } from '../../net/http/request.ts';
 import { checkHttpClient, httpClientKeys, prepareHttpClient } from '../../net/http/settings.ts';
+import { hintAtTlsPort } from '../../net/http/tls-hint.ts';
 import { parseUrl, urlText } from '../../net/http/url.ts';
 import { familyKeys } from '../../net/settings.ts';
 import { ProbeFailure } from '../../result/failure.ts';
@@ -90,7 +91,11 @@ export const websocket = defineProber({
 
     probe.enter('request', `waiting for ${connection.peer} to upgrade ${urlText(url)}`);
     const request = { scheme: url.scheme, authority: hop.authority, path: url.path, headers };
-    const { isCompressed } = await upgrade(connection, request, (status) => probe.samples.set(statusCode, status));
+    hintAtTlsPort(probe, url);
+    const { isCompressed } = await upgrade(connection, request, (status) => {
+      probe.samples.set(statusCode, status);
+      hintAtTlsPort(probe, url, status);
+    });
     const messages = new Messages(connection, isCompressed);
     probe.samples.set(upgraded, 1);
     probe.log.debug('The WebSocket is open');
