@@ -12,12 +12,11 @@ alerting:
         - targets: ["localhost:9093"]
 
 scrape_configs:
-  - job_name: http
+  # Targets of any kind, each with a `module` label. Prometheus notices changes to these files by itself.
+  - job_name: probes
     metrics_path: /probe
-    params:
-      module: [http_2xx]
-    static_configs:
-      - targets: ["https://example.com"]
+    file_sd_configs:
+      - files: ["targets/*.yml"]
     # Each listed target becomes the `target` parameter and the `instance` label, and the scrape goes to Sonde.
     relabel_configs: &through_sonde
       - source_labels: [__address__]
@@ -37,6 +36,34 @@ scrape_configs:
       - &to_sonde
         target_label: __address__
         replacement: localhost:9115
+
+  # The probes of the suites in Sonde's config. The job has no `params`: Prometheus 2 would prefer them to those of /sd.
+  - job_name: suites
+    metrics_path: /probe
+    http_sd_configs:
+      - url: http://localhost:9115/sd
+    relabel_configs:
+      - source_labels: [__address__]
+        target_label: __param_target
+      - source_labels: [__param_target]
+        target_label: instance
+      - source_labels: [__param_module]
+        target_label: module
+      - *to_sonde
+
+  # Sonde's own metrics. The rules in rules/exporter.yml know this job by its name.
+  - job_name: sonde
+    static_configs:
+      - targets: ["localhost:9115"]
+
+  # The jobs from here on are examples of other ways to list targets.
+  - job_name: http
+    metrics_path: /probe
+    params:
+      module: [http_2xx]
+    static_configs:
+      - targets: ["https://example.com"]
+    relabel_configs: *through_sonde
 
   - job_name: tcp
     metrics_path: /probe
@@ -74,27 +101,6 @@ scrape_configs:
       - targets: ["http://x1.c.lencr.org/"]
     relabel_configs: *through_sonde
 
-  # Targets of any kind, each with a `module` label. Prometheus notices changes to these files by itself.
-  - job_name: probes
-    metrics_path: /probe
-    file_sd_configs:
-      - files: ["targets/*.yml"]
-    relabel_configs: *through_sonde
-
-  # The probes of the suites in Sonde's config. The job has no `params`: Prometheus 2 would prefer them to those of /sd.
-  - job_name: suites
-    metrics_path: /probe
-    http_sd_configs:
-      - url: http://localhost:9115/sd
-    relabel_configs:
-      - source_labels: [__address__]
-        target_label: __param_target
-      - source_labels: [__param_target]
-        target_label: instance
-      - source_labels: [__param_module]
-        target_label: module
-      - *to_sonde
-
   # Each host and port of an SRV record.
   - job_name: dns_srv
     metrics_path: /probe
@@ -126,8 +132,3 @@ scrape_configs:
       - source_labels: [hostname]
         target_label: __param_hostname
       - *to_sonde
-
-  # Sonde's own metrics. The rules in rules/exporter.yml know this job by its name.
-  - job_name: sonde
-    static_configs:
-      - targets: ["localhost:9115"]

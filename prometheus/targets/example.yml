@@ -1,3 +1,4 @@
+# Put your own targets here, each with the module that probes it. Prometheus notices changes by itself.
 - targets: ["https://example.org"]
   labels:
     module: http_2xx

@@ -1,8 +1,17 @@
-import { readdirSync, readFileSync } from 'node:fs';
+import { globSync, readdirSync, readFileSync } from 'node:fs';
 import { relative, resolve } from 'node:path';
 import { build } from 'esbuild';
 import { ENTRY_POINTS, SETTINGS } from '../bundle.js';
 import { licensesOf } from './licenses.js';
+
+/** What `sonde init` writes. */
+const STARTER_FILES = [
+  'modules.yaml',
+  'prometheus/{prometheus,alertmanager}.yml',
+  'prometheus/{rules,targets}/*.yml',
+  'grafana/dashboards/*.json',
+  'grafana/provisioning/*/*.yml',
+];
 
 /** The packages that the sources load through `lazy`. */
 function lazyLibraries() {
@@ -54,7 +63,7 @@ export async function collectAssets() {
     'loader.cjs': readFileSync('scripts/executable/loader.cjs'),
     'import.cjs': readFileSync('scripts/executable/import.cjs'),
     'koffi.node': readFileSync(`node_modules/@koromix/koffi-linux-${process.arch}/linux_${process.arch}/koffi.node`),
-    'modules.yaml': readFileSync('modules.yaml'),
+    ...Object.fromEntries(globSync(STARTER_FILES).map((name) => [name, readFileSync(name)])),
     'package.json': readFileSync('package.json'),
   };
   return { files, licenses: licensesOf(bundles.flatMap(({ metafile }) => Object.keys(metafile.inputs))) };

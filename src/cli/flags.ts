@@ -2,12 +2,17 @@ import { InvalidArgumentError, Option } from 'commander';
 import { LOG_FORMATS, type LogFormat } from '../output/logger.ts';
 import { messageOf } from '../result/failure.ts';
 import { LEVELS, type Level } from '../result/log.ts';
-import { DEFAULT_MODULE } from '../runner/module.ts';
 import { parseDuration } from '../schema/units.ts';
 
 export interface ProbeFlags {
   'config.file'?: string[];
-  module: string;
+  module?: string;
+  set?: string[];
+  check?: string[];
+  header?: string[];
+  insecure?: boolean;
+  'ca-file'?: string;
+  'print-module'?: boolean;
   hostname?: string;
   param?: string[];
   timeout?: number;
@@ -118,11 +123,24 @@ export const SERVER_OPTIONS = [
 const VERBOSE = ['--verbose', 'Write every step to standard error.'] as const;
 
 export const PROBE_OPTIONS = [
+  new Option('--check <expr>', 'Add a check, which is a CEL expression that must be true; may be repeated.').argParser(
+    repeated,
+  ),
+  new Option('--set <key=value>', 'Set a key of the prober’s block, or of the module; may be repeated.').argParser(
+    repeated,
+  ),
+  new Option('-H, --header <line>', 'Send this header, as in curl; may be repeated.').argParser(repeated),
+  new Option('-k, --insecure', 'Accept a certificate that cannot be verified.'),
+  new Option('--ca-file <path>', 'Trust the CAs in this file instead of the system’s.'),
+  new Option('--print-module', 'Print the module as a config file, and do not probe.'),
+  new Option('-m, --module <name>', 'Probe with this module of the config, whatever the scheme is.'),
   configFile(),
-  new Option('-m, --module <name>', 'The module to probe with.').default(DEFAULT_MODULE),
   new Option('--hostname <name>', 'The Host header and TLS server name.'),
   new Option('--param <name=value>', 'Set one of the module’s allow_params; may be repeated.').argParser(repeated),
-  new Option('--timeout <duration>', 'By default the module’s, or else 10s.').argParser(positiveDuration),
+  new Option(
+    '--timeout <duration>',
+    'The most that a probe may take. By default the module’s timeout, or else 10s.',
+  ).argParser(positiveDuration),
   new Option('--format <format>', 'The form of the output.').choices(['text', 'json', 'prometheus']).default('text'),
   new Option('--facts', 'Show all that a check can read, the body too.'),
   new Option(...VERBOSE),
@@ -130,7 +148,9 @@ export const PROBE_OPTIONS = [
 
 export const CHECK_OPTIONS = [
   configFile(),
-  new Option('--timeout <duration>', 'For each suite as a whole.').argParser(positiveDuration).default(120_000, '2m'),
+  new Option('--timeout <duration>', 'The most that each suite may take.')
+    .argParser(positiveDuration)
+    .default(120_000, '2m'),
   new Option('--format <format>', 'The form of the output.').choices(['text', 'json', 'junit']).default('text'),
   new Option(...VERBOSE),
 ];

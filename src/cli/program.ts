@@ -1,6 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError, Option } from 'commander';
+import { PlainLogger } from '../output/logger.ts';
 import { messageOf } from '../result/failure.ts';
+import { hideUrlPassword } from '../result/redactor.ts';
+import { didYouMeanOrList } from '../schema/suggest.ts';
 import { BASE_VERSION, VERSION } from '../version.ts';
 import {
   CHECK_OPTIONS,
@@ -14,28 +17,46 @@ import { print } from './print.ts';
 
 const USAGE_ERROR = 2;
 
+const COMMANDS = ['probe', 'check', 'init', 'help'];
+
 const EXAMPLES = {
   sonde: `
 Examples:
-  sonde                                     Serve on :9115 with the packaged modules
-  sonde --config.file=blackbox.yml          Serve with your own
-  sonde probe https://example.com           Probe once, and see why it is up or down
-  sonde check shop                          Run a suite`,
+  sonde                              Serve on :9115 with the packaged modules
+  sonde --config.file=blackbox.yml   Serve with your own
+  sonde probe https://example.com    Probe once, and see why it is up or down
+  sonde init monitoring              Write a config, scrape jobs and alerts
+  sonde check shop                   Run a suite`,
   probe: `
+Without --module, the target's scheme chooses the prober:
+  http https ws wss grpc grpcs tcp tls ssh icmp ntp dns
+  smtp imap pop3 ftp ldap postgres mysql xmpp   (TLS after STARTTLS)
+  smtps imaps pop3s ldaps                       (TLS from the start)
+
 Examples:
   sonde probe https://example.com
-  sonde probe example.com --module tls
-  sonde probe 192.0.2.10 --module tls --hostname shop.example.com
-  sonde probe https://example.com/health --facts
+  sonde probe https://example.com/health --check 'response.json.queue < 5'
+  sonde probe https://example.com/admin --set 'valid_status_codes=[401]'
+  sonde probe tls://example.com --set min_validity=14d
+  sonde probe tls://192.0.2.10 --hostname shop.example.com --ca-file ca.pem
+  sonde probe 'dns://192.0.2.53/example.com?type=MX'
+  sonde probe smtp://mail.example.com --print-module > mail.yml
+  sonde probe example.com --module domain
 
-Exits with 0 if all targets are up, 1 if one is down, and 2 on a mistake or if there is no verdict.`,
+Exits with 0 if all targets are up, 1 if one is down, and 2 on a mistake or if
+there is no verdict.`,
   check: `
 Examples:
-  sonde check                               Every suite
-  sonde check shop/storage                  One group of one
-  sonde check --format junit > sonde.xml
+  sonde check                              Every suite
+  sonde check shop/storage                 One group of one
+  sonde check --format junit > sonde.xml   For a pipeline
 
-Exits with 0 if all is up, 1 if something is down, and 2 on a mistake or if there is no verdict.`,
+Exits with 0 if all is up, 1 if something is down, and 2 on a mistake or if
+there is no verdict.`,
+  init: `
+Examples:
+  sonde init              Write into this folder
+  sonde init monitoring   Write into that one, which need not exist`,
 };
 
 function withOptions(command: Command, options: readonly Option[]): Command {
@@ -60,6 +81,13 @@ const expanded = (word: string): string[] =>
         .filter((line) => line.trim() && !line.startsWith('#'))
     : [word.replace(/^--help-(long|man)$/, '--help')];
 
+function unknownCommand(word: string): Error {
+  const hint = /[.:]/.test(word)
+    ? '; to probe a target use "sonde probe TARGET", and to serve a config file "sonde --config.file=FILE"'
+    : didYouMeanOrList(word, COMMANDS);
+  return new Error(`there is no command ${JSON.stringify(hideUrlPassword(word))}${hint}`);
+}
+
 /** Runs the command that `words` name, with flags as kingpin spells them. Gives the exit code. */
 export async function runProgram(words: readonly string[]): Promise<number> {
   let code = 0;
@@ -72,6 +100,9 @@ export async function runProgram(words: readonly string[]): Promise<number> {
     )
     .helpOption('-h, --help', 'Print this help.')
     .addHelpText('after', EXAMPLES.sonde)
+    .helpCommand('help [command]', 'Print the help of a command.')
+    // The longest flag leaves less room for descriptions than commander wants before it wraps them.
+    .configureHelp({ minWidthToWrap: 20 })
     .enablePositionalOptions()
     .configureOutput({ writeOut: print })
     .exitOverride()
@@ -83,24 +114,36 @@ export async function runProgram(words: readonly string[]): Promise<number> {
     .argument('<target...>')
     .addHelpText('after', EXAMPLES.probe)
     .action(async (targets) => {
-      code = await (await import('./once.ts')).probeCommand(targets, flagsOf<ProbeFlags>(probe));
+      code = await (await import('./probe.ts')).probeCommand(targets, flagsOf<ProbeFlags>(probe));
     });
   const check = withOptions(program.command('check'), CHECK_OPTIONS)
     .description('Run suites once, without a server.')
     .argument('[suite/component...]')
     .addHelpText('after', EXAMPLES.check)
     .action(async (names) => {
-      code = await (await import('./once.ts')).checkCommand(names, flagsOf<CheckFlags>(check));
+      code = await (await import('./check.ts')).checkCommand(names, flagsOf<CheckFlags>(check));
+    });
+  program
+    .command('init')
+    .description('Write a starter config, scrape jobs, alerting rules and dashboards. Overwrites nothing.')
+    .argument('[folder]', 'Where to write them.', '.')
+    .addHelpText('after', EXAMPLES.init)
+    .action(async (folder) => {
+      code = (await import('./init.ts')).initCommand(folder);
     });
 
-  // For the commands 1 means "down"; the server fails with 1, as blackbox_exporter does.
-  const isCommand = words.some((word) => word === 'probe' || word === 'check');
+  const [first = '-'] = words;
+  const startsWithWord = !/^[-@]/.test(first);
+  const isCommand = startsWithWord || words.some((word) => COMMANDS.includes(word));
   try {
+    if (startsWithWord && !COMMANDS.includes(first)) throw unknownCommand(first);
     await program.parseAsync(isCommand ? words : words.flatMap(expanded), { from: 'user' });
     return code;
   } catch (error) {
-    if (error instanceof CommanderError && error.exitCode === 0) return 0;
-    if (!(error instanceof CommanderError)) process.stderr.write(`error: ${messageOf(error)}\n`);
-    return isCommand ? USAGE_ERROR : 1;
+    if (!(error instanceof CommanderError)) {
+      for (const err of messageOf(error).split('\n')) new PlainLogger('error').log('error', 'Cannot run', { err });
+    } else if (error.exitCode === 0) return 0;
+    // For the commands 1 means "down"; the server fails with 1, as blackbox_exporter does.
+    return isCommand || (error as CommanderError).code === 'commander.excessArguments' ? USAGE_ERROR : 1;
   }
 }

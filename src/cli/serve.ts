@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { defaultConfigFile } from '../config/files.ts';
 import { ConfigStore } from '../config/store.ts';
 import { stalls } from '../context/stalls.ts';
-import { Logger } from '../output/logger.ts';
+import { Logger, PlainLogger } from '../output/logger.ts';
 import { messageOf } from '../result/failure.ts';
 import { LEVELS } from '../result/log.ts';
 import { ConcurrencyLimit, defaultConcurrency } from '../server/concurrency-limit.ts';
@@ -82,7 +82,10 @@ async function run(flags: ServerFlags, logger: Logger, probeLogger: Logger, tele
 
 /** Runs the exporter until it is told to stop. Gives the exit code. */
 export async function serve(flags: ServerFlags): Promise<number> {
-  const logger = new Logger(flags['log.level'], flags['log.format']);
+  const isForPeople = flags['config.check'] && flags['log.format'] !== 'json';
+  const logger = isForPeople
+    ? new PlainLogger(flags['log.level'])
+    : new Logger(flags['log.level'], flags['log.format']);
   const probeLogger = probeLoggerFor(flags, logger);
   const telemetry = flags['config.check'] ? undefined : await startTelemetry(logger, probeLogger.level);
   if (!flags['config.check']) logger.log('info', 'Starting Sonde', { version: VERSION, node: process.version });

@@ -62,8 +62,25 @@ export class Logger {
 
   write(lines: readonly LogLine[], context?: Fields): void {
     let text = '';
-    for (const line of lines)
-      if (LEVELS.indexOf(line.level) >= this.threshold) text += formatLine(line, this.format, context);
+    for (const line of lines) if (LEVELS.indexOf(line.level) >= this.threshold) text += this.text(line, context);
     if (text) this.sink(text);
+  }
+
+  protected text(line: LogLine, context?: Fields): string {
+    return formatLine(line, this.format, context);
+  }
+}
+
+/** For someone at a terminal: a line has its level and what went wrong, without a time or quotes. */
+export class PlainLogger extends Logger {
+  constructor(level: Level) {
+    super(level, 'logfmt');
+  }
+
+  protected override text({ level, message, fields }: LogLine): string {
+    const start = { debug: '', info: '', warn: 'warning: ', error: 'error: ' }[level];
+    const details = Object.entries(fields ?? {}).map(([name, value]) => `${name}: ${value}`);
+    const whole = details.length ? `${message} (${details.join(', ')})` : message;
+    return `${start}${escapeControls(String(fields?.err ?? fields?.warning ?? whole))}\n`;
   }
 }

@@ -1,6 +1,7 @@
 import type { Health, ProbeResult } from '../result/result.ts';
 import { yamlText } from './debug.ts';
 import { escapeControls } from './logger.ts';
+import { mainFacts } from './main-facts.ts';
 import { certificatesOf, daysLeft, labelValues, milliseconds, traceText, WARN_DAYS, waterfall } from './summary.ts';
 
 const COLOURS = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
@@ -60,8 +61,31 @@ function checks({ checks = [] }: ProbeResult, paint: Paint): string[] {
   });
 }
 
+/** Names in one column, and their lines in another. */
+function columns(rows: [name: string, lines: string[]][], paint: Paint): string[] {
+  const width = Math.max(...rows.map(([name]) => name.length));
+  return rows.flatMap(([name, lines]) =>
+    lines.map((line, index) => `${paint('dim', (index ? '' : name).padEnd(width))}  ${paint('plain', line)}`),
+  );
+}
+
+const redirects = ({ redirects = [] }: ProbeResult, paint: Paint): string[] =>
+  redirects.map(({ status, from, to }) => `${paint('yellow', String(status))}  ${paint('plain', `${from} → ${to}`)}`);
+
+const extracted = ({ extracted = [] }: ProbeResult, paint: Paint): string[] =>
+  columns(
+    extracted.map(({ name, value, problem }) => [name, [problem ? `nothing: ${problem}` : String(value)]]),
+    paint,
+  );
+
+const allFacts = ({ facts }: ProbeResult, paint: Paint): string[] =>
+  yamlText(facts)
+    .trimEnd()
+    .split('\n')
+    .map((line) => paint('plain', line));
+
 export function probeText(result: ProbeResult, paint: Paint, withFacts: boolean): string {
-  const { target, address, module, failure, durationSeconds, facts } = result;
+  const { target, address, module, failure, durationSeconds } = result;
   const trace = traceText(result);
   const about = paint('dim', `${module}, ${milliseconds(durationSeconds * 1000)}`);
   return [
@@ -70,19 +94,13 @@ export function probeText(result: ProbeResult, paint: Paint, withFacts: boolean)
       ? [`${paint('red', failure.reason)} in phase ${failure.phase}: ${paint('plain', failure.message)}`]
       : []),
     ...(trace ? [paint('dim', trace)] : []),
+    ...section(paint, 'Redirects', redirects(result, paint)),
+    ...section(paint, 'Facts', withFacts ? [] : columns(mainFacts(result), paint)),
     ...waterfallSection(result, paint),
     ...section(paint, 'Certificates', certificates(result, paint)),
     ...section(paint, 'Checks', checks(result, paint)),
-    ...section(
-      paint,
-      'Facts',
-      withFacts
-        ? yamlText(facts)
-            .trimEnd()
-            .split('\n')
-            .map((line) => paint('plain', line))
-        : [],
-    ),
+    ...section(paint, 'Extracted', extracted(result, paint)),
+    ...section(paint, 'Facts', withFacts ? allFacts(result, paint) : []),
     '',
   ].join('\n');
 }

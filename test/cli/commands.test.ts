@@ -96,11 +96,31 @@ it.each([
   expect(await sonde(...words)).toMatchObject({ code: 2, output: expect.stringMatching(output) }),
 );
 
-it.each([[[]], [['probe']], [['check']]])('has examples in the help of %j', async (words) => {
-  expect(await run([...SONDE, ...words, '--help'])).toMatchObject({
-    code: 0,
-    stdout: expect.stringContaining('Examples:'),
-  });
+it.each([[[]], [['probe']], [['check']], [['init']]])(
+  'has examples in the help of %j, in 80 columns',
+  async (words) => {
+    const { code, stdout } = await run([...SONDE, ...words, '--help']);
+    expect([code, stdout]).toEqual([0, expect.stringContaining('Examples:')]);
+    expect(stdout.split('\n').filter(({ length }) => length > 80)).toEqual([]);
+  },
+);
+
+it.each([
+  [['prob', 'localhost', '-k'], /no command "prob"; did you mean "probe"/],
+  [['https://me:hunter22@localhost'], /"https:\/\/me:<secret>@localhost"; to probe a target use "sonde probe/],
+  [['--workers=2', 'stray'], /too many arguments/],
+  [['init', 'a', 'b'], /too many arguments/],
+])('exits with 2 on the call %j', async (words, output) =>
+  expect(await run([...SONDE, ...words])).toMatchObject({ code: 2, output: expect.stringMatching(output) }),
+);
+
+it('prints the errors of --config.check as sonde probe does, unless JSON is asked for', async () => {
+  const bad = `--config.file=${pki.folder.write('bad.yml', 'modules: {m: {prober: htp}, n: {prober: http, timeout: 5}}')}`;
+  const { code, output } = await run([...SONDE, '--config.check', bad]);
+  expect([code, output]).toEqual([1, expect.stringMatching(/^error: .*did you mean "http"\?\nerror: .*as in 5s\n$/)]);
+  expect((await run([...SONDE, 'probe', 'localhost', bad])).output).toBe(output);
+  const [line] = (await run([...SONDE, '--config.check', '--log.format=json', bad])).output.split('\n');
+  expect(JSON.parse(line).level).toBe('ERROR');
 });
 
 describe('output that cannot be written', () => {

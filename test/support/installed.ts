@@ -1,5 +1,5 @@
 // What an installed Sonde must be able to do, however it got there.
-import { cpSync, existsSync, readFileSync } from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs';
 import { delimiter } from 'node:path';
 import { hashSync } from 'bcryptjs';
 import { expect, it } from 'vitest';
@@ -56,6 +56,13 @@ export function worksWhenInstalled(executable, env = USER_ENV) {
     expect(await get('/')).toContain('tcp_connect');
     sonde.child.kill();
     expect(await sonde.done).toBe(0);
+  });
+
+  it('writes a starter set-up', async () => {
+    const { path, at } = scratch();
+    await mustRun([executable(), 'init', path], elsewhere());
+    for (const folder of ['prometheus/rules', 'prometheus/targets', 'grafana/dashboards', 'grafana/provisioning'])
+      expect(readdirSync(at(folder)).sort()).toEqual(readdirSync(ROOT + folder).sort());
   });
 
   it('checks a large body, which takes the worker’s file', async () => {

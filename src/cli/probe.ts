@@ -1,0 +1,112 @@
+// `sonde probe`
+import type { Config } from '../config/config.ts';
+import { ModuleBuilder } from '../config/module-builder.ts';
+import { moduleFile } from '../output/module-file.ts';
+import { jointExposition, resultsJson } from '../output/results.ts';
+import { probeText } from '../output/terminal.ts';
+import { DEFAULT_MODULE, MAX_TIMEOUT_MS, type Module } from '../runner/module.ts';
+import { didYouMeanOrList } from '../schema/suggest.ts';
+import type { Telemetry } from '../telemetry/index.ts';
+import type { ProbeFlags } from './flags.ts';
+import { applyFlags, requireDnsAnswer } from './module-flags.ts';
+import { configOf, paintForOutput, probeRunner, withTelemetry } from './once.ts';
+import { print } from './print.ts';
+import { moduleForScheme } from './schemes.ts';
+
+const DEFAULT_TIMEOUT_MS = 10_000;
+
+/** One of the command's targets, ready to probe. */
+interface Planned {
+  readonly module: Module;
+  /** In the form that the prober takes. */
+  readonly target: string;
+  /** As it was typed. */
+  readonly typed: string;
+}
+
+function namedModule({ modules }: Config, name: string): Module {
+  const module = modules.get(name);
+  if (module) return module;
+  throw new Error(`there is no module "${name}"${didYouMeanOrList(name, modules.keys())}`);
+}
+
+function withFlags(builder: ModuleBuilder, flags: ProbeFlags, config: Config | undefined): Module {
+  if (flags['print-module'] && flags.timeout) builder.set('--timeout', ['timeout'], `${flags.timeout / 1000}s`);
+  applyFlags(builder, flags);
+  if (!flags.module && builder.prober === 'dns') requireDnsAnswer(builder);
+  return builder.build(config?.targetPolicy);
+}
+
+function plan(targets: readonly string[], flags: ProbeFlags): Planned[] {
+  if (flags.module) {
+    const config = configOf(flags['config.file']);
+    const module = withFlags(new ModuleBuilder(namedModule(config, flags.module)), flags, config);
+    return targets.map((target) => ({ module, target, typed: target }));
+  }
+  const wanted = targets.map((typed) => ({ typed, ...moduleForScheme(typed) }));
+  // As at /probe, a URL is probed with the config's http_2xx. Other schemes do not depend on a file that lies around.
+  const needsConfig = flags['config.file'] || wanted.some(({ name }) => name === DEFAULT_MODULE);
+  const config = needsConfig ? configOf(flags['config.file']) : undefined;
+  const built = new Map<string, Module>();
+  return wanted.map(({ name, written, target, typed }) => {
+    const base = (name === DEFAULT_MODULE && config?.modules.get(name)) || { name, written };
+    const key = JSON.stringify([name, written]);
+    const module = built.get(key) ?? withFlags(new ModuleBuilder(base), flags, config);
+    built.set(key, module);
+    if (target !== typed) module.prober.parseTarget(target, module.settings);
+    return { module, target, typed };
+  });
+}
+
+function parametersOf(planned: readonly Planned[], { param = [] }: ProbeFlags): URLSearchParams {
+  const parameters = new URLSearchParams(
+    param.map((pair) => [pair.replace(/=.*/s, ''), pair.replace(/^[^=]*=?/, '')] as [string, string]),
+  );
+  for (const { module } of planned) {
+    const unknown = [...parameters.keys()].find((name) => !module.allowedParams.includes(name));
+    if (unknown) throw new Error(`"${unknown}" is not in the allow_params of the module ${module.name}; use --set`);
+  }
+  return parameters;
+}
+
+async function probeAll(planned: Planned[], query: string, flags: ProbeFlags, telemetry?: Telemetry): Promise<number> {
+  const probe = probeRunner(flags.verbose, telemetry);
+  async function probeOne({ module, target, typed }: Planned) {
+    const timeoutMs = Math.min(
+      flags.timeout ?? (module.timeoutMs > 0 ? module.timeoutMs : DEFAULT_TIMEOUT_MS),
+      MAX_TIMEOUT_MS,
+    );
+    const facts = flags.facts ? 'all' : 'seen';
+    const results = await probe({ module, target, hostname: flags.hostname, query, timeoutMs, facts });
+    // With its scheme, a target can be told from another on the same host.
+    return typed === target
+      ? results
+      : results.map((each) => ({ ...each, target: module.redactor.redactTarget(typed) }));
+  }
+  const results = (await Promise.all(planned.map(probeOne))).flat();
+  const formats = {
+    text: () => results.map((result) => probeText(result, paintForOutput(), Boolean(flags.facts))).join('\n'),
+    json: () => resultsJson(results),
+    prometheus: () => jointExposition(results, planned.length > 1),
+  };
+  print(await formats[flags.format]());
+  return results.every(({ success }) => success) ? 0 : 1;
+}
+
+/** Gives the exit code. What it throws is a mistake in the call or the config. */
+export async function probeCommand(targets: readonly string[], flags: ProbeFlags): Promise<number> {
+  const planned = plan([...new Set(targets)], flags);
+  const query = parametersOf(planned, flags);
+  if (!flags['print-module'])
+    return withTelemetry(flags.verbose, (telemetry) => probeAll(planned, String(query), flags, telemetry));
+  const common = { ...(flags.hostname && { hostname: flags.hostname }), ...Object.fromEntries(query) };
+  print(
+    moduleFile(
+      planned.map(({ module, target }) => ({
+        module,
+        parameters: { target: module.redactor.redactTarget(target), ...common },
+      })),
+    ),
+  );
+  return 0;
+}
