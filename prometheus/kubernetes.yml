@@ -12,6 +12,12 @@ global:
 
 rule_files: ["rules/*.yml"]
 
+# Put the address of your own Alertmanager here.
+alerting:
+  alertmanagers:
+    - static_configs:
+        - targets: ["alertmanager.monitoring.svc:9093"]
+
 scrape_configs:
   # Each TCP port of a Service, as name.namespace.svc:port.
   - job_name: kubernetes_services

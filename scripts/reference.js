@@ -167,7 +167,7 @@ export function factTables() {
     const [name, fact] = JSON.parse(key);
     const rows = rowsOf(name, fact);
     const fresh = rows.filter(([path]) => !described.has(path) && described.add(path));
-    return `## ${name}${fresh.length < rows.length ? ', continued' : ''}\n\n${fresh.length < rows.length ? 'All of the above, and more, for' : 'For'}: ${names.join(', ').toLowerCase()}.\n\n${table(['Fact', 'Type', 'Meaning'], fresh)}`;
+    return `## ${name}${fresh.length < rows.length ? ', with the tls prober' : ''}\n\n${fresh.length < rows.length ? 'All of the above, and more, for' : 'For'}: ${names.join(', ').toLowerCase()}.\n\n${table(['Fact', 'Type', 'Meaning'], fresh)}`;
   });
   return sections.join('\n\n');
 }

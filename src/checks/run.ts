@@ -7,7 +7,9 @@ import type { CheckResult } from '../result/result.ts';
 import type { Checks } from './settings.ts';
 
 const checkSuccess = gauge('probe_check_success', 'With checks: 1 if the check is true', ['check']);
-const extractedValue = gauge('probe_extracted_value', 'With extract: the value, unless it is no number', ['name']);
+const extractedValue = gauge('probe_extracted_value', 'With extract: the value; absent if it is not a number', [
+  'name',
+]);
 
 export const CHECK_METRICS = [checkSuccess, extractedValue];
 

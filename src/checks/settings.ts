@@ -36,9 +36,9 @@ export const SCALAR_TYPES = [
 const expression = (description: string) => text(description).with({ format: 'cel' }).required();
 
 const check = block('', {
-  expr: expression('Must be true. A check may also be just this text.'),
+  expr: expression('The expression, which must be true. A check may also be written as just this text.'),
   name: text('The `check` label. By default its position, from 0.'),
-  message: text('Starts the sentence when the check fails.'),
+  message: text('Your own words for the start of the failure message.'),
   severity: oneOf(
     '`fail` fails the probe with `check_failed`; `warn` only shows in the metric.',
     ['fail', 'warn'],

@@ -110,7 +110,10 @@ export const SERVER_OPTIONS = [
   new Option('--workers <count>', 'Run probes in this many processes, to use more cores.')
     .argParser(upTo(256))
     .default(1),
-  new Option('--history.limit <count>', 'How many probes /logs keeps, and how many older failures.')
+  new Option(
+    '--history.limit <count>',
+    'How many probes /logs keeps, and how many older failures. With 0 the page lists no targets either.',
+  )
     .argParser(whole)
     .default(100),
   new Option('--log.level <level>', 'The least severe lines of the server to log.').choices(LEVELS).default('info'),

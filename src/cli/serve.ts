@@ -12,6 +12,7 @@ import { parseListenAddress, systemdSockets } from '../server/listen.ts';
 import { RefusalLog } from '../server/refusal-log.ts';
 import { routePrefixFor } from '../server/route-prefix.ts';
 import { startServer } from '../server/server.ts';
+import { MAX_TARGETS, TargetStates } from '../server/target-states.ts';
 import { WebConfigSource } from '../server/web/source.ts';
 import { WorkerPool } from '../server/workers/pool.ts';
 import { startTelemetry, type Telemetry } from '../telemetry/index.ts';
@@ -59,6 +60,7 @@ async function run(flags: ServerFlags, logger: Logger, probeLogger: Logger, tele
     probeLogger,
     telemetry,
     history: new History(flags['history.limit']),
+    targets: new TargetStates(flags['history.limit'] ? MAX_TARGETS : 0),
     refusals: new RefusalLog(logger),
     metrics: new ExporterMetrics({ store, concurrency, workers }).watchProcess(),
     timeoutOffsetSeconds: flags['timeout-offset'],

@@ -34,13 +34,15 @@ export const commonKeys = {
     PROBERS.map(({ name }) => name),
     '',
   ),
-  timeout: duration('The most that a probe may take. The scrape timeout, less `--timeout-offset`, cuts it shorter.'),
+  timeout: duration(
+    'The most that a probe may take. It never gets more than the scrape timeout minus `--timeout-offset`.',
+  ),
   ...checkKeys,
   all_addresses: flag('Probe each address of the target’s name. Every series gets an `address` label.'),
-  resolver: text('The address of a name server to use instead of the system’s, and of its hosts file.').map(
+  resolver: text('The address of a name server to use. The system’s name servers and hosts file are then ignored.').map(
     parseNameServer,
   ),
-  retries: integer('How often to try again within the timeout.', { minimum: 0, maximum: 10 }),
+  retries: integer('How many times to try again within the timeout.', { minimum: 0, maximum: 10 }),
   expect_failure: flag('Pass if the target fails, and fail with `unexpected_success` if it passes.'),
   allow_params: list(
     'Settings of the prober’s block that `/probe`’s query may set, such as `query_name` or `headers.X-Tenant`.',

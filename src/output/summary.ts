@@ -72,7 +72,8 @@ export const labelValues = ({ samples }: ProbeResult, metric: string, label: str
   ...new Set(samples.filter(({ name }) => name === metric).map(({ labels }) => labels?.[label])),
 ];
 
-export function daysLeft({ validity_days: days }: CertificateSummary): string {
+/** `days` is rounded down, so it is -1 just after the expiry. */
+export function daysLeft(days: number): string {
   const count = days < 0 ? -days - 1 : days;
   const amount = count ? `${count} day${count === 1 ? '' : 's'}` : 'under a day';
   return days < 0 ? `expired ${amount} ago` : `${amount} left`;

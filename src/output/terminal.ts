@@ -42,7 +42,7 @@ function certificates(result: ProbeResult, paint: Paint): string[] {
       const { subject, issuer, not_after, validity_days: days, source } = certificate;
       const colour = days < 0 ? 'red' : days < WARN_DAYS ? 'yellow' : 'green';
       return [
-        `${paint('plain', subject || '(no subject)')}  ${paint(colour, daysLeft(certificate))}`,
+        `${paint('plain', subject || '(no subject)')}  ${paint(colour, daysLeft(days))}`,
         paint('dim', `  until ${not_after.slice(0, 10)}, from ${issuer}${source ? `, in ${source}` : ''}`),
       ];
     }),

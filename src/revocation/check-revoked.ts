@@ -16,7 +16,7 @@ import { entryWithDelta } from './crl-status.ts';
 const LABELS = [...IDENTITY_LABELS, 'chain_pos', 'crl_url'];
 const available = gauge(
   'probe_ssl_crl_available',
-  'With check_revoked: 1 if a CRL signed by the certificate’s issuer was had',
+  'With check_revoked: 1 if a CRL signed by the certificate’s issuer could be fetched',
   LABELS,
 );
 const revoked = gauge('probe_ssl_crl_revoked', 'With check_revoked: 1 if that CRL lists the certificate', LABELS);

@@ -28,7 +28,7 @@ export function runSuite(
   async function runLeaf({ name, module, target, hostname }: Leaf, isStopped: boolean): Promise<Health> {
     const started = performance.now();
     const leftMs = deadline - started;
-    const skipped = isStopped ? 'an earlier wave failed' : leftMs < MIN_USEFUL_MS ? 'no time was left' : undefined;
+    const skipped = isStopped ? 'an earlier component failed' : leftMs < MIN_USEFUL_MS ? 'no time was left' : undefined;
     if (skipped) return { name, success: false, duration_seconds: 0, skipped };
     const results = await probe({
       module,

@@ -8,7 +8,7 @@ import { probeRoute } from './probe-route.ts';
 import { compressed, plain, STATUS_OF_REFUSAL } from './reply.ts';
 import { stripPrefix } from './route-prefix.ts';
 import type { ServerState } from './state.ts';
-import { discoveryRoute, healthRoute } from './suite-routes.ts';
+import { discoveryRoute, healthRoute, suitesRoute } from './suite-routes.ts';
 
 function answeringRefusals({ metrics, refusals }: ServerState): Middleware {
   return (context, next) =>
@@ -28,6 +28,7 @@ function routes(state: ServerState): Router {
   const router = new Router();
   router.all('/probe', (context) => probeRoute(context, state));
   router.all(/^\/health\/./, (context) => healthRoute(context, state));
+  router.all('/suites', (context) => suitesRoute(context, state));
   router.all('/sd', (context) => discoveryRoute(context, state));
   router.all('/metrics', async (context) =>
     compressed(context, await metrics.registry.metrics(), metrics.registry.contentType),

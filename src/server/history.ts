@@ -15,11 +15,14 @@ export class History {
 
   constructor(private readonly limit: number) {}
 
-  add(result: ProbeResult, redactedModule: unknown): void {
-    this.recent.push({ id: this.nextId++, result: { ...result, facts: undefined }, redactedModule });
-    if (this.recent.length <= this.limit) return;
+  /** Gives the entry's id. */
+  add(result: ProbeResult, redactedModule: unknown): number {
+    const id = this.nextId++;
+    this.recent.push({ id, result: { ...result, facts: undefined }, redactedModule });
+    if (this.recent.length <= this.limit) return id;
     const oldest = this.recent.shift() as Entry;
     if (!oldest.result.success && this.olderFailures.push(oldest) > this.limit) this.olderFailures.shift();
+    return id;
   }
 
   /** The newest first. */

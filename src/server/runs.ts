@@ -35,7 +35,7 @@ export class RequestRuns {
   }
 
   async probe(request: ProbeRequest): Promise<ProbeResult[]> {
-    const { metrics, history, probeLogger, concurrency, workers, telemetry } = this.state;
+    const { metrics, history, targets, probeLogger, concurrency, workers, telemetry } = this.state;
     const askedAt = performance.now();
     this.task.spend(1 / STARTS_PER_SLICE);
     if (this.task.mustPause) await this.task.pause();
@@ -51,9 +51,11 @@ export class RequestRuns {
       for (const result of results) {
         const { module, target, address, failure, log } = result;
         metrics.probes.inc({ module, result: failure?.reason ?? 'success' });
-        history.add(result, request.module.redacted);
         probeLogger.write(log, { module, target, address, trace_id: result.trace?.id });
       }
+      const ids = results.map((result) => history.add(result, request.module.redacted));
+      // A probe that was cut short because the scraper hung up says nothing about the target.
+      if (!this.isOver) targets.add(request, results, ids);
       return results;
     } finally {
       concurrency.inFlight--;

@@ -6,6 +6,7 @@ import type { ExporterMetrics } from './exporter-metrics.ts';
 import type { History } from './history.ts';
 import type { RefusalLog } from './refusal-log.ts';
 import type { RoutePrefix } from './route-prefix.ts';
+import type { TargetStates } from './target-states.ts';
 import type { WorkerPool } from './workers/pool.ts';
 
 /** What the routes share. */
@@ -14,6 +15,7 @@ export interface ServerState {
   readonly concurrency: ConcurrencyLimit;
   readonly workers: WorkerPool;
   readonly history: History;
+  readonly targets: TargetStates;
   readonly refusals: RefusalLog;
   readonly metrics: ExporterMetrics;
   readonly logger: Logger;

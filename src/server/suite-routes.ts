@@ -1,7 +1,8 @@
 import querystring from 'node:querystring';
 import type { Context } from 'koa';
 import { clip } from '../result/redactor.ts';
-import { findComponent, type Group, leavesOf } from '../runner/component.ts';
+import type { Health } from '../result/result.ts';
+import { type Component, findComponent, type Group, leavesOf } from '../runner/component.ts';
 import { timeoutMsFor } from '../runner/module.ts';
 import { runSuite } from '../runner/suite.ts';
 import { compressed, JSON_TYPE, plain } from './reply.ts';
@@ -11,6 +12,18 @@ import type { ServerState } from './state.ts';
 const notFound = (context: Context, name: string) =>
   plain(context, 404, `There is no suite or component ${JSON.stringify(clip(name, 200))}\n`);
 
+function runAll(context: Context, state: ServerState, components: readonly Component[]): Promise<Health[]> {
+  const runs = new RequestRuns(context, state);
+  const timeoutMs = timeoutMsFor(0, scrapeSeconds(context), state.timeoutOffsetSeconds);
+  const run = state.telemetry?.runSuite ?? runSuite;
+  return Promise.all(components.map((component) => run(component, timeoutMs, (request) => runs.probe(request))));
+}
+
+function answer<Body extends { success: boolean }>(context: Context, body: Body): Promise<void> {
+  context.set('Cache-Control', 'no-store');
+  return compressed(context, `${JSON.stringify(body)}\n`, JSON_TYPE, body.success ? 200 : 503);
+}
+
 export async function healthRoute(context: Context, state: ServerState): Promise<void> {
   const path = context.path
     .split('/')
@@ -19,15 +32,16 @@ export async function healthRoute(context: Context, state: ServerState): Promise
     .map((part) => querystring.unescape(part));
   const component = findComponent(state.store.current.suites, path);
   if (!component) return notFound(context, path.join('/'));
-  const runs = new RequestRuns(context, state);
-  const health = await (state.telemetry?.runSuite ?? runSuite)(
-    component,
-    timeoutMsFor(0, scrapeSeconds(context), state.timeoutOffsetSeconds),
-    (request) => runs.probe(request),
-  );
+  const [health] = (await runAll(context, state, [component])) as [Health];
+  await answer(context, health);
+}
 
-  context.set('Cache-Control', 'no-store');
-  await compressed(context, `${JSON.stringify(health)}\n`, JSON_TYPE, health.success ? 200 : 503);
+export async function suitesRoute(context: Context, state: ServerState): Promise<void> {
+  const all = [...state.store.current.suites.values()];
+  // A gate that has checked nothing must not open.
+  if (!all.length) return plain(context, 404, 'The config has no suites\n');
+  const suites = await runAll(context, state, all);
+  await answer(context, { success: suites.every(({ success }) => success), suites });
 }
 
 function targetGroups(suite: Group) {

@@ -1,12 +1,12 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { parse } from 'yaml';
 import { html } from '../../src/server/page/html.ts';
 import { scratch } from '../support/cleanup.ts';
 import { serveDns, zone } from '../support/dns.ts';
+import { decoded, open } from '../support/page.ts';
 import { createPki } from '../support/pki.ts';
 import { mustRun } from '../support/process.ts';
-import { answer, closedPort, routes, serveHttp, serveHttps } from '../support/servers.ts';
+import { answer, closedPort, redirect, routes, serveHttp, serveHttps } from '../support/servers.ts';
 import { moduleOf, startSonde } from '../support/sonde.ts';
 
 const [http, tls, tcp] = ['http', 'tls', 'tcp'].map(moduleOf);
@@ -15,27 +15,6 @@ const site = await serveHttp(routes({ '/down': answer(503) }));
 const secure = await serveHttps(pki.issue({ to: 12.5 }));
 const closed = `127.0.0.1:${await closedPort()}`;
 const modules = { http_2xx: http({ tls_config: pki.trust }), tls: tls({ tls_config: pki.trust }), tcp: tcp() };
-
-const decoded = (text) => text.replace(/&#(\d+);/g, (_, code) => String.fromCharCode(code));
-const all = (text, pattern) => [...text.matchAll(pattern)].map(([, found]) => decoded(found));
-const wordsOf = (text) => decoded(text.replace(/<template.*?<\/template>|<[^>]*>/gs, ' ')).replace(/\s+/g, ' ');
-
-async function open(sonde, query = {}, path = '/') {
-  const search = typeof query === 'string' ? query : `?${new URLSearchParams(query)}`;
-  const { status, headers, text } = await sonde.get(path + search, { headers: { accept: 'text/html' } });
-  const [curl, job] = all(text, /Copy<\/button><pre[^>]*>(.*?)<\/pre>/gs);
-  return {
-    status,
-    headers,
-    text,
-    curl,
-    job: job && parse(job, { version: '1.1' }).scrape_configs[0],
-    words: wordsOf(text),
-    rows: [...text.matchAll(/<tr>\s*<td.*?<\/tr>/gs)].map(([row]) => wordsOf(row).trim()),
-    link: (name) => all(text, new RegExp(`href="([^"]*)"[^>]*>${name}<`, 'g'))[0],
-    values: (name) => all(text, new RegExp(`<input name="${name}" value="([^"]*)"`, 'g')),
-  };
-}
 
 describe('the html template', () => {
   it('nests markup, and skips what is absent', () => {
@@ -74,6 +53,13 @@ describe('a probe from the form', () => {
     ])
       expect(page.words).toMatch(part);
     expect((await sonde.get(page.link('Debug text').slice(1))).text).toMatch(/^Probe failed \(check_failed/);
+  });
+
+  it('shows redirects and extracted values', async () => {
+    const moved = await serveHttp(redirect(site.url));
+    const sonde = await startSonde({ modules: { m: http({}, { extract: { bytes: 'response.size' } }) } });
+    const { words } = await open(sonde, { module: 'm', target: moved.url });
+    expect(words).toMatch(new RegExp(`Redirects 302 ${moved.url}/ → ${site.url}/ .*Extracted bytes 5 `));
   });
 
   it('lists the addresses of a name, failures first', async () => {
@@ -145,13 +131,13 @@ describe('recent probes', async () => {
     [{ q: 'HTTP_2XX https' }, 1, `Up ${secure.url}`],
     [{ q: 'http_2xx', only: 'failed', page: '99' }, 1, 'http_status'],
   ])('are filtered by %j', async (query, count, first) => {
-    const { rows } = await open(sonde, query);
+    const { rows } = await open(sonde, { view: 'probes', ...query });
     expect(rows).toHaveLength(count);
     expect(rows[0]).toContain(first);
   });
 
   it('have permalinks, with what their samples say of certificates', async () => {
-    const home = await open(sonde);
+    const home = await open(sonde, { view: 'probes' });
     expect((await open(sonde, home.link(secure.url))).words).toMatch(/CN=localhost chain: 12 days left/);
     expect((await open(sonde, home.link(secure.address))).words).toMatch(
       /CN=localhost 12 days left .* (999|1000) days/,
@@ -193,7 +179,7 @@ describe('modules and suites', async () => {
   it('run a suite, or a part of one', async () => {
     const page = await open(sonde, { suite: 'my shop', run: true });
     expect(page.rows.join('\n')).toMatch(
-      /^Up site.*\nDown storage.*\nDown db .*connection_refused.*\nSkip late .*an earlier wave failed$/,
+      /^Up site.*\nDown storage.*\nDown db .*connection_refused.*\nSkip late .*an earlier component failed$/,
     );
     expect((await open(sonde, page.link('Details'))).words).toContain(`Up ${site.url}`);
     expect((await open(sonde, { suite: 'my shop/late', run: true })).rows).toEqual([expect.stringMatching(/^Up late/)]);

@@ -8,7 +8,9 @@ const site = await serveHttp(routes({ '/bad': answer(500), '/slow': slow, '/hang
 const web = (path, more = {}) => ({ module: 'web', target: site.url + path, ...more });
 const later = { order: 1, components: { kept: web('/kept', { always: true }), dropped: web('/dropped') } };
 const suites = {
-  waves: { components: { last: web('/last', { order: 5 }), slow: web('/slow'), first: web('/first', { order: -1 }) } },
+  ordered: {
+    components: { last: web('/last', { order: 5 }), slow: web('/slow'), first: web('/first', { order: -1 }) },
+  },
   fast: {
     fail_fast: true,
     components: { bad: web('/bad'), later, whole: { order: 2, always: true, components: { a: web('/a') } } },
@@ -31,25 +33,45 @@ async function health(path, init) {
   return { status, tree: status === 404 ? undefined : JSON.parse(text), asked: site.requests.map(({ url }) => url) };
 }
 
-it('runs waves from low to high', async () => {
-  expect(await health('waves')).toMatchObject({
+it('runs components by their order', async () => {
+  expect(await health('ordered')).toMatchObject({
     status: 200,
-    tree: { name: 'waves', success: true },
+    tree: { name: 'ordered', success: true },
     asked: ['/first', '/slow', '/last'],
   });
 });
 
-it('with fail_fast skips later waves, but not what is always to run', async () => {
+it('runs every suite at /suites, and none at a bare /health', async () => {
+  const all = async (chosen) => {
+    const { get } = await startSonde({ modules: { web: moduleOf('http')() }, suites: chosen });
+    const { status, text } = await get('/suites');
+    return [status, status === 404 ? text : JSON.parse(text)];
+  };
+  const { ordered, patient } = suites;
+  expect(await all({ ordered })).toMatchObject([200, { success: true, suites: [{ name: 'ordered' }] }]);
+  expect(await all({ ordered, patient })).toMatchObject([
+    503,
+    { success: false, suites: [{ success: true }, { success: false }] },
+  ]);
+  expect(await all({})).toEqual([404, 'The config has no suites\n']);
+  site.requests.length = 0;
+  for (const accept of ['*/*', 'text/html']) {
+    const { status, text } = await sonde.get('/health', { headers: { accept } });
+    expect([status, text, site.requests]).toEqual([200, expect.stringContaining('This is a liveness answer'), []]);
+  }
+});
+
+it('with fail_fast skips later components, but not what is always to run', async () => {
   const { status, tree, asked } = await health('fast');
   expect([status, asked, tree.failure.reason]).toEqual([503, ['/bad', '/kept', '/a'], 'http_status']);
   expect(tree.components[1].components).toMatchObject([
     { name: 'kept', success: true },
-    { name: 'dropped', success: false, skipped: 'an earlier wave failed' },
+    { name: 'dropped', success: false, skipped: 'an earlier component failed' },
   ]);
   expect((await health('patient')).asked.sort()).toEqual(['/bad', '/dropped', '/kept']);
 });
 
-it('blames no target for time that an earlier wave used up', async () => {
+it('blames no target for time that an earlier component used up', async () => {
   const { tree } = await health('stuck', { headers: { 'X-Prometheus-Scrape-Timeout-Seconds': '1' } });
   expect(tree.components).toMatchObject([{ failure: { reason: 'timeout' } }, { skipped: 'no time was left' }]);
 });
@@ -88,7 +110,7 @@ it('lists the leaves for discovery, without those that hold a secret', async () 
 it('can be checked by another Sonde, which then shows the cause', async () => {
   const checks = ['!has(response.json.failure) || response.json.failure.message == ""', 'response.json.success'];
   const module = moduleOf('http')({ valid_status_codes: [200, 503] }, { checks });
-  expect((await probe(module, `${sonde.address}/health/waves`)).verdict).toBe('up');
+  expect((await probe(module, `${sonde.address}/health/ordered`)).verdict).toBe('up');
   expect((await probe(module, `${sonde.address}/health/fast`)).message).toMatch(/message is "bad: .*status 500/);
 });
 

@@ -131,11 +131,25 @@ it.each([
   expect(await resultOf(page)).toContain('connection_refused');
   await follow('Probes');
   await follow(/^Failed/);
+  await follow('Targets');
+  await follow(/^Down/);
   await follow('127.0.0.1:1');
   expect(await resultOf(page)).toContain('connection_refused in phase connect');
   const logs = await page.getByRole('link', { name: 'Debug text' }).evaluate((link) => link.href);
   expect(logs).toContain(`${root}/logs?id=`);
   expect(await (await fetch(logs)).text()).toMatch(/^Probe failed/);
+});
+
+it('opens on the targets, with a mark for each recent verdict', async () => {
+  const own = await startSonde(config);
+  for (const target of [site.url, ...Array(3).fill(`${site.url}/down`)]) await own.probe('http_2xx', target);
+  const page = await visit(`http://${own.address}/`);
+  const [down, up] = await page.locator('.targets tbody tr').all();
+  expect(await down.innerText()).toMatch(/^DOWN.*http_status.*12 days left/s);
+  const heightOf = async (row, name) => (await row.getByRole('img', { name }).locator('i').last().boundingBox()).height;
+  expect(await heightOf(down, '3 of the last 3 failed')).toBeGreaterThan(await heightOf(up, '0 of the last 1 failed'));
+  await down.getByRole('link', { name: 'Probe' }).click();
+  expect(await resultOf(page)).toContain('HTTP 503');
 });
 
 it('follows the colour scheme, also under a web config’s own policy', async () => {
@@ -148,7 +162,15 @@ it('follows the colour scheme, also under a web config’s own policy', async ()
 it.each([320, 850])('fits a screen of %i pixels in every view', async (width) => {
   const page = await visit(home, { viewport: { width, height: 700 } });
   const long = `${site.url}/down?${'x'.repeat(300)}`;
-  for (const query of [`target=${long}`, 'view=modules', 'module=method', 'view=suites', 'suite=shop&run=true']) {
+  for (const query of [
+    `target=${long}`,
+    '',
+    'view=probes',
+    'view=modules',
+    'module=method',
+    'view=suites',
+    'suite=shop&run=true',
+  ]) {
     await page.goto(`${home}?${query}`);
     for (const summary of await page.locator('summary').all()) await summary.click();
     expect(await page.evaluate(() => document.documentElement.scrollWidth), query).toBeLessThanOrEqual(width);

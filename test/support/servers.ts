@@ -31,10 +31,20 @@ export async function listen(server, { host = '127.0.0.1', port = 0, path } = {}
   });
 }
 
+// Below the ports that the system hands out, so that no other server is given one. Each test worker has its own.
+const PORTS_PER_WORKER = 500;
+const FIRST_PORT = 20_000 + (Number(process.env.VITEST_POOL_ID ?? 0) % 24) * PORTS_PER_WORKER;
+let portsTaken = process.pid;
+
 export async function closedPort() {
-  const { port, stop } = await listen(net.createServer());
-  stop();
-  return port;
+  for (;;) {
+    const port = FIRST_PORT + (portsTaken++ % PORTS_PER_WORKER);
+    const served = await listen(net.createServer(), { port }).catch((error) => {
+      if (error.code !== 'EADDRINUSE') throw error;
+    });
+    served?.stop();
+    if (served) return port;
+  }
 }
 
 /** Gives `handler` each request with its `body` read, and lists them in `requests`. */

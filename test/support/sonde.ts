@@ -7,6 +7,7 @@ import { History } from '../../src/server/history.ts';
 import { RefusalLog } from '../../src/server/refusal-log.ts';
 import { routePrefixFor } from '../../src/server/route-prefix.ts';
 import { startServer } from '../../src/server/server.ts';
+import { TargetStates } from '../../src/server/target-states.ts';
 import { WebConfigSource } from '../../src/server/web/source.ts';
 import { WorkerPool } from '../../src/server/workers/pool.ts';
 import { atEnd, scratch } from './cleanup.ts';
@@ -36,6 +37,7 @@ export async function startSonde(
     logger,
     probeLogger: logger,
     history,
+    targets: new TargetStates(),
     refusals: new RefusalLog(logger),
     metrics: new ExporterMetrics(parts),
     timeoutOffsetSeconds: 0.5,

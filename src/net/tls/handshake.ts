@@ -95,7 +95,7 @@ export async function handshake(
 ): Promise<TlsConnection> {
   const { probe, peer } = plain;
   const { secureContext } = client.context();
-  probe.enter('tls', `in the TLS handshake with ${peer}`);
+  probe.enter('tls', `doing the TLS handshake with ${peer}`);
   const seen = await negotiate(plain, {
     secureContext,
     servername: sniFor(serverName),

@@ -37,7 +37,7 @@ function accepted(kind: string, options: (name: string) => object) {
 
 export const cipherName = accepted('cipher suite', (name) => ({ ciphers: cipherOption([name]) }));
 
-export const tlsKeys = block('How to speak TLS, and whom to trust.', {
+export const tlsKeys = block('TLS settings: the trusted CAs, a client certificate, and versions.', {
   ca: text('The trusted certificates, as PEM. By default the system’s roots.'),
   ca_file: file('The same, from a file.'),
   ca_ref: secretRef(),

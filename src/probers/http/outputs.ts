@@ -5,15 +5,15 @@ import { gauge } from '../../result/metric.ts';
 
 export const HTTP_FACTS = {
   request: factGroup({
-    method: fact('string', 'Of the first request'),
-    url: fact('string', 'The same, without credentials'),
+    method: fact('string', 'The method of the first request'),
+    url: fact('string', 'Its URL, without credentials'),
     headers: fact('headers', 'The module’s `headers`'),
   }),
   response: factGroup({
-    status: fact('int', 'Of the last response'),
+    status: fact('int', 'The status of the last response'),
     version: fact('string', 'As in `HTTP/1.1`'),
     url: fact('string', 'Where it came from, after redirects'),
-    redirects: fact('int', 'How many there were'),
+    redirects: fact('int', 'The number of redirects'),
     headers: fact('headers', 'By name in any case. Repeated ones are joined by commas'),
     size: fact('int', 'The bytes of body, after decompression'),
     body: fact('text', 'The body as text'),

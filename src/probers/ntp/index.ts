@@ -14,7 +14,7 @@ import type { Reply } from './packet.ts';
 const durations = gauge('probe_ntp_duration_seconds', 'Time by phase', ['phase']);
 const offsetSeconds = gauge(
   'probe_ntp_offset_seconds',
-  'The server’s clock less Sonde’s, to within half the round trip',
+  'The server’s clock minus Sonde’s, to within half the round trip',
 );
 const rttSeconds = gauge('probe_ntp_rtt_seconds', 'The round trip, without the time that the server took');
 const stratumLevel = gauge('probe_ntp_stratum', 'The server’s steps from a reference clock; 0 or 16 if it has none');
@@ -61,7 +61,7 @@ export const ntp = defineProber({
   targetForm: '`host` or `host:port`; the port is 123 by default',
   settings: block('', {
     max_offset: duration(
-      'Fail if the clocks are surely further apart than this. By default any offset passes.',
+      'Fail if the offset exceeds this by more than the error of the measurement. By default any offset passes.',
       '',
       'ms',
     ).map((milliseconds) => {
@@ -75,7 +75,7 @@ export const ntp = defineProber({
   zeroed: [],
   facts: {
     ntp: factGroup({
-      offset: fact('double', 'The server’s clock less Sonde’s, in seconds'),
+      offset: fact('double', 'The server’s clock minus Sonde’s, in seconds'),
       rtt: fact('double', 'The round trip, in seconds'),
       stratum: fact('int', '1 for a server with a reference clock, 2 for its clients, and so on'),
       leap: fact('int', '1 or 2 if a leap second will be added or removed, 3 if unsynchronised, else 0'),

@@ -76,7 +76,7 @@ export async function proveHostKey(
   algorithms: readonly Algorithm[],
 ): Promise<Handshake> {
   const { probe, peer } = connection;
-  probe.enter('request', `in the SSH key exchange with ${peer}`);
+  probe.enter('request', `doing the SSH key exchange with ${peer}`);
   await probe.scope.race(ciphers().init);
   let fingerprint = '';
   let isProven = false;

@@ -17,7 +17,7 @@ import { defineProber } from '../prober.ts';
 
 export const tcp = defineProber({
   name: 'tcp',
-  summary: 'Connects, and holds a dialogue of lines, with TLS from the start or in the middle.',
+  summary: 'Connects, and can send lines and check the replies, with TLS from the start or after STARTTLS.',
   targetForm: '`host:port`',
   settings: block('', { ...routeKeys, ...proxyProtocolKeys, ...dialogueKeys }).check(checkRoute),
   metrics: [...ADDRESS_METRICS, ...DIALOGUE_METRICS],

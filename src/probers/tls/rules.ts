@@ -61,13 +61,13 @@ export function judgeRevocation(
   if (status === 'unknown' && revocation === 'hard') {
     return new ProbeFailure(
       'revocation_unknown',
-      `nothing tells if ${certificate.label} is revoked: ${why}`,
+      `cannot tell whether ${certificate.label} is revoked: ${why}`,
       'validate',
     );
   }
   if (expect !== 'revoked' || isAsExpected) return undefined;
   return unexpected(
-    `the certificate ${leaf.certificate.label} was expected to be revoked, but ${leaf.status === 'good' ? `is good (source: ${leaf.source})` : `nothing tells: ${why}`}`,
+    `the certificate ${leaf.certificate.label} was expected to be revoked, but ${leaf.status === 'good' ? `is good (source: ${leaf.source})` : `its status is unknown: ${why}`}`,
   );
 }
 

@@ -24,7 +24,7 @@ export const tlsSettings = block('', {
     'valid',
   ),
   root_cn: text('The common name that the trust anchor must have.'),
-  root_org: text('The organization that it must have.'),
+  root_org: text('The organization that the trust anchor must have.'),
   min_validity: duration('Fail if a certificate of the chain has less time left.', '', 'd'),
   revocation: oneOf(
     '`soft` fails a revoked chain; `hard` also one without a trustworthy answer.',

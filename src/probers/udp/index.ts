@@ -60,7 +60,7 @@ async function receive(probe: Probe, socket: Datagrams, step: DialogueStep, capt
 export const udp = defineProber({
   name: 'udp',
   summary:
-    'Holds a dialogue of datagrams. `expect` and `expect_bytes` read one datagram, which must match or start so. The first step sends before it reads.',
+    'Sends datagrams and checks the replies. `expect` must match the next datagram, and `expect_bytes` must equal its start. The first step sends before it reads.',
   targetForm: '`host:port`',
   settings: block('', { query_response: steps.required(), ...familyKeys, ...sourceKeys }),
   metrics: [failedDueToRegex, failedDueToBytes, expectInfo, ...ADDRESS_METRICS],

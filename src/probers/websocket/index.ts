@@ -59,7 +59,7 @@ async function converse(probe: Probe, messages: Messages, steps: readonly Dialog
 export const websocket = defineProber({
   name: 'websocket',
   summary:
-    'Opens a WebSocket and holds a dialogue of messages. A step’s `expect` reads one message, `send` adds no line feed, and `send_bytes` is a binary message.',
+    'Opens a WebSocket, and can send messages and check the replies. A step’s `expect` reads one message, `send` adds no line feed, and `send_bytes` is a binary message.',
   targetForm: 'A `ws://` or `wss://` URL',
   settings,
   metrics: [statusCode, upgraded, failedDueToRegex, expectInfo, ...ADDRESS_METRICS, ...TLS_METRICS],

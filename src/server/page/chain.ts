@@ -1,8 +1,8 @@
-import { type CertificateSummary, certificatesOf, daysLeft, labelValues, WARN_DAYS } from '../../output/summary.ts';
+import { type CertificateSummary, certificatesOf, daysLeft, labelValues } from '../../output/summary.ts';
 import type { Labels } from '../../result/metric.ts';
 import type { ProbeResult } from '../../result/result.ts';
 import { type Content, type Html, html } from './html.ts';
-import { plural, truncate } from './parts.ts';
+import { expiryTone, plural, truncate } from './parts.ts';
 
 const MAX_CERTIFICATES = 20;
 const DAY_MS = 86_400_000;
@@ -28,8 +28,7 @@ function chainOf(result: ProbeResult, at: number): { certificates: CertificateSu
 
 function certificateItem(certificate: CertificateSummary, isLeafOnly = false): Html {
   const { subject, issuer, not_after, validity_days: days, source } = certificate;
-  const tone = days < 0 ? 'bad' : days < WARN_DAYS ? 'warn' : 'good';
-  return html`<li><span>${truncate(subject) || '(no subject)'}</span><strong class="${tone}">${isLeafOnly && 'chain: '}${daysLeft(certificate)}</strong>
+  return html`<li><span>${truncate(subject) || '(no subject)'}</span><strong class="${expiryTone(days)}">${isLeafOnly && 'chain: '}${daysLeft(days)}</strong>
 <span class="quiet">${isLeafOnly && 'chain '}until ${not_after.slice(0, 10)} · issued by ${truncate(issuer)}${source && ` · in ${truncate(source)}`}</span></li>`;
 }
 

@@ -1,3 +1,4 @@
+import { WARN_DAYS } from '../../output/summary.ts';
 import { clip } from '../../result/redactor.ts';
 import { type Content, type Html, html } from './html.ts';
 import type { PageRequest } from './view.ts';
@@ -7,6 +8,8 @@ import type { PageRequest } from './view.ts';
 const ROWS_PER_PAGE = 50;
 const MAX_CELL_LENGTH = 200;
 const MAX_BLOCK_LENGTH = 100_000;
+
+export const NONE_YET = 'None yet. Try a probe above, or let Prometheus scrape /probe.';
 
 export type Tone = 'good' | 'warn' | 'bad' | 'quiet';
 
@@ -85,9 +88,14 @@ ${page > 1 && link(page - 1, 'Previous')} ${page < last && link(page + 1, 'Next'
 
 export const utcText = (time: number): string => `${new Date(time).toISOString().slice(0, 19).replace('T', ' ')} UTC`;
 
-export function ago(time: number): string {
+/** The time since then, as in "5 min". */
+export function elapsed(time: number): string {
   const seconds = Math.max(0, Math.floor((Date.now() - time) / 1000));
-  if (seconds < 120) return `${seconds} s ago`;
-  if (seconds < 7200) return `${Math.floor(seconds / 60)} min ago`;
-  return seconds < 172_800 ? `${Math.floor(seconds / 3600)} h ago` : `${Math.floor(seconds / 86_400)} days ago`;
+  if (seconds < 120) return `${seconds} s`;
+  if (seconds < 7200) return `${Math.floor(seconds / 60)} min`;
+  return seconds < 172_800 ? `${Math.floor(seconds / 3600)} h` : `${Math.floor(seconds / 86_400)} days`;
 }
+
+export const ago = (time: number): string => `${elapsed(time)} ago`;
+
+export const expiryTone = (days: number): Tone => (days < 0 ? 'bad' : days < WARN_DAYS ? 'warn' : 'good');

@@ -9,6 +9,7 @@ import { entryFinder, recentProbes, resultTable } from './recent.ts';
 import { refusedRequests } from './refusals.ts';
 import { moduleSection, resultCard, startOf } from './result.ts';
 import { probeSnippets } from './snippets.ts';
+import { targetList } from './targets.ts';
 import { handleRefusal, type PageRequest, type View } from './view.ts';
 
 // With `all_addresses`, only this many results get a full card. The rest get only a table row.
@@ -25,10 +26,15 @@ function emptyFormValues({ state }: PageRequest): FormValues {
 export function homeView(request: PageRequest): View {
   const body = [
     probeForm(request, emptyFormValues(request), { autofocus: !request.query.size }),
+    targetList(request),
     refusedRequests(request.state.refusals.list()),
-    recentProbes(request, request.state.history.list()),
   ];
-  return { title: '', tab: 'probes', body };
+  return { title: '', tab: 'targets', body };
+}
+
+export function recentProbesView(request: PageRequest): View {
+  const body = [probeForm(request, emptyFormValues(request)), recentProbes(request, request.state.history.list())];
+  return { title: 'Recent probes', tab: 'probes', body };
 }
 
 function run({ context, state, query }: PageRequest, values: FormValues) {

@@ -3,8 +3,9 @@ import type { ProbeResult } from '../../result/result.ts';
 import type { Entry } from '../history.ts';
 import { type Html, html } from './html.ts';
 import type { Links } from './links.ts';
-import { ago, filterForm, number, paginate, search, table, truncate, utcText, verdictBadge } from './parts.ts';
+import { ago, NONE_YET, table, truncate, utcText, verdictBadge } from './parts.ts';
 import { permalink, startOf } from './result.ts';
+import { filterByVerdict } from './verdict-filter.ts';
 import type { PageRequest } from './view.ts';
 
 const HEADINGS = ['Result', 'Target', 'Module', 'Why', 'Took', 'When', 'Debug'];
@@ -31,30 +32,17 @@ export const resultTable = (links: Links, rows: readonly { id?: number; result: 
 const searchText = ({ result: { module, target, address = '', failure } }: Entry): string =>
   `${module} ${target} ${address} ${failure ? `${failure.reason} ${failure.message}` : ''}`;
 
-/** The list of recent probes. The query parameter `only` filters it, by `failed` or by a failure reason. */
 export function recentProbes(request: PageRequest, entries: readonly Entry[]): Html {
-  const { query, links } = request;
-  const only = query.get('only') || undefined;
-  const found = search(request, entries, searchText);
-  const failed = found.filter(({ result }) => !result.success);
-  const byReason = new Map<string, Entry[]>();
-  for (const entry of failed) {
-    const reason = entry.result.failure?.reason ?? 'internal';
-    if (!byReason.get(reason)?.push(entry)) byReason.set(reason, [entry]);
-  }
-  const chip = (value: string | undefined, label: string, { length }: readonly Entry[]) =>
-    html`<a href="${links.page({ only: value, q: query.get('q') ?? '' })}"${value === only && html` aria-current="true"`}>${label} <strong class="${value && length ? 'bad' : 'quiet'}">${number(length)}</strong></a>`;
-  const reasons = [...byReason].sort(([, a], [, b]) => b.length - a.length);
-  const chosen = !only ? found : only === 'failed' ? failed : (byReason.get(only) ?? []);
-  const { shown, pager } = paginate(request, chosen, { only });
-  const none = entries.length
-    ? 'No recent probe matches.'
-    : 'None yet. Try one above, or let Prometheus scrape /probe.';
+  const { controls, shown, pager } = filterByVerdict(request, entries, {
+    view: 'probes',
+    failedLabel: 'Failed',
+    reasonOf: ({ result }) => result.failure?.reason,
+    textOf: searchText,
+  });
+  const none = entries.length ? 'No recent probe matches.' : NONE_YET;
   return html`<section class="card" aria-labelledby="recent">
-<div class="head"><h2 id="recent">Recent probes</h2>
-<nav class="chips" aria-label="By result">${chip(undefined, 'All', found)}${chip('failed', 'Failed', failed)}${reasons.map(([reason, group]) => chip(reason, reason, group))}</nav>
-${filterForm(request, 'Target, module or error', { only })}</div>
-${shown.length ? resultTable(links, shown) : html`<p class="pad quiet">${none}</p>`}${pager}</section>`;
+<div class="head"><h2 id="recent">Recent probes</h2>${controls}</div>
+${shown.length ? resultTable(request.links, shown) : html`<p class="pad quiet">${none}</p>`}${pager}</section>`;
 }
 
 /** Finds the history entry of a probe that has just run, by its module and its duration to the nanosecond. */

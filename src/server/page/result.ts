@@ -80,6 +80,23 @@ ${leftOut > 0 && html`<p class="quiet">${plural(leftOut, 'more check')} not show
   );
 }
 
+function redirectsPanel({ redirects }: ProbeResult): Content {
+  const items = redirects?.map(
+    ({ status, from, to }) => html`<li>${badge('quiet', String(status))}<span>${from} → ${to}</span></li>`,
+  );
+  return items && html`<section class="across"><h3>Redirects</h3><ol class="checks">${items}</ol></section>`;
+}
+
+function extractedPanel({ extracted }: ProbeResult): Content {
+  const pairs = extracted
+    ?.slice(0, MAX_CHECKS)
+    .map(
+      ({ name, value, problem }) =>
+        html`<dt>${truncate(name)}</dt><dd>${problem ? html`<span class="warn">nothing: ${problem}</span>` : value}</dd>`,
+    );
+  return pairs && html`<section><h3>Extracted</h3><dl class="pairs">${pairs}</dl></section>`;
+}
+
 function logItem({ time, level, message, fields = {} }: LogLine, start: number): Html {
   const tone = level === 'error' ? 'bad' : level === 'warn' ? 'warn' : '';
   const pairs = Object.entries(fields).map(
@@ -101,7 +118,13 @@ function detailSections(result: ProbeResult): Content {
 
 /** `id` is the result's id in the history, if it is there. `more` goes at the bottom of the card. */
 export function resultCard(links: Links, result: ProbeResult, id: number | undefined, more: Content): Html {
-  const panels = [waterfallPanel(result), chainPanel(result, startOf(result)), checksPanel(result)].filter(Boolean);
+  const panels = [
+    redirectsPanel(result),
+    waterfallPanel(result),
+    chainPanel(result, startOf(result)),
+    checksPanel(result),
+    extractedPanel(result),
+  ].filter(Boolean);
   return html`<article class="card" aria-label="Result">${verdictHeader(links, result, id)}
 ${panels.length > 0 && html`<div class="pad panels">${panels}</div>`}${detailSections(result)}${more}</article>`;
 }

@@ -6,12 +6,15 @@ import { html } from './html.ts';
 import { Links } from './links.ts';
 import { modulesView, moduleView } from './modules-view.ts';
 import { notice, number } from './parts.ts';
-import { historyEntryView, homeView, probeResultView } from './probes-view.ts';
+import { historyEntryView, homeView, probeResultView, recentProbesView } from './probes-view.ts';
 import { suitesView, suiteView } from './suites-view.ts';
 import type { PageRequest, View } from './view.ts';
 
 const POLICY =
   "default-src 'none'; style-src 'self'; script-src 'self'; img-src 'self'; form-action 'self'; base-uri 'none'";
+
+const LIVENESS =
+  'Sonde is running. This is a liveness answer, and says nothing about any target: /suites runs every suite, and /health/NAME runs one.';
 
 /** Keeps the web config's own policy, and omits `frame-ancestors` if that would override its X-Frame-Options. */
 function setHeaders(context: Context): void {
@@ -29,20 +32,21 @@ function viewFor(request: PageRequest): View | Promise<View> {
   const { context, query, links } = request;
   // A liveness check needs neither the history nor the modules.
   if (context.path !== '/' && !context.get('Accept').includes('text/html'))
-    return { title: '', body: html`<p>Sonde is running. <a href="${links.page()}">See the recent probes</a>.</p>` };
+    return { title: '', body: html`<p>${LIVENESS} <a href="${links.page()}">See the targets</a>.</p>` };
   if (query.get('target')?.trim()) return probeResultView(request);
   if (query.get('module')) return moduleView(request);
   if (query.has('id')) return historyEntryView(request);
   if (query.get('suite')) return suiteView(request);
+  if (query.get('view') === 'probes') return recentProbesView(request);
   if (query.get('view') === 'modules') return modulesView(request);
   return query.get('view') === 'suites' ? suitesView(request) : homeView(request);
 }
 
 /** The whole document around a view. */
-function layout({ state: { store }, links }: PageRequest, { title, tab, body }: View): string {
+function layout({ context, state: { store }, links }: PageRequest, { title, tab, body }: View): string {
   const { modules, suites } = store.current;
   const tabLink = (name: View['tab'], label: string, count?: number) =>
-    html`<a href="${links.page({ view: name === 'probes' ? undefined : name })}"${name === tab && html` aria-current="page"`}>${label}${count !== undefined && html` <span class="quiet">${number(count)}</span>`}</a>`;
+    html`<a href="${links.page({ view: name === 'targets' ? undefined : name })}"${name === tab && html` aria-current="page"`}>${label}${count !== undefined && html` <span class="quiet">${number(count)}</span>`}</a>`;
   return html`<!doctype html>
 <html lang="en">
 <head>
@@ -58,11 +62,12 @@ function layout({ state: { store }, links }: PageRequest, { title, tab, body }: 
 <a class="skip" href="#main">Skip to the content</a>
 <header><div>
 <h1><img src="${links.page(assetQuery('icon.svg'))}" alt="" width="20" height="20">Sonde</h1>
-<nav class="tabs" aria-label="Views">${tabLink('probes', 'Probes')}${tabLink('modules', 'Modules', modules.size)}${tabLink('suites', 'Suites', suites.size)}</nav>
+<nav class="tabs" aria-label="Views">${tabLink('targets', 'Targets')}${tabLink('probes', 'Probes')}${tabLink('modules', 'Modules', modules.size)}${tabLink('suites', 'Suites', suites.size)}</nav>
 <nav class="raw" aria-label="Plain text"><a href="${links.route('metrics')}">Metrics</a><a href="${links.route('config')}">Config</a></nav>
 </div></header>
 <main id="main">
 ${!store.lastLoadSucceeded && notice('The last reload failed.', 'The config from before it is still in force. Sonde’s log has the errors.')}
+${tab && /^\/health\/?$/.test(context.path) && notice('No probe was run.', LIVENESS)}
 ${body}
 </main>
 </body>

@@ -109,8 +109,12 @@ details > :not(summary) { margin: 0 16px 12px; }
 .rows .tight { width: 1%; font-variant-numeric: tabular-nums; white-space: nowrap; }
 .rows .name { min-width: 7rem; }
 .rows .target { min-width: 11rem; }
-.recent .target { width: 22%; }
-.recent .name { width: 10%; }
+.recent .target, .targets .target { width: 22%; }
+.recent .name, .targets .name { width: 10%; }
+.targets .name { min-width: 5.5rem; }
+.strip { display: inline-flex; align-items: flex-end; justify-content: flex-end; gap: 1px; width: 99px; height: 14px; border-radius: 2px; background: var(--well); vertical-align: -2px; }
+.strip i { width: 4px; height: 8px; border-radius: 1px; background: currentColor; }
+.strip .bad { height: 14px; }
 .suites .name { width: 22%; }
 .tight .actions { flex-wrap: nowrap; }
 .tight button { height: 1.75rem; }
@@ -140,7 +144,7 @@ details > :not(summary) { margin: 0 16px 12px; }
   .rows .wide { flex-basis: 100%; order: 1; }
   .tree .target.wide { flex-basis: auto; order: 0; }
   .verdict .actions { row-gap: 2px; }
-  .recent .target, .tree .target:not(.wide) { flex: 1 1 calc(100% - 5rem); }
+  .recent .target, .targets .target, .tree .target:not(.wide) { flex: 1 1 calc(100% - 5rem); }
 }
 @media (max-width: 32rem) {
   h1 { padding-top: 6px; }

@@ -17,7 +17,7 @@ interface Row {
   readonly health?: Health;
   /** Set if the row is for one address of a leaf with `all_addresses`. */
   readonly address?: string;
-  readonly hasWaves?: boolean;
+  readonly showsOrder?: boolean;
 }
 
 /** Yields a row, then its descendants in the order in which they run. */
@@ -30,10 +30,16 @@ function* rowsFrom(row: Row): Generator<Row> {
     return;
   }
   const healths = new Map(health?.components?.map((each) => [each.name, each]));
-  const hasWaves = new Set(component.components.map(({ order }) => order)).size > 1;
+  const showsOrder = new Set(component.components.map(({ order }) => order)).size > 1;
   for (const child of component.components.toSorted((a, b) => a.order - b.order)) {
     const { name } = child;
-    yield* rowsFrom({ path: [...path, name], depth: depth + 1, component: child, health: healths.get(name), hasWaves });
+    yield* rowsFrom({
+      path: [...path, name],
+      depth: depth + 1,
+      component: child,
+      health: healths.get(name),
+      showsOrder,
+    });
   }
 }
 
@@ -73,11 +79,11 @@ export function suiteTree(
   const shown = (failed.length ? failed : all).slice(0, MAX_ROWS);
   const entryOf = entryFinder(entries);
 
-  const rows = shown.map(({ path, depth, component, health, address, hasWaves }) => {
+  const rows = shown.map(({ path, depth, component, health, address, showsOrder }) => {
     const leaf = isGroup(component) ? undefined : component;
     const name = html`<a href="${links.page({ suite: path.join('/') })}">${truncate(component.name)}</a>`;
     const notes = [
-      hasWaves && `wave ${component.order}`,
+      showsOrder && `order ${component.order}`,
       component.always && 'always',
       isGroup(component) && component.failFast && 'fail fast',
     ].filter(Boolean);

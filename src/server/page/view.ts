@@ -15,7 +15,7 @@ export interface PageRequest {
 
 export interface View {
   readonly title: string;
-  readonly tab?: 'probes' | 'modules' | 'suites';
+  readonly tab?: 'targets' | 'probes' | 'modules' | 'suites';
   readonly status?: number;
   readonly body: Content;
 }

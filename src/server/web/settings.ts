@@ -27,12 +27,12 @@ const HEADERS: Record<string, string[]> = {
 
 const tlsServer = block('Serve HTTPS.', {
   cert_file: text('The server’s certificate and intermediates, as PEM. Paths are relative to this file.'),
-  cert: text('The same, inline.'),
+  cert: text('The certificate as PEM text, instead of a file.'),
   key_file: text('Its key, as PEM.'),
-  key: secret('The same, inline.'),
+  key: secret('The key as PEM text, instead of a file.'),
   client_auth_type: oneOf('Whether clients need a certificate.', CLIENT_AUTH, ''),
   client_ca_file: text('The CAs of client certificates.'),
-  client_ca: text('The same, inline.'),
+  client_ca: text('Those CAs as PEM text, instead of a file.'),
   client_allowed_sans: list(
     'Let in only client certificates with one of these subject alternative names.',
     text(),
@@ -63,7 +63,7 @@ const passwordHash = secret().map((hash) => {
 
 export const webConfigFile = block('The file of `--web.config.file`.', {
   tls_server_config: tlsServer,
-  http_server_config: block('', {
+  http_server_config: block('HTTP/2, and response headers.', {
     http2: flag('Offer HTTP/2 over TLS.', true),
     headers: mapOf(`Headers for every answer: ${Object.keys(HEADERS).join(', ')}.`, text()).map((headers, at) => {
       for (const [name, value] of headers) {
@@ -80,8 +80,8 @@ export const webConfigFile = block('The file of `--web.config.file`.', {
     passwordHash,
   ),
   rate_limit: block('Answer HTTP 429 to requests beyond this rate.', {
-    interval: duration('The time in which one more request is earned.'),
-    burst: integer('How many can be saved up.', { minimum: 0 }),
+    interval: duration('Allow one request in each such interval, on average.'),
+    burst: integer('How many requests may arrive at once.', { minimum: 0 }),
   }),
 });
 export type WebSettings = Infer<typeof webConfigFile>;

@@ -49,7 +49,7 @@ export async function openQuic(
   });
   if (ip && splitHostPort(quic.peer)[0] !== ip) fallback?.onUse();
 
-  probe.enter('tls', `in the QUIC handshake with ${quic.peer}`);
+  probe.enter('tls', `doing the QUIC handshake with ${quic.peer}`);
   const tls = await sessionOf(probe, quic.peer, client, serverName, await quic.handshake());
   onTls?.(tls);
   requireTrust(tls);

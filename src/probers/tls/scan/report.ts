@@ -5,7 +5,7 @@ import { breaches } from './compliance.ts';
 import type { Observations } from './observations.ts';
 import { PROFILES, type Profile } from './profiles.ts';
 
-const scanComplete = gauge('probe_tls_scan_complete', '1 if the scan got an answer to all that it asked');
+const scanComplete = gauge('probe_tls_scan_complete', '1 if the scan finished, and 0 if it was cut short');
 const versionSupported = gauge(
   'probe_tls_version_supported',
   '1 if the server accepts the version, 0 if not; absent if the scan could not tell',
