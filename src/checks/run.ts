@@ -38,9 +38,9 @@ export async function runChecks(
     const outcome = outcomes[index] as Outcome;
     const source = probe.redactor.redact(expressions.programs[index]?.source as string);
     if (outcome.value === true) return { name, source, severity };
-    const problem = probe.redactor.redact(
-      `${message || `the check ${name} failed`}: ${explain(probe, source, outcome)}`,
-    );
+    const isNamed = name !== String(index);
+    const start = message || (isNamed ? `the check ${name} failed` : '');
+    const problem = probe.redactor.redact(`${start && `${start}: `}${explain(probe, source, outcome)}`);
     probe.log.debug('A check failed', { check: name, severity, error: problem });
     return { name, source, severity, problem };
   });

@@ -1,6 +1,5 @@
 // `sonde probe` without a config file.
 import { readFileSync } from 'node:fs';
-import tls from 'node:tls';
 import dnsPacket from 'dns-packet';
 import { describe, expect, it } from 'vitest';
 import { WebSocketServer } from 'ws';
@@ -19,7 +18,7 @@ import {
   serveHttp,
   serveHttps,
   serveSilence,
-  serveTcp,
+  serveSmtp,
 } from '../support/servers.ts';
 import { serveSsh } from '../support/ssh.ts';
 
@@ -38,14 +37,7 @@ const secureSocket = await serveHttps(leaf);
 new WebSocketServer({ server: secureSocket.server });
 const health = grpcHealth((service) => (service === 'sick' ? 2 : 1));
 const [grpc, grpcs] = [await serveH2c(health), await serveHttps(leaf, health)];
-const mail = await serveTcp((socket) => {
-  socket.write('220 mail\r\n');
-  socket.on('data', function onLine(line) {
-    if (!String(line).startsWith('STARTTLS')) return socket.write('250-mail\r\n250 STARTTLS\r\n');
-    socket.off('data', onLine).write('220 go\r\n');
-    new tls.TLSSocket(socket, { isServer: true, key: leaf.key, cert: leaf.cert }).on('error', () => {});
-  });
-});
+const mail = await serveSmtp(leaf);
 const dns = await serveDns((query) => {
   const [{ name, type }] = dnsPacket.decode(query).questions;
   const data = { A: '192.0.2.7', MX: { preference: 10, exchange: 'mx.shop.test' } }[type];

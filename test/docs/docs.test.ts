@@ -58,7 +58,30 @@ it('has valid schemas, of which the editors’ takes Go’s spellings but no unk
   expect(fitsEditorSchema(parse('modules: {m: {prober: http, http: {tls_config: {insecure: true}}}}'))).toBe(false);
 });
 
-it.each(pages)('links only to files that exist in %s', (page) => {
-  const links = [...read(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, path]) => path);
-  expect(links.filter((path) => !existsSync(join(ROOT, dirname(page), path)))).toEqual([]);
+const { files } = JSON.parse(read('package.json'));
+const isUnder = (path, entry) => `${path}/`.startsWith(`${entry}/`);
+const isPackaged = (path) =>
+  ['README.md', 'LICENSE', ...files].some((entry) => isUnder(path, entry)) &&
+  !files.some((entry) => isUnder(`!${path}`, entry));
+
+const withoutCode = (page) => read(page).replace(/```.*?```/gs, '');
+const anchorsOf = (page) =>
+  [...withoutCode(page).matchAll(/^#+ (.*)/gm)].map(([, heading]) =>
+    heading
+      .toLowerCase()
+      .replace(/[^\w -]/g, '')
+      .replaceAll(' ', '-'),
+  );
+
+it.each([...pages, 'CONTRIBUTING.md'])('links only to what a reader of %s has', (page) => {
+  const broken = [...withoutCode(page).matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].filter(([, link, anchor]) => {
+    const path = link ? join(dirname(page), link) : page;
+    if (!existsSync(join(ROOT, path)) || (isPackaged(page) && !isPackaged(path))) return true;
+    return anchor && !anchorsOf(path).includes(anchor);
+  });
+  expect(broken.map(([link]) => link)).toEqual([]);
+});
+
+it('lists every page of the manual in the README', () => {
+  expect(pages.slice(1).filter((page) => isPackaged(page) && !read('README.md').includes(`](${page}`))).toEqual([]);
 });

@@ -37,12 +37,9 @@ it.each([
   ],
   [
     'response.json.no == 1',
-    'the check 0 failed: `response.json.no == 1` cannot be evaluated (No such key: no): response.json.no is missing',
+    '`response.json.no == 1` cannot be evaluated (No such key: no): response.json.no is missing',
   ],
-  [
-    'response.json.status',
-    'the check 0 failed: `response.json.status` is not true or false: response.json.status is "ok"',
-  ],
+  ['response.json.status', '`response.json.status` is not true or false: response.json.status is "ok"'],
   ['response.headers["set-cookie"] == ""', expect.stringContaining('is "sid=<secret>; Path=/"')],
 ])('shows what %j saw', async (check, message) => {
   expect(await probe(http({ checks: [check] }), site.url)).toMatchObject({

@@ -25,7 +25,7 @@ it('counts targets and not probes, with failures first and then the nearest expi
   const { rows, words } = await open(sonde);
   expect(words).toMatch(/All 4 Down 1 http_status 1 .*one replica’s view/);
   expect(rows).toEqual([
-    expect.stringMatching(/^Down \S+\/down web http_status .*status 503/),
+    expect.stringMatching(/^Down \S+\/down http_status .*status 503.* web /),
     expect.stringMatching(new RegExp(`^Up ${near.url} .* 12 days left`)),
     expect.stringContaining(`Up ${far.url} `),
     expect.stringContaining(`Up ${site.url} `),
@@ -49,7 +49,7 @@ it('says since when, shows the last 20 verdicts, and forgets a target that is no
   later(4);
   await probe(1);
   const { rows, text } = await open(sonde);
-  expect(rows[0]).toMatch(/^Down .* wanted 2xx 4 min /);
+  expect(rows[0]).toMatch(/^Down .* wanted 2xx web 4 min /);
   expect(text.match(/(?<=<i class=")\w+/g)).toEqual([...Array(18).fill('good'), 'bad', 'bad']);
   later(15);
   expect(await rowsOf(sonde)).toEqual([]);

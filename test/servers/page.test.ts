@@ -57,7 +57,7 @@ const resultOf = (page) => page.getByRole('article').innerText();
 const backgroundOf = (page) => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
 
 it.each([true, false])('runs a probe by keyboard, with JavaScript %s', async (javaScriptEnabled) => {
-  const page = await visit(home, { javaScriptEnabled });
+  const page = await visit(javaScriptEnabled ? home : `${home}?view=probes`, { javaScriptEnabled });
   await page.locator('[name=target]:focus').waitFor();
   await page.keyboard.type(`${site.url}/down`);
   await page.keyboard.press('Tab');

@@ -92,6 +92,17 @@ export const serveH2c = (handler, where = {}) => serveRequests(http2.createServe
 
 export const serveTcp = (onSocket, where = {}) => listen(net.createServer(onSocket), where);
 
+/** Just enough of a mail server to get as far as TLS. */
+export const serveSmtp = ({ key, cert }) =>
+  serveTcp((socket) => {
+    socket.write('220 mail\r\n');
+    socket.on('data', function onLine(line) {
+      if (!String(line).startsWith('STARTTLS')) return socket.write('250-mail\r\n250 STARTTLS\r\n');
+      socket.off('data', onLine).write('220 go\r\n');
+      new tls.TLSSocket(socket, { isServer: true, key, cert }).on('error', () => {});
+    });
+  });
+
 export const serveSilence = (where = {}) => serveTcp((socket) => socket.resume(), where);
 
 export const serveTls = (

@@ -23,18 +23,18 @@ function emptyFormValues({ state }: PageRequest): FormValues {
   return { module: modules.has(DEFAULT_MODULE) ? DEFAULT_MODULE : first, target: '', hostname: '', params: [] };
 }
 
+/** Until there are targets to list, the form comes first. */
 export function homeView(request: PageRequest): View {
-  const body = [
-    probeForm(request, emptyFormValues(request), { autofocus: !request.query.size }),
-    targetList(request),
-    refusedRequests(request.state.refusals.list()),
-  ];
-  return { title: '', tab: 'targets', body };
+  const { targets, refusals } = request.state;
+  const states = targets.list();
+  const form = probeForm(request, emptyFormValues(request), { autofocus: !states.length });
+  const lists = [refusedRequests(refusals.list()), targetList(request, states)];
+  return { title: '', tab: 'targets', body: states.length ? [lists, form] : [form, lists] };
 }
 
 export function recentProbesView(request: PageRequest): View {
-  const body = [probeForm(request, emptyFormValues(request)), recentProbes(request, request.state.history.list())];
-  return { title: 'Recent probes', tab: 'probes', body };
+  const form = probeForm(request, emptyFormValues(request), { autofocus: request.query.size === 1 });
+  return { title: 'Recent probes', tab: 'probes', body: [form, recentProbes(request, request.state.history.list())] };
 }
 
 function run({ context, state, query }: PageRequest, values: FormValues) {

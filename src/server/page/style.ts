@@ -109,9 +109,8 @@ details > :not(summary) { margin: 0 16px 12px; }
 .rows .tight { width: 1%; font-variant-numeric: tabular-nums; white-space: nowrap; }
 .rows .name { min-width: 7rem; }
 .rows .target { min-width: 11rem; }
-.recent .target, .targets .target { width: 22%; }
+.recent .target { width: 22%; }
 .recent .name, .targets .name { width: 10%; }
-.targets .name { min-width: 5.5rem; }
 .strip { display: inline-flex; align-items: flex-end; justify-content: flex-end; gap: 1px; width: 99px; height: 14px; border-radius: 2px; background: var(--well); vertical-align: -2px; }
 .strip i { width: 4px; height: 8px; border-radius: 1px; background: currentColor; }
 .strip .bad { height: 14px; }
@@ -119,6 +118,7 @@ details > :not(summary) { margin: 0 16px 12px; }
 .tight .actions { flex-wrap: nowrap; }
 .tight button { height: 1.75rem; }
 .name .quiet, .target .quiet { margin-left: 4px; font-size: 0.8125rem; }
+.target p.quiet { margin-left: 0; }
 .recent tr > :nth-child(5), .tree tr > :nth-child(6) { text-align: right; }
 .indent { display: inline-block; width: 1.25rem; }
 .indent:has(+ :not(.indent))::before { content: ""; display: block; width: 0.6rem; height: 0.5rem; margin: 0 0 0.25rem 0.2rem; border: solid var(--edge); border-width: 0 0 1px 1px; }

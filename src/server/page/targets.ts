@@ -9,7 +9,7 @@ import { permalink } from './result.ts';
 import { filterByVerdict } from './verdict-filter.ts';
 import type { PageRequest } from './view.ts';
 
-const HEADINGS = ['Now', 'Target', 'Module', 'Why', 'Since', 'Certificate', `Last ${RECENT_VERDICTS} probes`, 'Debug'];
+const HEADINGS = ['Now', 'Target', 'Module', 'Since', 'Certificate', `Last ${RECENT_VERDICTS} probes`, 'Debug'];
 const DAY_MS = 86_400_000;
 
 /** Failures come first, the newest on top. Then come the certificates that expire soonest. */
@@ -46,9 +46,9 @@ function row(links: Links, state: TargetState, entry: Entry | undefined): Html {
   const more = [hostname, query].filter(Boolean).join(' ');
   const again = `${links.page({ module, target, hostname })}${query && `&${query}`}`;
   return html`<tr><td class="tight">${verdictBadge(!reason)}</td>
-<td class="target">${entry ? html`<a href="${permalink(links, entry.id, entry.result)}">${truncate(target)}</a>` : truncate(target)}${more && html` <span class="quiet">${truncate(more)}</span>`}</td>
+<td class="target">${entry ? html`<a href="${permalink(links, entry.id, entry.result)}">${truncate(target)}</a>` : truncate(target)}${more && html` <span class="quiet">${truncate(more)}</span>`}
+${reason && html`<p class="quiet"><code class="bad">${reason}</code> ${message}</p>`}</td>
 <td class="name">${truncate(module)}</td>
-<td class="wide">${reason && html`<code class="bad">${reason}</code> <span class="quiet">${message}</span>`}</td>
 <td class="tight quiet">${since(state)}</td>
 <td class="tight">${expiry(state)}</td>
 <td class="tight">${strip(state)}</td>
@@ -56,10 +56,9 @@ function row(links: Links, state: TargetState, entry: Entry | undefined): Html {
 }
 
 /** The latest verdict of each module and target. */
-export function targetList(request: PageRequest): Html {
+export function targetList(request: PageRequest, states: readonly TargetState[]): Html {
   const { targets, history } = request.state;
-  const states = targets.list().sort(byUrgency);
-  const { controls, shown, pager } = filterByVerdict(request, states, {
+  const { controls, shown, pager } = filterByVerdict(request, states.toSorted(byUrgency), {
     failedLabel: 'Down',
     reasonOf: ({ reason }) => reason,
     textOf: ({ key, reason = '', message }) => `${key} ${reason} ${message}`,
