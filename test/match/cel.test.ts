@@ -4,7 +4,7 @@ import { Scope } from '../../src/context/scope.ts';
 import { Budget } from '../../src/match/cel/budget.ts';
 import { Expressions } from '../../src/match/cel/expressions.ts';
 import { CelProgram } from '../../src/match/cel/program.ts';
-import { BODY_FACTS } from '../../src/probers/http/settings.ts';
+import { BODY_FACTS } from '../../src/probers/http/rule-settings.ts';
 import { Refusal } from '../../src/result/failure.ts';
 
 const compile = (source) => new Expressions(BODY_FACTS, [new CelProgram(source, BODY_FACTS)]);

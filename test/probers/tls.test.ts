@@ -70,7 +70,7 @@ describe('the chain', () => {
   const withoutIntermediate = (leaf) => ({ ...leaf, cert: leaf.pem });
   it.each([
     ['expired', () => pki.issue(past), 'cert_expired', /"CN=localhost" expired at .* \(2 days ago\)/],
-    ['not yet valid', () => pki.issue({ from: 3 }), 'cert_not_yet_valid', /in 3 days/],
+    ['not yet valid', () => pki.issue({ from: 3.5 }), 'cert_not_yet_valid', /in 3 days/],
     ['under an expired issuer', () => pki.issue({ issuer: issuer(past) }), 'cert_expired', /"CN=Odd CA" expired/],
     [
       'for another name',

@@ -10,6 +10,7 @@ import { filterByVerdict } from './verdict-filter.ts';
 import type { PageRequest } from './view.ts';
 
 const HEADINGS = ['Now', 'Target', 'Module', 'Since', 'Certificate', `Last ${RECENT_VERDICTS} probes`, 'Debug'];
+const MAX_LINK_LENGTH = 1000;
 const DAY_MS = 86_400_000;
 
 /** Failures come first, the newest on top. Then come the certificates that expire soonest. */
@@ -44,6 +45,7 @@ function row(links: Links, state: TargetState, entry: Entry | undefined): Html {
   const { module, target, hostname, query } = nameOf(state);
   const { reason, message, key } = state;
   const more = [hostname, query].filter(Boolean).join(' ');
+  const canRepeat = key.length <= MAX_LINK_LENGTH && !key.includes(SECRET);
   const again = `${links.page({ module, target, hostname })}${query && `&${query}`}`;
   return html`<tr><td class="tight">${verdictBadge(!reason)}</td>
 <td class="target">${entry ? html`<a href="${permalink(links, entry.id, entry.result)}">${truncate(target)}</a>` : truncate(target)}${more && html` <span class="quiet">${truncate(more)}</span>`}
@@ -52,7 +54,7 @@ ${reason && html`<p class="quiet"><code class="bad">${reason}</code> ${message}<
 <td class="tight quiet">${since(state)}</td>
 <td class="tight">${expiry(state)}</td>
 <td class="tight">${strip(state)}</td>
-<td class="tight"><div class="actions">${!key.includes(SECRET) && html`<a rel="nofollow" href="${again}">Probe</a>`}${entry && html`<a href="${links.route('logs', { id: entry.id })}">Logs</a>`}</div></td></tr>`;
+<td class="tight"><div class="actions">${canRepeat && html`<a rel="nofollow" href="${again}">Probe</a>`}${entry && html`<a href="${links.route('logs', { id: entry.id })}">Logs</a>`}</div></td></tr>`;
 }
 
 /** The latest verdict of each module and target. */
