@@ -7,11 +7,11 @@ import { runSuite } from '../runner/suite.ts';
 import { didYouMeanOrList } from '../schema/suggest.ts';
 import type { Telemetry } from '../telemetry/index.ts';
 import type { CheckFlags } from './flags.ts';
-import { configOf, paintForOutput, probeRunner, withTelemetry } from './once.ts';
+import { loadConfig, paintForOutput, probeRunner, withTelemetry } from './one-shot.ts';
 import { print } from './print.ts';
 
 async function checkSuites(names: readonly string[], flags: CheckFlags, telemetry?: Telemetry): Promise<number> {
-  const { suites } = configOf(flags['config.file']);
+  const { suites } = loadConfig(flags['config.file']);
   if (!suites.size) throw new Error('the config has no suites; to check a config file, use sonde --config.check');
   const chosen = (names.length ? names : [...suites.keys()]).map((name) => {
     const component = findComponent(suites, name.split('/'));

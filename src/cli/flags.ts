@@ -53,7 +53,7 @@ function decimal(text: string): number {
   return Number(text);
 }
 
-function whole(text: string): number {
+function wholeNumber(text: string): number {
   if (!/^\d{1,9}$/.test(text)) throw new InvalidArgumentError('It must be a whole number, without a unit.');
   return Number(text);
 }
@@ -61,8 +61,9 @@ function whole(text: string): number {
 const upTo =
   (most: number) =>
   (text: string): number => {
-    if (whole(text) < 1 || whole(text) > most) throw new InvalidArgumentError(`It must be from 1 to ${most}.`);
-    return whole(text);
+    if (wholeNumber(text) < 1 || wholeNumber(text) > most)
+      throw new InvalidArgumentError(`It must be from 1 to ${most}.`);
+    return wholeNumber(text);
   };
 
 const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
@@ -88,7 +89,7 @@ export const SERVER_OPTIONS = [
   new Option('--config.check', 'Check the config file, and exit.'),
   new Option('--config.enable-auto-reload', 'Reload the config file whenever it has changed.'),
   new Option('--config.auto-reload-interval <seconds>', 'How often to look for such a change.')
-    .argParser(whole)
+    .argParser(wholeNumber)
     .default(30),
   new Option('--web.listen-address <address>', 'Where to listen; may be repeated. By default :9115.').argParser(
     repeated,
@@ -114,7 +115,7 @@ export const SERVER_OPTIONS = [
     '--history.limit <count>',
     'How many probes /logs keeps, and how many older failures. With 0 the page lists no targets either.',
   )
-    .argParser(whole)
+    .argParser(wholeNumber)
     .default(100),
   new Option('--log.level <level>', 'The least severe lines of the server to log.').choices(LEVELS).default('info'),
   new Option('--log.prober <level>', 'The same for probes: a failure is an error, and each step is debug.').default(

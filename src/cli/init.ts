@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { parseDocument, type YAMLMap, type YAMLSeq } from 'yaml';
 import { escapeControls } from '../output/logger.ts';
+import { shellQuote } from '../output/shell.ts';
 import { listPackaged, readPackaged } from '../packaged.ts';
 import { describeSystemError } from '../schema/files.ts';
 import { print } from './print.ts';
@@ -37,8 +38,6 @@ function writeNew(path: string, content: string | Buffer): boolean {
   }
 }
 
-const inShell = (word: string): string => (/^[\w./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`);
-
 /** Gives the exit code. */
 export function initCommand(folder: string): number {
   // Sonde would prefer a new modules.yaml to the user's blackbox.yml.
@@ -48,7 +47,7 @@ export function initCommand(folder: string): number {
     const path = name === 'modules.yaml' ? config : join(folder, name);
     print(`${writeNew(path, content) ? 'wrote' : 'kept '}  ${escapeControls(path)}\n`);
   }
-  const shown = (path: string) => escapeControls(inShell(path));
+  const shown = (path: string) => escapeControls(shellQuote(path));
   print(`
 Put your targets in ${shown(join(folder, 'prometheus/targets/example.yml'))}. Then run these, each in its own terminal:
 

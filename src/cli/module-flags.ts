@@ -66,12 +66,3 @@ export function applyFlags(builder: ModuleBuilder, flags: ProbeFlags): void {
     builder.set('--check', ['checks', count], expression);
   }
 }
-
-/** A name without such a record is NOERROR too. That fails, unless --set has said which answers are right. */
-export function requireDnsAnswer(builder: ModuleBuilder): void {
-  const settings = builder.valueAt(['dns']) as Record<string, unknown>;
-  if (Object.keys(settings).some((key) => key.startsWith('valid'))) return;
-  const type = String(settings.query_type);
-  const pattern = /^(ANY|TYPE\d+)$/.test(type) || /\W/.test(type) ? '.' : `\\t${type}\\t`;
-  builder.set('', ['dns', 'validate_answer_rrs', 'fail_if_none_matches_regexp'], [pattern]);
-}

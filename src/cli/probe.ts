@@ -1,17 +1,17 @@
 // `sonde probe`
 import type { Config } from '../config/config.ts';
 import { ModuleBuilder } from '../config/module-builder.ts';
-import { moduleFile } from '../output/module-file.ts';
 import { jointExposition, resultsJson } from '../output/results.ts';
 import { probeText } from '../output/terminal.ts';
 import { DEFAULT_MODULE, MAX_TIMEOUT_MS, type Module } from '../runner/module.ts';
 import { didYouMeanOrList } from '../schema/suggest.ts';
 import type { Telemetry } from '../telemetry/index.ts';
 import type { ProbeFlags } from './flags.ts';
-import { applyFlags, requireDnsAnswer } from './module-flags.ts';
-import { configOf, paintForOutput, probeRunner, withTelemetry } from './once.ts';
+import { applyFlags } from './module-flags.ts';
+import { loadConfig, paintForOutput, probeRunner, withTelemetry } from './one-shot.ts';
 import { print } from './print.ts';
-import { moduleForScheme } from './schemes.ts';
+import { moduleFile } from './print-module.ts';
+import { moduleForScheme, requireDnsAnswer } from './schemes.ts';
 
 const DEFAULT_TIMEOUT_MS = 10_000;
 
@@ -39,14 +39,14 @@ function withFlags(builder: ModuleBuilder, flags: ProbeFlags, config: Config | u
 
 function plan(targets: readonly string[], flags: ProbeFlags): Planned[] {
   if (flags.module) {
-    const config = configOf(flags['config.file']);
+    const config = loadConfig(flags['config.file']);
     const module = withFlags(new ModuleBuilder(namedModule(config, flags.module)), flags, config);
     return targets.map((target) => ({ module, target, typed: target }));
   }
   const wanted = targets.map((typed) => ({ typed, ...moduleForScheme(typed) }));
   // As at /probe, a URL is probed with the config's http_2xx. Other schemes do not depend on a file that lies around.
   const needsConfig = flags['config.file'] || wanted.some(({ name }) => name === DEFAULT_MODULE);
-  const config = needsConfig ? configOf(flags['config.file']) : undefined;
+  const config = needsConfig ? loadConfig(flags['config.file']) : undefined;
   const built = new Map<string, Module>();
   return wanted.map(({ name, written, target, typed }) => {
     const base = (name === DEFAULT_MODULE && config?.modules.get(name)) || { name, written };

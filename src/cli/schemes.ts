@@ -1,4 +1,5 @@
 // What `sonde probe` does with a target such as `smtp://mail.example.com` when no module is named.
+import type { ModuleBuilder } from '../config/module-builder.ts';
 import { hostPort, parseEndpoint } from '../net/address.ts';
 import { STARTTLS } from '../net/starttls.ts';
 import { hideUrlPassword } from '../result/redactor.ts';
@@ -22,11 +23,14 @@ interface Parts {
 
 type Scheme = (parts: Parts) => { prober: string; settings?: object; target: string };
 
+const wrongForm = (url: string, form: string): Error =>
+  new Error(`write ${JSON.stringify(hideUrlPassword(url))} as ${url.replace(/:.*/s, '')}://${form}`);
+
 /** Throws if the URL has a part that the probe would not use, because UP would then say too much. */
 function hostOf({ url, authority, path, query }: Parts, form: string, used: string[] = []): string {
   const parts = [...(authority.includes('@') ? ['login'] : []), ...(path ? ['path'] : []), ...query.keys()];
   if (authority && parts.every((part) => used.includes(part))) return authority;
-  throw new Error(`write ${JSON.stringify(hideUrlPassword(url))} as ${url.replace(/:.*/s, '')}://${form}`);
+  throw wrongForm(url, form);
 }
 
 const withUrl =
@@ -55,7 +59,8 @@ const grpc =
 const dns: Scheme = (parts) => {
   const { path, query } = parts;
   const form = 'server[:port]/name?type=A';
-  const target = hostOf(path ? parts : { ...parts, authority: '' }, form, ['path', 'type', 'class']);
+  if (!path) throw wrongForm(parts.url, form);
+  const target = hostOf(parts, form, ['path', 'type', 'class']);
   const settings = {
     query_name: path,
     query_type: query.get('type')?.toUpperCase() || 'A',
@@ -101,4 +106,13 @@ export function moduleForScheme(url: string): SchemeModule {
     written: { prober, [prober]: { preferred_ip_protocol: 'ip4', ...settings } },
     target,
   };
+}
+
+/** A name without such a record is NOERROR too. That fails, unless --set has said which answers are right. */
+export function requireDnsAnswer(builder: ModuleBuilder): void {
+  const settings = builder.valueAt(['dns']) as Record<string, unknown>;
+  if (Object.keys(settings).some((key) => key.startsWith('valid'))) return;
+  const type = String(settings.query_type);
+  const pattern = /^(ANY|TYPE\d+)$/.test(type) || /\W/.test(type) ? '.' : `\\t${type}\\t`;
+  builder.set('', ['dns', 'validate_answer_rrs', 'fail_if_none_matches_regexp'], [pattern]);
 }

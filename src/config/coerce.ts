@@ -54,6 +54,8 @@ export function typedText(source: string, { type, format }: Schema, isPlain = tr
   if (isPlain && (type === 'boolean' || !type) && /^(true|True|TRUE|false|False|FALSE)$/.test(source))
     return source.length === 4;
   if (type === 'boolean' && (TRUE.test(source) || FALSE.test(source))) return TRUE.test(source);
+  // In JSON data, `01234` is more likely a postcode than an octal number.
+  if (format === 'json' && /^0\d+$/.test(source)) return source;
   if (isPlain && (type === 'integer' || type === 'number' || !type)) return numberIn(source) ?? source;
   return format === 'bytes' ? Buffer.from(source).toString('latin1') : source;
 }

@@ -1,6 +1,6 @@
 import type { TargetPolicy } from '../net/policy.ts';
 import type { Module } from '../runner/module.ts';
-import { ConfigPath, type Path, type Problem, Problems, pathKey } from '../schema/config-path.ts';
+import { ConfigPath, isUnder, type Path, type Problem, Problems } from '../schema/config-path.ts';
 import { itemSchema, keySchema, type Schema } from '../schema/field.ts';
 import { didYouMean } from '../schema/suggest.ts';
 import { Coercer, typedText } from './coerce.ts';
@@ -20,7 +20,6 @@ export interface Setting {
 const MODULE_KEYS = Object.keys(commonKeys).filter((key) => key !== 'prober');
 
 const isText = ({ type }: Schema): boolean => [type].flat().includes('string');
-const startsWith = (path: Path, start: Path): boolean => `${pathKey(path)}\0`.startsWith(`${pathKey(start)}\0`);
 
 /** Makes a module out of another, or out of plain data, with single keys changed. It is checked as one in a file is. */
 export class ModuleBuilder {
@@ -97,9 +96,9 @@ export class ModuleBuilder {
     return { ...module, redacted, redactor: base.redactor.copy(module.redactor.secrets) };
   }
 
-  /** In a file some mistakes are only warnings, for blackbox_exporter's sake. A flag has no such excuse. */
+  /** A warning about a flag's value is an error. Only files are read as leniently as blackbox_exporter reads them. */
   private errorFor(problem: Problem): string[] {
-    const change = this.changes.findLast(({ path }) => startsWith(problem.path, path));
+    const change = this.changes.findLast(({ path }) => isUnder(problem.path, path));
     if (!change && problem.severity === 'warning') return [];
     const message = withoutEnvironment(problem, this.problems, this.base.redactor);
     const inner = problem.path.slice(change?.path.length ?? 0).join('.');

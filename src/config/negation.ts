@@ -2,7 +2,7 @@
 // `!` is swapped for a character that YAML takes as text, and swapped back when the value is read.
 
 /** Unicode keeps this character for a program's own use. */
-const STAND_IN = '\uffff';
+const PLACEHOLDER = '\uffff';
 
 const REAL_TAG = /(?:env|expand)\s|!(?:str|binary|null|bool|int|float|map|seq)\s|</;
 /** A word before a quoted or block text, which is no CEL. */
@@ -14,12 +14,12 @@ const NEGATION = new RegExp(`(?<=[\\s[{,])!(?!${REAL_TAG.source}|${TAG_ON_TEXT.s
  * text in which every candidate is hidden and numbered.
  */
 export function hideNegations(text: string, expressionsIn: (trial: string) => string[]): string {
-  const trial = text.replace(NEGATION, (_, offset) => `${STAND_IN}${offset}${STAND_IN}`);
+  const trial = text.replace(NEGATION, (_, offset) => `${PLACEHOLDER}${offset}${PLACEHOLDER}`);
   if (trial === text) return text;
-  const hidden = expressionsIn(trial).filter((source) => source.startsWith(STAND_IN));
+  const hidden = expressionsIn(trial).filter((source) => source.startsWith(PLACEHOLDER));
   const offsets = new Set(hidden.map((source) => Number.parseInt(source.slice(1), 10)));
-  return text.replace(NEGATION, (mark, offset) => (offsets.has(offset) ? STAND_IN : mark));
+  return text.replace(NEGATION, (mark, offset) => (offsets.has(offset) ? PLACEHOLDER : mark));
 }
 
 export const restoreNegation = (source: string): string =>
-  source.startsWith(STAND_IN) ? `!${source.slice(1)}` : source;
+  source.startsWith(PLACEHOLDER) ? `!${source.slice(1)}` : source;

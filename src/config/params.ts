@@ -3,7 +3,7 @@ import type { Prober } from '../probers/prober.ts';
 import { Refusal } from '../result/failure.ts';
 import { isSensitiveName } from '../result/redactor.ts';
 import type { Module } from '../runner/module.ts';
-import { ConfigPath, Problems, pathKey } from '../schema/config-path.ts';
+import { ConfigPath, isUnder, Problems } from '../schema/config-path.ts';
 import type { Schema } from '../schema/field.ts';
 import { didYouMean } from '../schema/suggest.ts';
 import { typedText } from './coerce.ts';
@@ -49,10 +49,10 @@ function readWith(prober: Prober, written: unknown, given: [name: string, schema
   }
   const problems = new Problems();
   const settings = prober.settings.read(validate(data, prober.settings.schema, problems), new ConfigPath(problems));
-  const isOfParameter = (path: string) =>
-    given.some(([name]) => `${path}\0`.startsWith(`${pathKey(name.split('.'))}\0`));
-  // In a file some mistakes are only warnings, for blackbox_exporter's sake. A parameter has no such excuse.
-  const [problem] = problems.all.filter(({ severity, path }) => severity === 'error' || isOfParameter(pathKey(path)));
+  // A warning about a parameter is an error. Only files are read as leniently as blackbox_exporter reads them.
+  const problem = problems.all.find(
+    ({ severity, path }) => severity === 'error' || given.some(([name]) => isUnder(path, name.split('.'))),
+  );
   if (problem)
     throw new Refusal('bad_request', `the parameter ${problem.path.join('.')} is not valid: ${problem.message}`);
   return settings as object;

@@ -5,6 +5,9 @@ import type { ConfigPath } from '../schema/config-path.ts';
 import { itemSchema, keySchema, type Schema } from '../schema/field.ts';
 import { hasReference } from './environment.ts';
 
+/** A journey's `Bearer {{ token }}` holds no secret until it is filled in. */
+const ONLY_A_CAPTURE = /^((Bearer|Basic|Token) )?\{\{ *\w+ *\}\}$/i;
+
 /** The variable's name is part of the secret, so it is not repeated. */
 function warnIfUnexpanded(secret: string, at: ConfigPath): void {
   if (!at.isFromEnvironment && hasReference(secret))
@@ -39,9 +42,10 @@ export function redact(
   if (value === undefined || value === null || value === '') return value;
   const bytes = schema.format === 'bytes' ? Buffer.from(String(value), 'latin1') : undefined;
   const text = String(bytes ?? value);
-  if (schema.writeOnly || at.isFromEnvironment || (isSensitive && schema.format !== 'file')) {
+  const isNamedSecret = isSensitive && schema.format !== 'file' && !ONLY_A_CAPTURE.test(text);
+  if (schema.writeOnly || at.isFromEnvironment || isNamedSecret) {
     warnIfUnexpanded(text, at);
-    if (typeof value === 'string')
+    if (typeof value === 'string' || (isNamedSecret && typeof value === 'number'))
       for (const secret of new Set([text, ...at.environmentSecrets]))
         secrets.push(secret, ...(/^\w+ (\S+)$/.exec(secret)?.slice(1) ?? []));
     // Messages name the host of a URL by itself.

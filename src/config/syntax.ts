@@ -43,8 +43,8 @@ function readApostrophes(document: Document, text: string): void {
 
 const endsTooEarly = ({ message }: YAMLError): boolean => /^Missing closing .quote|sufficiently indented/.test(message);
 
-/** Slips that cannot be seen in the line, or that the library has no word for. */
-const SLIPS: [RegExp, string][] = [
+/** Mistakes that cannot be seen in the line, or that the library has no word for. */
+const COMMON_MISTAKES: [RegExp, string][] = [
   [/^[ -]*\t/, 'the line is indented with a tab: use spaces'],
   [/:\u00a0/, 'a no-break space (U+00A0) follows the colon: use a plain space'],
   [/^```/, 'the line is a Markdown code fence: remove it'],
@@ -66,34 +66,34 @@ function parse(text: string) {
  * changes neither its meaning nor any line number.
  */
 function parseIndenting(text: string, first: ReturnType<typeof parse>): ReturnType<typeof parse> | undefined {
-  let [mended, parsed, lastAt] = [text, first, -1];
+  let [reindented, parsed, lastAt] = [text, first, -1];
   for (let count = 0; count < MAX_INDENTED_LINES; count++) {
     const [error] = parsed.errors;
     if (!error) return parsed;
     if (!endsTooEarly(error)) return undefined;
     const [position] = error.pos;
-    const at = mended[position] === '\n' ? position + 1 : mended.lastIndexOf('\n', position) + 1;
+    const at = reindented[position] === '\n' ? position + 1 : reindented.lastIndexOf('\n', position) + 1;
     if (at <= lastAt) return undefined;
     lastAt = at;
-    mended = `${mended.slice(0, at)}${' '.repeat(40)}${mended.slice(at)}`;
-    parsed = parse(mended);
+    reindented = `${reindented.slice(0, at)}${' '.repeat(40)}${reindented.slice(at)}`;
+    parsed = parse(reindented);
   }
   return undefined;
 }
 
 /**
  * After one mistake the library has lost its place in the file, and finds fault with lines that are right. So this
- * keeps only the errors that stand by themselves, and one other if there is no slip to explain it.
+ * keeps only the errors that stand by themselves, and one other if there is no common mistake to explain it.
  */
 function problemsOf(errors: readonly YAMLError[], lines: string[], lineAt: ParsedYaml['lineAt']): SyntaxProblem[] {
   const found = errors.map((error) => {
     const { code, pos, message } = error;
     const line = lineAt(message.startsWith('Missing closing') ? Math.max(0, pos[0] - 1) : pos[0]);
-    const slip = SLIPS.find(([pattern]) => pattern.test(lines[line - 1] ?? ''))?.[1];
-    const standsAlone = Boolean(slip) || code === 'BAD_DQ_ESCAPE';
-    return { line, slip, standsAlone, message: slip ?? MESSAGES[code]?.(error) ?? message };
+    const mistake = COMMON_MISTAKES.find(([pattern]) => pattern.test(lines[line - 1] ?? ''))?.[1];
+    const standsAlone = Boolean(mistake) || code === 'BAD_DQ_ESCAPE';
+    return { line, mistake, standsAlone, message: mistake ?? MESSAGES[code]?.(error) ?? message };
   });
-  const other = found.some(({ slip }) => slip) ? undefined : found.find(({ standsAlone }) => !standsAlone);
+  const other = found.some(({ mistake }) => mistake) ? undefined : found.find(({ standsAlone }) => !standsAlone);
   return found
     .filter((each) => each.standsAlone || each === other)
     .filter(({ line }, index, kept) => line !== kept[index - 1]?.line)

@@ -38,7 +38,7 @@ const ajv = new Ajv({
 });
 
 /** Where in the blocks under `schema` a key of that name belongs. */
-function homesOf(key: string, { properties = {} }: Schema): string[] {
+function blocksWithKey(key: string, { properties = {} }: Schema): string[] {
   return Object.entries(properties).flatMap(([name, child]) =>
     Object.hasOwn(child.properties ?? {}, key) ? [name] : [],
   );
@@ -48,9 +48,9 @@ function unknownKey(key: string, schema: Schema, parent: Schema | undefined): st
   const known = Object.keys(schema.properties ?? {});
   const renamed = Object.hasOwn(RENAMED, key) ? RENAMED[key]?.filter((name) => known.includes(name)) : undefined;
   if (renamed?.length) return `unknown key; it is now ${renamed.map((name) => `"${name}"`).join(' and ')}`;
-  const homes = homesOf(key, schema);
-  if (homes.length)
-    return `unknown key here; it belongs inside ${homes
+  const blocks = blocksWithKey(key, schema);
+  if (blocks.length)
+    return `unknown key here; it belongs inside ${blocks
       .slice(0, 3)
       .map((name) => `"${name}"`)
       .join(' or ')}`;
@@ -120,20 +120,20 @@ function locate(pointer: string, data: unknown, root: Schema) {
 const OWN_RULES = ['type', 'enum', 'minimum', 'maximum', 'minLength', 'required'] as const;
 
 /** The rules of `schema` that bear on these values. Compiling all of it would double the time to start. */
-function partInUse(schema: Schema, values: unknown[]): object {
+function pruneSchema(schema: Schema, values: unknown[]): object {
   const { items, properties, additionalProperties } = schema;
   const blocks = values.filter(
     (value): value is Container => typeof value === 'object' && value !== null && !Array.isArray(value),
   );
   const used = Object.entries(properties ?? {}).flatMap(([name, child]) => {
     const given = blocks.flatMap((block) => (block[name] === undefined ? [] : [block[name]]));
-    return given.length ? [[name, partInUse(child, given)]] : [];
+    return given.length ? [[name, pruneSchema(child, given)]] : [];
   });
   return {
     ...Object.fromEntries(OWN_RULES.map((keyword) => [keyword, schema[keyword]])),
-    items: items && partInUse(items, values.filter(Array.isArray).flat()),
+    items: items && pruneSchema(items, values.filter(Array.isArray).flat()),
     properties: properties && Object.fromEntries(used),
-    additionalProperties: additionalProperties && partInUse(additionalProperties, blocks.flatMap(Object.values)),
+    additionalProperties: additionalProperties && pruneSchema(additionalProperties, blocks.flatMap(Object.values)),
   };
 }
 
@@ -145,7 +145,7 @@ const validators = new LRUCache<string, ValidateFunction>({
 
 /** Reports all that does not fit `schema`, and takes it out of `data` so that the rest can still be checked. */
 export function validate(data: unknown, schema: Schema, problems: Problems): unknown {
-  const check = validators.memo(JSON.stringify(partInUse(schema, [data])));
+  const check = validators.memo(JSON.stringify(pruneSchema(schema, [data])));
   if (check(data)) return data;
   const located = (check.errors ?? []).map((error) => ({ error, ...locate(error.instancePath, data, schema) }));
   for (const { error: found, path, holder, parent, schema: parentSchema } of located) {

@@ -11,9 +11,6 @@ const MAX_CACHED_CHARACTERS = 256 * 1024;
 const MAX_QUOTE_LENGTH = 200;
 const MAX_SEARCHED_LENGTH = 16_384;
 const MAX_DEPTH = 64;
-/** So many characters in a row that are also in a secret count as a part of it. */
-const FRAGMENT_LENGTH = 6;
-const WORD = /[\p{L}\p{N}]+/gu;
 
 export const clip = (text: string, length: number): string =>
   text.length > length ? `${text.slice(0, length)}…` : text;
@@ -47,21 +44,6 @@ export function urlPasswordOf(text: string): string[] {
 /** Hides the values of a URL's parameters such as `?token=`. */
 export const hideSensitiveParameters = (text: string): string =>
   text.replace(/([?&][^=?&\s]+=)[^&\s"]+/g, (pair, name) => (isSensitiveName(name) ? name + SECRET : pair));
-
-/** Quotes the start of `text` without any word or longer part of `spellings`, in whatever case. */
-export function quoteWithoutFragments(text: string, spellings: readonly string[]): string {
-  const secret = spellings.join('\0').toLowerCase();
-  const isHidden = new Uint8Array(text.length);
-  for (let at = 0; at + FRAGMENT_LENGTH <= text.length; at++) {
-    if (secret.includes(text.slice(at, at + FRAGMENT_LENGTH).toLowerCase())) isHidden.fill(1, at, at + FRAGMENT_LENGTH);
-  }
-  const secretWords = new Set(secret.match(WORD));
-  for (const { 0: word, index } of text.matchAll(WORD)) {
-    if (secretWords.has(word.toLowerCase())) isHidden.fill(1, index, index + word.length);
-  }
-  const hidden = text.replace(/./gs, (character, at) => (!isHidden[at] ? character : isHidden[at - 1] ? '' : SECRET));
-  return JSON.stringify(clip(hidden, MAX_QUOTE_LENGTH));
-}
 
 /** The part of base64 that depends on `secret` alone, at each of the three places where that can start. */
 const base64Spellings = (secret: Buffer): string[] =>

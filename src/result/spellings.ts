@@ -16,27 +16,27 @@ function unescaped(written: string): string {
   return NAMED_ENTITIES[name] ?? utf8(String.fromCodePoint(Number(`0${name.slice(1)}`)));
 }
 
-type Step = readonly [pattern: RegExp, replacement: (match: string) => string];
+type Replacement = readonly [pattern: RegExp, replacement: (match: string) => string];
 
 /** Takes off one layer of the escapes of URLs, JSON and HTML. */
-const UNESCAPE: Step = [
+const UNESCAPE: Replacement = [
   /%[\da-fA-F]{2}|(?:\\u[dD][\da-fA-F]{3}){2}|\\u[\da-fA-F]{4}|\\[nrt"\\/]|&(?:#x[\da-fA-F]{1,5}|#\d{1,6}|amp|lt|gt|quot|apos);/g,
   unescaped,
 ];
-const STEPS: readonly Step[] = [
+const STEPS: readonly Replacement[] = [
   [/[^\0-\x7f]/gu, utf8],
   ...Array(MAX_ESCAPE_DEPTH).fill(UNESCAPE),
   // A form has + for a space.
   [/\+/g, () => ' '],
 ];
 
-const apply = (text: string, [pattern, replacement]: Step): string => text.replace(pattern, replacement);
+const apply = (text: string, [pattern, replacement]: Replacement): string => text.replace(pattern, replacement);
 
 /** One form for all spellings of a text: its UTF-8 bytes, unescaped and in lower case. */
 export const normalize = (text: string): string => STEPS.reduce(apply, text).toLowerCase();
 
 /** Given which characters are hidden once `steps` are applied to `text`, tells which characters they came from. */
-function traceBack(text: string, steps: readonly Step[], isHiddenAtEnd: Uint8Array): Uint8Array {
+function traceBack(text: string, steps: readonly Replacement[], isHiddenAtEnd: Uint8Array): Uint8Array {
   const [step, ...later] = steps;
   if (!step) return isHiddenAtEnd;
   const after = traceBack(apply(text, step), later, isHiddenAtEnd);

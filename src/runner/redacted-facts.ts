@@ -1,5 +1,5 @@
 import type { Fact, FactSchema, Facts } from '../result/facts.ts';
-import { hideCookieValues, type Redactor } from '../result/redactor.ts';
+import { hideCookieValues, hideSensitiveParameters, type Redactor } from '../result/redactor.ts';
 
 const MAX_BODY_BYTES = 64 * 1024;
 
@@ -9,11 +9,17 @@ function redactedFact(value: unknown, { type, fields = {} }: Fact, redactor: Red
       return redactedFacts(value as Facts, fields, redactor);
     case 'records':
       return (value as Facts[]).map((item) => redactedFacts(item, fields, redactor));
+    case 'string':
+      return hideSensitiveParameters(redactor.redact(value as string));
     case 'timestamp':
       return new Date((value as number) * 1000).toISOString();
     case 'headers': {
-      const cookies = (value as Record<string, string>)['set-cookie'];
-      return redactor.redactData({ ...(value as object), ...(cookies && { 'set-cookie': hideCookieValues(cookies) }) });
+      const { 'set-cookie': cookies, location } = value as Record<string, string>;
+      return redactor.redactData({
+        ...(value as object),
+        ...(cookies && { 'set-cookie': hideCookieValues(cookies) }),
+        ...(location && { location: hideSensitiveParameters(location) }),
+      });
     }
     case 'text':
       return redactor.redact((value as Buffer).toString('utf8', 0, 2 * MAX_BODY_BYTES)).slice(0, MAX_BODY_BYTES);

@@ -3,12 +3,13 @@ import { Probe, type ProbeOptions } from '../context/probe.ts';
 import type { Scope } from '../context/scope.ts';
 import { stalls } from '../context/stalls.ts';
 import { resolveEvery } from '../net/resolve.ts';
-import { type Failure, ProbeFailure, type Reason, Refusal } from '../result/failure.ts';
+import { type Failure, ProbeFailure, Refusal } from '../result/failure.ts';
 import { ProbeLog } from '../result/log.ts';
 import { gauge } from '../result/metric.ts';
 import { hideSensitiveParameters } from '../result/redactor.ts';
 import type { ProbeResult, Redirect } from '../result/result.ts';
 import { type Attempt, attempt } from './attempt.ts';
+import { inverted } from './expect-failure.ts';
 import type { Module } from './module.ts';
 import { withRetries } from './retries.ts';
 
@@ -25,13 +26,6 @@ export const STARTS_PER_SLICE = 10;
 const MAX_ADDRESSES = 256;
 // If Sonde stood still for more of the timeout than this, a timeout says nothing about the target.
 const MAX_STALLED_SHARE = 0.2;
-const NOT_THE_TARGETS_FAULT: ReadonlySet<Reason> = new Set([
-  'invalid_target',
-  'target_denied',
-  'config_error',
-  'proxy_error',
-  'internal',
-]);
 
 export interface ProbeRequest {
   readonly module: Module;
@@ -63,25 +57,6 @@ function parseTarget({ prober, settings }: Module, text: string): { target?: unk
       return { text, error };
     }
   }
-}
-
-/** For `expect_failure`. A failure before the target was even tried proves nothing about it, and stays one. */
-function inverted(failure: Failure | undefined, { log, waitsForProxy }: Probe): Failure | undefined {
-  if (!failure)
-    return {
-      reason: 'unexpected_success',
-      phase: 'validate',
-      message: 'the probe succeeded, and expect_failure is on',
-    };
-  if (
-    waitsForProxy ||
-    NOT_THE_TARGETS_FAULT.has(failure.reason) ||
-    failure.phase === 'setup' ||
-    failure.phase === 'resolve'
-  )
-    return failure;
-  log.debug('The probe failed as expected', { reason: failure.reason, error: failure.message });
-  return undefined;
 }
 
 function redactedRedirects({ redirects, redactor }: Probe): Redirect[] {
@@ -172,7 +147,8 @@ export class Run {
     const probes: Probe[] = [];
     const start = () => {
       const probe = this.newProbe(log, pinned);
-      log.debug(probes.push(probe) > 1 ? 'Trying again' : 'Beginning probe', {
+      probes.push(probe);
+      log.debug(probes.length > 1 ? 'Trying again' : 'Beginning probe', {
         prober: prober.name,
         timeout_seconds: timeoutMs / 1000,
       });
@@ -207,7 +183,7 @@ export class Run {
     const { module, timeoutMs } = this.request;
     const { samples, log, timeline, scope, checks, steps } = probe;
     if (found) this.refuseIfStalled(found, scope);
-    const failure = module.expectFailure && !this.cancelledFor ? inverted(found, probe) : found;
+    const failure = module.expectFailure && !this.cancelledFor ? inverted(found, probe, module.prober) : found;
     const durationSeconds = Math.max(0, performance.now() - this.started - scope.threadWaitMs) / 1000;
     samples.set(success, !failure);
     samples.set(duration, durationSeconds);

@@ -8,6 +8,9 @@ export interface Problem {
 
 export const pathKey = (path: Path): string => path.join('\0');
 
+/** Whether `path` is `parent` or inside it. */
+export const isUnder = (path: Path, parent: Path): boolean => parent.every((key, index) => key === path[index]);
+
 /** Collects the errors and warnings of one config. */
 export class Problems {
   readonly all: Problem[] = [];

@@ -21,7 +21,8 @@ export class History {
     this.recent.push({ id, result: { ...result, facts: undefined }, redactedModule });
     if (this.recent.length <= this.limit) return id;
     const oldest = this.recent.shift() as Entry;
-    if (!oldest.result.success && this.olderFailures.push(oldest) > this.limit) this.olderFailures.shift();
+    if (!oldest.result.success) this.olderFailures.push(oldest);
+    if (this.olderFailures.length > this.limit) this.olderFailures.shift();
     return id;
   }
 

@@ -2,8 +2,11 @@ import type { Context } from 'koa';
 import { Task } from '../context/scheduler.ts';
 import { Refusal } from '../result/failure.ts';
 import { clip } from '../result/redactor.ts';
-import type { ProbeResult } from '../result/result.ts';
+import type { Health, ProbeResult } from '../result/result.ts';
+import type { Component } from '../runner/component.ts';
+import { timeoutMsFor } from '../runner/module.ts';
 import { type ProbeRequest, type Running, STARTS_PER_SLICE } from '../runner/run.ts';
+import { runSuite } from '../runner/suite.ts';
 import type { ServerState } from './state.ts';
 
 /** How long the scraper will wait, or 0 if it does not say. */
@@ -62,4 +65,12 @@ export class RequestRuns {
       this.running--;
     }
   }
+}
+
+/** Runs suites, or parts of them, side by side. */
+export function runSuites(context: Context, state: ServerState, components: readonly Component[]): Promise<Health[]> {
+  const runs = new RequestRuns(context, state);
+  const timeoutMs = timeoutMsFor(0, scrapeSeconds(context), state.timeoutOffsetSeconds);
+  const run = state.telemetry?.runSuite ?? runSuite;
+  return Promise.all(components.map((component) => run(component, timeoutMs, (request) => runs.probe(request))));
 }

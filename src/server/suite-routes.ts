@@ -2,22 +2,13 @@ import querystring from 'node:querystring';
 import type { Context } from 'koa';
 import { clip } from '../result/redactor.ts';
 import type { Health } from '../result/result.ts';
-import { type Component, findComponent, type Group, leavesOf } from '../runner/component.ts';
-import { timeoutMsFor } from '../runner/module.ts';
-import { runSuite } from '../runner/suite.ts';
+import { findComponent, type Group, leavesOf } from '../runner/component.ts';
 import { compressed, JSON_TYPE, plain } from './reply.ts';
-import { RequestRuns, scrapeSeconds } from './runs.ts';
+import { runSuites } from './runs.ts';
 import type { ServerState } from './state.ts';
 
 const notFound = (context: Context, name: string) =>
   plain(context, 404, `There is no suite or component ${JSON.stringify(clip(name, 200))}\n`);
-
-function runAll(context: Context, state: ServerState, components: readonly Component[]): Promise<Health[]> {
-  const runs = new RequestRuns(context, state);
-  const timeoutMs = timeoutMsFor(0, scrapeSeconds(context), state.timeoutOffsetSeconds);
-  const run = state.telemetry?.runSuite ?? runSuite;
-  return Promise.all(components.map((component) => run(component, timeoutMs, (request) => runs.probe(request))));
-}
 
 function answer<Body extends { success: boolean }>(context: Context, body: Body): Promise<void> {
   context.set('Cache-Control', 'no-store');
@@ -32,15 +23,15 @@ export async function healthRoute(context: Context, state: ServerState): Promise
     .map((part) => querystring.unescape(part));
   const component = findComponent(state.store.current.suites, path);
   if (!component) return notFound(context, path.join('/'));
-  const [health] = (await runAll(context, state, [component])) as [Health];
+  const [health] = (await runSuites(context, state, [component])) as [Health];
   await answer(context, health);
 }
 
 export async function suitesRoute(context: Context, state: ServerState): Promise<void> {
   const all = [...state.store.current.suites.values()];
-  // A gate that has checked nothing must not open.
+  // With no suites, a 200 would let a deploy pass unchecked.
   if (!all.length) return plain(context, 404, 'The config has no suites\n');
-  const suites = await runAll(context, state, all);
+  const suites = await runSuites(context, state, all);
   await answer(context, { success: suites.every(({ success }) => success), suites });
 }
 

@@ -1,4 +1,4 @@
-import { hash } from 'node:crypto';
+import { hash, randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { Reason } from '../result/failure.ts';
 import { clip } from '../result/redactor.ts';
@@ -12,6 +12,9 @@ const MAX_MESSAGE_LENGTH = 200;
 export const RECENT_VERDICTS = 20;
 /** A target that is no longer scraped must not stay down for ever. */
 export const FORGET_AFTER_MS = 15 * 60_000;
+
+/** The page searches the keys, and a search must not confirm a guessed password. */
+const SALT = randomUUID();
 
 const EXPIRY_METRICS = new Set([
   'probe_ssl_earliest_cert_expiry',
@@ -51,7 +54,8 @@ export const recentVerdicts = ({ failureBits, verdictCount }: TargetState): bool
 function keyOf({ module: { name, redactor }, target, hostname = '', query = '' }: ProbeRequest, shown: string): string {
   const parts = [name, shown, redactor.redactTarget(hostname), redactor.redact(query)];
   // Targets that differ only in a secret look alike, and must not share a verdict.
-  if (shown !== target || parts[2] !== hostname) parts.push(hash('sha256', `${target} ${hostname}`).slice(0, 16));
+  if (shown !== target || parts[2] !== hostname)
+    parts.push(hash('sha256', `${SALT} ${target} ${hostname}`).slice(0, 16));
   return JSON.stringify(parts);
 }
 

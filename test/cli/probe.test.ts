@@ -141,6 +141,13 @@ it('shows each redirect, without a token', async () => {
   );
 });
 
+it('shows no token of a redirect in a failure, the log or the facts', async () => {
+  for (const setting of ['valid_status_codes=204', 'follow_redirects=false']) {
+    const { code, output } = await probe(`${plain.url}/account`, `--set=${setting}`, '--verbose', '--facts');
+    expect([code, output.includes('token=<secret>'), output.includes('t0psecret')]).toEqual([1, true, false]);
+  }
+});
+
 describe('beside a config', () => {
   const folder = scratch();
   const file = folder.write(

@@ -165,16 +165,27 @@ it('leaves a WHOIS server alone that is at its limit', async () => {
   expect(whois.queries).toHaveLength(1);
 });
 
-it('does not take a registrar that is away for a renewal', async () => {
+it.each([500, 404])('does not take a registrar that answers %i for a renewal', async (status) => {
   const registrar = await serveRdap({
     'shop.com': { events: [{ eventAction: 'registrar expiration', eventDate: iso(inDays(-3)) }] },
   });
   const links = [{ rel: 'related', href: `${registrar.url}/domain/shop.com` }];
   const { ask } = await setUp({ expiry: inDays(362), status: ['auto renew period'], links });
   await ask();
-  registrar.away = answer(500);
+  registrar.away = answer(status, {}, '');
   pass(HOUR);
   expect(await ask()).toMatchObject({ verdict: 'domain_expired', message: expect.stringContaining('no newer answer') });
+});
+
+it('sees a new hold while the registrar is away', async () => {
+  const registrar = await serveRdap({ 'shop.com': { expiry: inDays(300) } });
+  const links = [{ rel: 'related', href: `${registrar.url}/domain/shop.com` }];
+  const { ask, registry } = await setUp({ expiry: inDays(362), status: ['auto renew period'], links });
+  expect((await ask()).verdict).toBe('up');
+  registrar.away = answer(500);
+  registry.domains['shop.com'].status.push('server hold');
+  pass(2 * HOUR);
+  expect((await ask()).verdict).toBe('unhealthy');
 });
 
 it('goes on with the last bootstrap file while there is no new one', async () => {

@@ -232,3 +232,21 @@ it.each([
 ])('refuses the settings %j', (settings, message) =>
   expect(startSonde({ modules: { m: domain(settings) } })).rejects.toThrow(message),
 );
+
+it('passes with expect_failure if the registry says so, and not if it is away', async () => {
+  const verdict = async ({ url }) =>
+    (await probe({ prober: 'domain', expect_failure: true, domain: { rdap_url: url } }, 'free.com')).verdict;
+  const [registry, away] = [await serveRdap(), await serveHttp(answer(500))];
+  expect([await verdict(registry), await verdict(away)]).toEqual(['up', 'http_status']);
+});
+
+it('uses the registry’s date when the registrar hangs, even with a short timeout', async () => {
+  const links = [{ rel: 'related', href: `${(await serveHttp(() => {})).url}/domain/slow.com` }];
+  const { url } = await serveRdap({ 'slow.com': { expiry: inDays(362), status: ['auto renew period'], links } });
+  expect((await probe({ prober: 'domain', timeout: '3s', domain: { rdap_url: url } }, 'slow.com')).verdict).toBe('up');
+});
+
+it.each(['Deactivated', 'expired'])('fails on the WHOIS status %s', async (status) => {
+  const { address } = await serveWhois(`Domain: shop.dk\nExpires: 2099-01-31\nStatus: ${status}\n`);
+  expect((await probe({ prober: 'domain', domain: { whois_server: address } }, 'shop.dk')).verdict).toBe('unhealthy');
+});

@@ -416,3 +416,27 @@ describe('the config', () => {
     });
   });
 });
+
+it('sends a capture that is half a character', async () => {
+  const site = await serveHttp(answer(200, { 'content-type': 'text/html' }, 'value="abcd&#xD800;ef"'));
+  const steps = [{ capture: { v: { regexp: 'value="(.*)"' } } }, { url: '/x?v={{ v }}' }];
+  expect((await probe(http({ steps }), site.url)).verdict).toBe('up');
+  expect(pathsOf(site).at(-1)).toBe('/x?v=abcd%EF%BF%BDef');
+});
+
+it('hides a password of digits, keeps a leading zero, and shows a header that is only a capture', async () => {
+  const site = await serveHttp((request, response) => response.end(request.body));
+  const text = withBlock(
+    'http',
+    'steps:',
+    '  - {capture: {token: "string(response.status)"}}',
+    '  - json: {password: 83749261, zip: 01234}',
+    '    headers: {Authorization: "Bearer {{ token }}"}',
+    '    fail_if_body_not_matches_regexp: [welcome]',
+  );
+  const sonde = await startSonde(text);
+  const { message } = await sonde.probe('m', site.url);
+  expect(JSON.parse(site.requests.at(-1).body)).toEqual({ password: 83749261, zip: '01234' });
+  expect([message.includes('01234'), message.includes('83749261')]).toEqual([true, false]);
+  expect((await sonde.get('/config')).text).toContain('Bearer {{ token }}');
+});

@@ -4,14 +4,15 @@ import { createPki } from '../support/pki.ts';
 import { eventually } from '../support/process.ts';
 import { scanned } from '../support/scan.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
-import {
-  startDovecot,
-  startMariaDb,
-  startOpenLdap,
-  startPostgres,
-  startProsody,
-  startVsftpd,
-} from '../support/starttls-servers.ts';
+import { startMariaDb, startPostgres } from '../support/sql-servers.ts';
+import { startDovecot, startOpenLdap, startProsody, startVsftpd } from '../support/starttls-servers.ts';
+
+/** MariaDB greets only a host that some account may come from. */
+async function startMariaDbWithAccount(identity) {
+  const server = await startMariaDb(identity, 3306);
+  await server.sql("CREATE USER monitor@'127.0.0.1'");
+  return server;
+}
 
 const pki = createPki();
 const identity = pki.issue({ key: 2048 });
@@ -21,8 +22,8 @@ it.each([
   ['smtp', 'Postfix', startPostfix],
   ['imap', 'Dovecot', startDovecot],
   ['pop3', 'Dovecot', startDovecot],
-  ['postgres', 'PostgreSQL', startPostgres],
-  ['mysql', 'MariaDB', startMariaDb],
+  ['postgres', 'PostgreSQL', (identity) => startPostgres(identity, 5432)],
+  ['mysql', 'MariaDB', startMariaDbWithAccount],
   ['ldap', 'OpenLDAP', startOpenLdap],
   ['ftp', 'vsftpd', startVsftpd],
   ['xmpp', 'Prosody', startProsody],

@@ -1,5 +1,4 @@
 // Debian's servers that speak STARTTLS, each on its usual port of 127.0.0.1.
-import { readdirSync } from 'node:fs';
 import { scratch } from './cleanup.ts';
 import { install } from './debian.ts';
 import { mustRun, startListening } from './process.ts';
@@ -29,39 +28,6 @@ passdb {
 }
 `;
   return startListening(['dovecot', '-F', '-c', folder.write('dovecot.conf', config)], 143, { detached: true });
-}
-
-export async function startPostgres(identity) {
-  const folder = scratch();
-  const bin = `/usr/lib/postgresql/${readdirSync('/usr/lib/postgresql').at(-1)}/bin`;
-  const settings = {
-    listen_addresses: '127.0.0.1',
-    unix_socket_directories: folder.path,
-    ssl: 'on',
-    ssl_cert_file: folder.write('server.pem', identity.cert),
-    ssl_key_file: folder.write('server.key', identity.key, 0o600),
-  };
-  const user = await handOver(folder, 'postgres');
-  await mustRun([`${bin}/initdb`, '--no-sync', '--no-locale', '-D', folder.at('data')], user);
-  const flags = Object.entries(settings).map(([name, value]) => `--${name}=${value}`);
-  return startListening([`${bin}/postgres`, '-D', folder.at('data'), ...flags], 5432, user);
-}
-
-export async function startMariaDb(identity) {
-  const folder = scratch();
-  const { cert, key } = install(folder, identity);
-  const user = await handOver(folder, 'mysql');
-  const common = [
-    '--no-defaults',
-    `--datadir=${folder.at('data')}`,
-    '--innodb-log-file-size=4M',
-    '--skip-name-resolve',
-  ];
-  await mustRun(['mariadb-install-db', ...common, '--skip-test-db'], user);
-  const own = ['--bind-address=127.0.0.1', `--socket=${folder.at('socket')}`, `--ssl-cert=${cert}`, `--ssl-key=${key}`];
-  // It greets only a host that some account may come from.
-  const account = folder.write('init.sql', "CREATE USER monitor@'127.0.0.1';\n");
-  return startListening(['mariadbd', ...common, ...own, `--init-file=${account}`], 3306, user);
 }
 
 export function startOpenLdap(identity) {

@@ -26,10 +26,10 @@ interface Entry<T> {
   readonly failed?: { readonly failure: ProbeFailure; readonly times: number; readonly retryAt: number };
 }
 
-export interface Question<T> {
+export interface CacheRequest<T> {
   readonly key: string;
   isFresh(answer: Answer<T>): boolean;
-  ask(worker: Probe, previous?: T): Promise<T>;
+  ask(shared: Probe, previous?: T): Promise<T>;
 }
 
 /** Modules share an answer only if they would get it in the same way. */
@@ -51,7 +51,7 @@ const backoffMs = (failures: number): number =>
 
 function failureOf({ scope, timeline }: Probe, error: unknown): ProbeFailure {
   const failure = asProbeFailure(error);
-  // The worker is closed when the last probe stops waiting for it.
+  // The shared probe is closed when the last probe stops waiting for it.
   if (failure === scope.closedBy)
     return new ProbeFailure('timeout', `timed out while ${timeline.activity}`, timeline.phase);
   return failure.phase ? failure : new ProbeFailure(failure.reason, failure.message, timeline.phase);
@@ -69,13 +69,13 @@ export class AnswerCache<T> {
     this.entries = new LRUCache({ max });
   }
 
-  async get(probe: Probe, question: Question<T>): Promise<Answer<T>> {
-    const { answer, failed } = this.entries.get(question.key) ?? {};
+  async get(probe: Probe, request: CacheRequest<T>): Promise<Answer<T>> {
+    const { answer, failed } = this.entries.get(request.key) ?? {};
     const last = answer && Date.now() - answer.checkedAt < MAX_STALE_MS ? answer : undefined;
     // An answer from the future was kept before the clock was set back.
-    if (last && last.checkedAt <= Date.now() && question.isFresh(last)) return last;
+    if (last && last.checkedAt <= Date.now() && request.isFresh(last)) return last;
     const refresh = (asker: Probe) =>
-      this.requests.join(asker, question.key, (worker) => this.ask(worker, question, last?.value));
+      this.requests.join(asker, request.key, (shared) => this.ask(shared, request, last?.value));
     try {
       if (failed && Date.now() < failed.retryAt) throw withRetryTime(failed.failure, failed.retryAt);
       if (!last) return await refresh(probe);
@@ -86,23 +86,23 @@ export class AnswerCache<T> {
     } catch (error) {
       if (!last || probe.scope.closedBy) throw error;
       const refreshFailure = asProbeFailure(error);
-      probe.log.add('warn', 'Using the last answer, as there is no new one', { err: refreshFailure.message });
+      probe.log.add('warn', 'Using the last answer, as there is no new one', { error: refreshFailure.message });
       return { ...last, refreshFailure };
     }
   }
 
-  private async ask(worker: Probe, { key, ask }: Question<T>, previous?: T): Promise<Answer<T>> {
+  private async ask(shared: Probe, { key, ask }: CacheRequest<T>, previous?: T): Promise<Answer<T>> {
     const before = this.entries.peek(key)?.answer;
     try {
-      const answer = { value: await ask(worker, previous), checkedAt: Date.now() };
+      const answer = { value: await ask(shared, previous), checkedAt: Date.now() };
       this.entries.set(key, { answer });
       return answer;
     } catch (error) {
-      const failure = failureOf(worker, error);
+      const failure = failureOf(shared, error);
       const { answer, failed } = this.entries.peek(key) ?? {};
       const times = (failed?.times ?? 0) + 1;
       const retryAt = failure instanceof RateLimited ? failure.until : Date.now() + backoffMs(times);
-      // A stuck request also ends here when the one that replaced it has been answered.
+      // Record no failure if a parallel request has stored a newer answer meanwhile.
       if (answer === before) this.entries.set(key, { answer, failed: { failure, times, retryAt } });
       throw failure;
     }

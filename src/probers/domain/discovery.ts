@@ -4,7 +4,7 @@ import { type Endpoint, parseEndpoint } from '../../net/address.ts';
 import { type HttpUrl, parseUrl, urlText } from '../../net/http/url.ts';
 import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
 import { type Answer, AnswerCache, cacheKey } from './cache.ts';
-import { getJson, listOf, parseJsonObject, textsOf, unexpectedAnswer } from './rdap.ts';
+import { getJson, listOf, parseJsonObject, textsOf, unexpectedAnswer } from './json.ts';
 import { type DomainSettings, IANA_BOOTSTRAP_URL } from './settings.ts';
 import { queryWhois, WHOIS_PORT } from './whois.ts';
 import { fieldsOf } from './whois-text.ts';

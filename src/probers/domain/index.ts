@@ -44,6 +44,7 @@ function record(probe: Probe, name: string, server: Server, { value: registratio
 
 export const domain = defineProber({
   name: 'domain',
+  isIndirect: true,
   summary: 'Asks a domain’s registry, over RDAP or WHOIS, whether it is registered and until when.',
   targetForm: 'A name or URL; its registrable domain is asked about',
   settings: domainSettings,

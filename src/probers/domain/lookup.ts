@@ -28,22 +28,25 @@ const ask = (probe: Probe, server: Server, domain: string, transport: Transport,
 
 /** Asks the registry, and the registrar that it refers to if that one's date is needed. */
 async function askRegistry(
-  worker: Probe,
+  probe: Probe,
   server: Server,
   domain: string,
   transport: Transport,
-  previous?: Registration,
+  { previous, registrarTimeoutMs }: { previous?: Registration; registrarTimeoutMs: number },
 ) {
-  const registration = await ask(worker, server, domain, transport, previous !== undefined);
+  const registration = await ask(probe, server, domain, transport, previous !== undefined);
   if (!registration?.referral || registration.registrarExpiry || !needsRegistrar(registration)) return registration;
   try {
     const registrar = referredServer(server.source, registration.referral);
-    const own = await worker.withChild(REGISTRAR_TIMEOUT_MS, (child) => ask(child, registrar, domain, transport));
-    return { ...registration, registrarExpiry: own?.registrarExpiry ?? own?.expiry };
+    const own = await probe.withChild(registrarTimeoutMs, (child) => ask(child, registrar, domain, transport));
+    const registrarExpiry = own?.registrarExpiry ?? own?.expiry;
+    if (registrarExpiry) return { ...registration, registrarExpiry };
+    throw new ProbeFailure('protocol_error', `the registrar ${serverName(registrar)} gives no date for ${domain}`);
   } catch (error) {
-    // The registry's answer alone would look like a renewal.
-    if (previous?.registrarExpiry || !(error instanceof ProbeFailure)) throw error;
-    return registration;
+    if (!(error instanceof ProbeFailure)) throw error;
+    // The registry's answer alone would look like a renewal. A hold is news even so.
+    if (previous?.registrarExpiry && !registration.statuses.some(isHold)) throw error;
+    return { ...registration, registrarExpiry: previous?.registrarExpiry };
   }
 }
 
@@ -59,9 +62,10 @@ function isFresh({ value, checkedAt }: DomainAnswer, minValidityMs: number): boo
 
 export function lookUp(probe: Probe, server: Server, domain: string, settings: DomainSettings): Promise<DomainAnswer> {
   probe.enter('request', `asking ${serverName(server)} about ${domain}`);
+  const registrarTimeoutMs = Math.min(REGISTRAR_TIMEOUT_MS, probe.remainingMs / 2);
   return answers.get(probe, {
     key: cacheKey(probe, settings, [server, domain]),
     isFresh: (answer) => isFresh(answer, settings.min_validity),
-    ask: (worker, previous) => askRegistry(worker, server, domain, settings, previous),
+    ask: (shared, previous) => askRegistry(shared, server, domain, settings, { previous, registrarTimeoutMs }),
   });
 }

@@ -47,7 +47,7 @@ function statusName(written: string): string {
 
 /** Whether a status takes the domain out of DNS. `inactive` does not count: it only says that no name servers are set. */
 export const isHold = (status: string): boolean =>
-  /^((client|server|registrar|registry|on) ?)?hold$|^redemption|^pending ?(delete|restore)|^(in )?quarantine|^suspended$/.test(
+  /^((client|server|registrar|registry|on) ?)?hold$|^redemption|^pending ?(delete|restore)|^(in )?quarantine|^(suspended|deactivated|expired|deleted)$/.test(
     status,
   );
 

@@ -1,10 +1,14 @@
 import { unescape as percentDecoded } from 'node:querystring';
 import { fromUtf8Bytes, type HttpUrl, parseUrl } from '../../net/http/url.ts';
 import { asProbeFailure } from '../../result/failure.ts';
-import { quoteWithoutFragments } from '../../result/redactor.ts';
+import { clip, SECRET } from '../../result/redactor.ts';
 
 const MAX_URL_LENGTH = 4096;
-const MAX_ECHO_LENGTH = MAX_URL_LENGTH + 200;
+const MAX_QUOTE_LENGTH = 200;
+const MAX_ECHO_LENGTH = MAX_URL_LENGTH + MAX_QUOTE_LENGTH;
+/** So many characters in a row count as a part of the URL. It is stricter than the Redactor, since keys come back cut. */
+const FRAGMENT_LENGTH = 6;
+const WORD = /[\p{L}\p{N}]+/gu;
 
 /** Its error messages never include the URL, which is a secret. */
 export function parseRpcUrl(text: string): HttpUrl {
@@ -26,6 +30,21 @@ function secretEncodings({ path, credentials = '' }: HttpUrl): string[] {
   const plain = [sent, percentDecoded(sent), credentials];
   const encoded = plain.map((text) => encodeURIComponent(text.toWellFormed()));
   return [...plain, ...encoded, Buffer.from(credentials).toString('base64')];
+}
+
+/** Quotes the start of `text` without any word or longer part of `spellings`, in whatever case. */
+function quoteWithoutFragments(text: string, spellings: readonly string[]): string {
+  const secret = spellings.join('\0').toLowerCase();
+  const isHidden = new Uint8Array(text.length);
+  for (let at = 0; at + FRAGMENT_LENGTH <= text.length; at++) {
+    if (secret.includes(text.slice(at, at + FRAGMENT_LENGTH).toLowerCase())) isHidden.fill(1, at, at + FRAGMENT_LENGTH);
+  }
+  const secretWords = new Set(secret.match(WORD));
+  for (const { 0: word, index } of text.matchAll(WORD)) {
+    if (secretWords.has(word.toLowerCase())) isHidden.fill(1, index, index + word.length);
+  }
+  const hidden = text.replace(/./gs, (character, at) => (!isHidden[at] ? character : isHidden[at - 1] ? '' : SECRET));
+  return JSON.stringify(clip(hidden, MAX_QUOTE_LENGTH));
 }
 
 /**

@@ -15,6 +15,7 @@ function load() {
 
 export const kubernetes = defineProber({
   name: 'kubernetes',
+  isIndirect: true,
   summary: 'Asks a Kubernetes API server whether resources are ready, Helm releases deployed and TLS Secrets in date.',
   targetForm: '`kind/namespace/name`, or `kind/name` for a kind without namespaces; `*` is any namespace or name',
   settings,

@@ -34,7 +34,8 @@ export async function exchange(probe: Probe, socket: Datagrams): Promise<Exchang
   let timer: NodeJS.Timeout | undefined;
 
   function send(): void {
-    probe.log.debug(sent++ ? 'Asking again' : 'Asking for the time', { server: socket.peer });
+    sent++;
+    probe.log.debug(sent > 1 ? 'Asking again' : 'Asking for the time', { server: socket.peer });
     const request = newRequest();
     pending.add({ request, stalledBefore: stalls.totalMs, sentAt: now() });
     socket.send(request);
@@ -56,7 +57,7 @@ export async function exchange(probe: Probe, socket: Datagrams): Promise<Exchang
       const { sentAt, stalledBefore } = asked;
       const reply = readReply(datagram, receivedAt, socket.peer);
       const stalledMs = Math.min(stalls.totalMs - stalledBefore, (receivedAt - sentAt) * 1000);
-      // A kiss has no time to measure, and asks not to be asked again.
+      // A kiss-o'-death (stratum 0) has no timestamps, and forbids another request.
       if (stalledMs <= NOTICEABLE_MS || reply.stratum === 0) return { reply, sentAt, receivedAt };
       busy = new Refusal(
         'overloaded',

@@ -10,7 +10,7 @@ import { secure, TLS_METRICS } from '../../target/tls.ts';
 import { defineProber } from '../prober.ts';
 import { mysql } from './mysql.ts';
 import { postgres } from './postgres.ts';
-import { runQuery, throwRefusal } from './query.ts';
+import { runQuery, throwLoginFailure } from './query.ts';
 import { guardedKeys, sqlSettings } from './settings.ts';
 
 const durations = gauge('probe_sql_duration_seconds', 'Time by phase', ['phase']);
@@ -56,7 +56,7 @@ export const sql = defineProber({
     const startTls = async (plain: Connection) => (await secure(plain, tls_config, host)).connection;
     const session = await DRIVERS[driver]
       .logIn(connection, { username, password, database, secure: tls ? startTls : undefined })
-      .catch((error) => throwRefusal(probe, error));
+      .catch((error) => throwLoginFailure(probe, error));
     probe.log.debug('Logged in', { username });
     try {
       const rows = await runQuery(probe, session, settings.query);

@@ -12,7 +12,7 @@ function failure(probe: Probe, reason: Reason, what: string, { code, message }: 
 }
 
 /** For an error before the query. A server that is full, or starting up, has nothing against the credentials. */
-export function throwRefusal(probe: Probe, error: unknown): never {
+export function throwLoginFailure(probe: Probe, error: unknown): never {
   if (!(error instanceof ServerError)) throw error;
   throw error.deniesAccess
     ? failure(probe, 'auth_failed', 'the server refused the login', error)
@@ -37,7 +37,7 @@ export async function runQuery(probe: Probe, session: Session, text: string): Pr
   // The server stops just before the deadline, which leaves the time to say goodbye. To it, 0 would mean no limit.
   const { remainingMs } = probe;
   const timeoutMs = Math.max(1, Math.floor(remainingMs - Math.min(MAX_MARGIN_MS, remainingMs / 10)));
-  await session.begin(timeoutMs).catch((error) => throwRefusal(probe, error));
+  await session.begin(timeoutMs).catch((error) => throwLoginFailure(probe, error));
 
   probe.enter('request', 'running the query');
   probe.log.debug('Running the query', { query: text, timeout_ms: timeoutMs });
@@ -46,7 +46,7 @@ export async function runQuery(probe: Probe, session: Session, text: string): Pr
     if (error instanceof ServerError) return error;
     throw error;
   });
-  // The time tells, not the error: when MySQL stops SLEEP() or GET_LOCK(), it sends a row as if all were well.
+  // A timeout shows in the time taken: when MySQL interrupts SLEEP() or GET_LOCK(), it sends a row and no error.
   // The server's clock may run a little faster.
   if (performance.now() - started >= timeoutMs * 0.999)
     throw new ProbeFailure('timeout', `the query used up the ${timeoutMs / 1000}s that the probe had left for it`);

@@ -1,6 +1,6 @@
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
 import { tlsConfig } from '../../net/tls/context.ts';
-import { atMostOne, block, type Field, type Infer } from '../../schema/field.ts';
+import { atMostOne, block, type Field } from '../../schema/field.ts';
 import { file, flag, oneOf, secret, text } from '../../schema/scalars.ts';
 
 /** Both protocols end a text with NUL, so what follows one would be read as another field. */
@@ -10,7 +10,7 @@ const withoutNul = (field: Field<string>) =>
     return value;
   });
 
-/** What runs, as whom, and how well the password is protected. A connection pool picks its server by `database`. */
+/** The keys that allow_params may never set. `database` is one, because a connection pool picks its server by it. */
 export const guardedKeys = {
   driver: oneOf('The protocol. `mysql` is also for MariaDB.', ['postgres', 'mysql'], 'postgres').required(),
   database: withoutNul(text('The database to use. By default `postgres` on PostgreSQL, and none on MySQL.')),
@@ -31,5 +31,3 @@ export const sqlSettings = block('', { ...guardedKeys, ...familyKeys, ...sourceK
   if (settings.tls === false && (ca || ca_file || cert || cert_file || server_name || insecure_skip_verify))
     at.child('tls_config').warn('it has no effect without tls: true, so the connection is not encrypted');
 });
-
-export type SqlSettings = Infer<typeof sqlSettings>;

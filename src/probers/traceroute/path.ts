@@ -48,7 +48,7 @@ export class Path {
     return end.kind === 'rejection' && before.at(-1)?.address === end.address ? before : [...before, end];
   }
 
-  /** Of each router's place and address, and of the target's place. The target's address has a hash of its own. */
+  /** Covers each router's hop number and address, and the target's hop number. Its address has a metric of its own. */
   get hash(): number {
     const parts = this.hops.map(({ hop, kind, address }) => (kind === 'target' ? hop : `${hop} ${address}`));
     return hashOf(Buffer.from(parts.join()));

@@ -9,6 +9,8 @@ const [MIN_ANSWER_WAIT_MS, MAX_ANSWER_WAIT_MS] = [250, 2000];
 // After a burst of six, Linux sends one ICMP error a second to each address.
 const RATE_LIMIT_MS = 1050;
 const MAX_ROUNDS = 5;
+// These follow each other at once. Later rounds first wait for the routers' rate limits to lift.
+const FAST_ROUNDS = 2;
 // Once the end is known: how often a silent hop is asked after a pause that has lifted its rate limit.
 const ROUNDS_AFTER_PAUSE = 2;
 // When hops are asked one by one: how far to go past the last that answered, before skipping to `max_hops`.
@@ -36,19 +38,19 @@ export class Trace {
     const { path } = this;
     this.flow.listen((answer, request) => this.onAnswer(answer, request));
     let roundsAfterPause = 0;
-    let limitUsedAt = 0;
+    let lastBurstAt = 0;
     // If the target's rate limit swallowed an answer, the end seems further away than it is until that limit lifts.
-    const limitLiftsAt = () => Math.max(this.endMovedAt, limitUsedAt) + RATE_LIMIT_MS;
+    const limitLiftsAt = () => Math.max(this.endMovedAt, lastBurstAt) + RATE_LIMIT_MS;
     for (let round = 1; round <= MAX_ROUNDS && roundsAfterPause < ROUNDS_AFTER_PAUSE; round++) {
       // The second round is for lost packets. It pauses only to let answers that cannot be matched come in first.
-      const pauses = round > 2 || this.hadUnmatchedAnswer;
+      const pauses = round > FAST_ROUNDS || this.hadUnmatchedAnswer;
       if (pauses) await this.wait(limitLiftsAt);
-      const counts = round > 2 && path.end !== undefined;
-      if (pauses || !path.end) limitUsedAt = performance.now();
+      const confirmsSilence = round > FAST_ROUNDS && path.end !== undefined;
+      if (pauses || !path.end) lastBurstAt = performance.now();
       await this.askMissingHops();
       await this.waitForAnswer();
       if (this.mustStop) break;
-      if (counts) roundsAfterPause++;
+      if (confirmsSilence) roundsAfterPause++;
     }
     return path.isComplete || roundsAfterPause > 0;
   }
@@ -93,7 +95,8 @@ export class Trace {
   }
 
   private onAnswer(answer: Answer, quoted: Request | undefined): void {
-    const [{ path }, now] = [this, performance.now()];
+    const { path } = this;
+    const now = performance.now();
     if (answer.kind === 'target') path.isReached = true;
     const request = quoted ?? (this.unanswered.length === 1 ? this.unanswered[0] : undefined);
     if (request) {

@@ -4,7 +4,8 @@ import { didYouMean } from '../../schema/suggest.ts';
 import { describeDuration } from '../../schema/units.ts';
 import { probeForm, readFormValues, redactedFormValues } from './form.ts';
 import { html } from './html.ts';
-import { codeBlock, filterForm, inlineCode, notice, paginate, plural, search, table, truncate } from './parts.ts';
+import { filterForm, paginate, search } from './lists.ts';
+import { codeBlock, inlineCode, notice, plural, table, truncate } from './parts.ts';
 import type { PageRequest, View } from './view.ts';
 
 function settingsSummary({ timeoutMs, checks, retries, allAddresses, expectFailure, allowedParams }: Module): string {
@@ -54,7 +55,7 @@ export function moduleView(request: PageRequest): View {
     return { title: 'Not found', tab: 'modules', status: 404, body: [form, notice('Not found.', sentence)] };
   }
   const { prober, redacted } = module;
-  const card = html`<article class="card"><div class="head"><h2>${truncate(name)}</h2><a href="${links.page({ q: truncate(name) })}">Recent probes</a></div>
+  const card = html`<article class="card"><div class="head"><h2>${truncate(name)}</h2><a href="${links.page({ view: 'probes', q: truncate(name) })}">Recent probes</a></div>
 <dl class="pad pairs"><dt>Prober</dt><dd><strong>${prober.name}</strong>: ${inlineCode(prober.summary)}</dd><dt>Target</dt><dd>${inlineCode(prober.targetForm)}</dd></dl>
 <section class="pad"><h3>Config, without its secrets</h3>${codeBlock(yamlText(redacted))}</section></article>`;
   return { title: truncate(name), tab: 'modules', body: [form, card] };

@@ -1,5 +1,6 @@
 import querystring from 'node:querystring';
 import { Document, isScalar, visit } from 'yaml';
+import { shellQuote } from '../../output/shell.ts';
 import { SECRET } from '../../result/redactor.ts';
 import { type FormValues, isRedacted, queryOf } from './form.ts';
 import { type Html, html } from './html.ts';
@@ -10,10 +11,8 @@ import type { PageRequest } from './view.ts';
 const DEFAULT_SCRAPE_TIMEOUT_SECONDS = 10;
 const DEFAULT_SCRAPE_INTERVAL_SECONDS = 60;
 
-const shellQuoted = (text: string): string => `'${text.replaceAll("'", "'\\''")}'`;
-
 // curl would read brackets and braces as a pattern.
-export const curlLine = (url: string): string => `curl ${/[[{]/.test(url) ? '-g ' : ''}${shellQuoted(url)}`;
+export const curlLine = (url: string): string => `curl ${/[[{]/.test(url) ? '-g ' : ''}${shellQuote(url)}`;
 
 /** A scrape job that sends each of its targets through Sonde. */
 export function scrapeJob(base: URL, name: string, settings: object): string {

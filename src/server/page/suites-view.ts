@@ -1,12 +1,11 @@
 import { milliseconds } from '../../output/summary.ts';
 import type { Health } from '../../result/result.ts';
 import { type Component, findComponent, isGroup, leavesOf } from '../../runner/component.ts';
-import { timeoutMsFor } from '../../runner/module.ts';
-import { runSuite } from '../../runner/suite.ts';
-import { RequestRuns } from '../runs.ts';
+import { runSuites } from '../runs.ts';
 import { type Html, html } from './html.ts';
 import { type Links, pathText } from './links.ts';
-import { collapsible, copyable, filterForm, notice, paginate, plural, search, table, truncate } from './parts.ts';
+import { filterForm, paginate, search } from './lists.ts';
+import { collapsible, copyable, notice, plural, table, truncate } from './parts.ts';
 import { curlLine, scrapeJob, scrapeTimes } from './snippets.ts';
 import { healthBadge, suiteTree } from './suite-tree.ts';
 import { handleRefusal, type PageRequest, type View } from './view.ts';
@@ -56,11 +55,6 @@ function snippets({ state, links: { base } }: PageRequest, path: readonly string
   return collapsible('Curl line and scrape job', 'to copy', content);
 }
 
-function run({ context, state }: PageRequest, component: Component): Promise<Health> {
-  const runs = new RequestRuns(context, state);
-  return runSuite(component, timeoutMsFor(0, 0, state.timeoutOffsetSeconds), (request) => runs.probe(request));
-}
-
 function heading(links: Links, path: readonly string[], component: Component, health: Health | undefined): Html {
   const breadcrumbs = path
     .slice(0, -1)
@@ -90,7 +84,7 @@ export async function suiteView(request: PageRequest): Promise<View> {
   let health: Health | undefined;
   let refusal: ReturnType<typeof handleRefusal> | undefined;
   try {
-    if (query.get('run') === 'true') health = await run(request, component);
+    if (query.get('run') === 'true') [health] = await runSuites(request.context, state, [component]);
   } catch (error) {
     refusal = handleRefusal(request, error);
   }

@@ -1,6 +1,7 @@
 import type { Reason } from '../../result/failure.ts';
 import { type Html, html } from './html.ts';
-import { filterForm, number, paginate, search } from './parts.ts';
+import { filterForm, paginate, search } from './lists.ts';
+import { number } from './parts.ts';
 import type { PageRequest } from './view.ts';
 
 export interface VerdictList<Item> {
@@ -23,7 +24,9 @@ export function filterByVerdict<Item>(request: PageRequest, items: readonly Item
   const byReason = new Map<string, Item[]>();
   for (const item of failed) {
     const reason = reasonOf(item) as Reason;
-    if (!byReason.get(reason)?.push(item)) byReason.set(reason, [item]);
+    const group = byReason.get(reason) ?? [];
+    group.push(item);
+    byReason.set(reason, group);
   }
   const chip = (value: string | undefined, label: string, { length }: readonly Item[]) =>
     html`<a href="${links.page({ view, only: value, q: query.get('q') ?? '' })}"${value === only && html` aria-current="true"`}>${label} <strong class="${value && length ? 'bad' : 'quiet'}">${number(length)}</strong></a>`;

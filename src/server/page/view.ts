@@ -20,7 +20,10 @@ export interface View {
   readonly body: Content;
 }
 
-/** Counts a Refusal in the metrics, and returns its HTTP status and message. Any other error is rethrown. */
+/**
+ * Counts a Refusal in the metrics, and returns its HTTP status and message. It is not logged, because the page shows it to
+ * whoever asked. Any other error is rethrown.
+ */
 export function handleRefusal({ state }: PageRequest, error: unknown): { status: number; message: string } {
   if (!(error instanceof Refusal)) throw error;
   state.metrics.refusals.inc({ kind: error.kind });

@@ -33,6 +33,7 @@ export class WebConfigSource {
       if (Boolean(config.tlsOptions) !== Boolean(this.options))
         throw new Error('turning TLS on or off needs a restart');
       this.config = config;
+      this.lastError = '';
       this.logger.log('info', 'Reloaded the web config', { file: this.file });
     });
     return this.config;

@@ -76,7 +76,7 @@ function byExpression(name: string, expr: string, schema: FactSchema, at: Config
       throw notFound(name, `\`${expr}\` ${error ? `cannot be evaluated (${error})` : 'is null, a list or a map'}`);
     if (typeof value === 'number' && !(Math.abs(value) <= Number.MAX_SAFE_INTEGER))
       throw notFound(name, `\`${expr}\` is a number that is too large to be exact; capture it with a regexp`);
-    return typeof value === 'string' ? value.toWellFormed() : value;
+    return value;
   }
   return { name, readsBody: readsBody(expressions), find };
 }
@@ -88,7 +88,9 @@ export const readCaptures = (given: Infer<typeof captureKey>, schema: FactSchema
 
 /** Runs a capture, and makes what it finds a secret of the probe. */
 export async function runCapture(probe: Probe, { name, find }: Capture, facts: Facts): Promise<Value> {
-  const value = await find(probe, facts);
+  const found = await find(probe, facts);
+  // Half of a surrogate pair cannot be encoded for a URL.
+  const value = typeof found === 'string' ? found.toWellFormed() : found;
   const { length } = String(value);
   if (length > MAX_VALUE_LENGTH)
     throw notFound(name, `the value has ${length} characters; the limit is ${MAX_VALUE_LENGTH}`);

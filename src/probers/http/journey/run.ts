@@ -50,7 +50,9 @@ class Journey {
     for (const step of settings.steps) {
       if (failure && !this.mayRunAfterFailure(step)) continue;
       const outcome = await this.runAndRecord(step);
-      if (failure || !(outcome.failure || step === main)) {
+      // The journey reports its first failed step, or else its main one.
+      const isReported = !failure && (outcome.failure || step === main);
+      if (!isReported) {
         outcome.probe?.scope.close();
         continue;
       }

@@ -6,7 +6,7 @@ export type Value = string | number | boolean;
 /** What a journey has captured so far, by name. */
 export type Captured = ReadonlyMap<string, Value>;
 
-// It takes more than a name can be, so that `{{ captured.token }}` is an error and is not sent as it is.
+// It also matches `.` and `-`, so that `{{ captured.token }}` is reported as an unknown name instead of being sent.
 const PLACEHOLDER = /\{\{ *([\w.-]+) *\}\}/g;
 
 export const hasPlaceholder = (text: string): boolean => text.search(PLACEHOLDER) >= 0;

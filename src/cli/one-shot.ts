@@ -12,7 +12,7 @@ export function paintForOutput(): Paint {
   return painter(Boolean(process.stdout.isTTY) && !process.env.NO_COLOR && process.env.TERM !== 'dumb');
 }
 
-export function configOf(paths = [defaultConfigFile()]): Config {
+export function loadConfig(paths = [defaultConfigFile()]): Config {
   const { config, warnings } = readConfig(readSources(paths));
   const logger = new PlainLogger('warn');
   for (const warning of warnings) logger.log('warn', 'Config warning', { warning });

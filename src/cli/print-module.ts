@@ -1,8 +1,8 @@
 // What --print-module prints.
 import { Document, isPair, isScalar, visit } from 'yaml';
+import { escapeControls } from '../output/logger.ts';
 import { SECRET } from '../result/redactor.ts';
 import type { Module } from '../runner/module.ts';
-import { escapeControls } from './logger.ts';
 
 export interface PrintedModule {
   readonly module: Module;
