@@ -1,4 +1,4 @@
-# Scrapes Sonde on localhost:9115. Put your own targets in place of the examples.
+# Scrapes Sonde on localhost:9115. Put your own targets in the files under targets/.
 global:
   scrape_interval: 30s
   scrape_timeout: 10s

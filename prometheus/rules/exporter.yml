@@ -31,7 +31,7 @@ groups:
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#sondegivesnoverdict'
           summary: Sonde gives no verdict on {{ $value }} of the targets of the job {{ $labels.job }}
-          description: Their scrapes fail, as they do for an unknown module. Prometheus' targets page has the error.
+          description: Their scrapes fail, as they do for an unknown module. Sonde's own page lists the requests that it refused, and why.
 
       # For a job that has never worked, and that nothing marks as probed.
       - alert: SondeUnknownModule

@@ -27,7 +27,7 @@ tests:
             exp_annotations:
               runbook_url: "docs/runbook.md#sondegivesnoverdict"
               summary: Sonde gives no verdict on 2 of the targets of the job http
-              description: Their scrapes fail, as they do for an unknown module. Prometheus' targets page has the error.
+              description: Their scrapes fail, as they do for an unknown module. Sonde's own page lists the requests that it refused, and why.
 
   - name: notices that no Sonde is left to discover
     interval: 1m

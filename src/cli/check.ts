@@ -1,4 +1,5 @@
 // `sonde check`
+import { defaultConfigFile } from '../config/files.ts';
 import { junit } from '../output/junit.ts';
 import { healthText } from '../output/terminal.ts';
 import { findComponent, leavesOf } from '../runner/component.ts';
@@ -12,7 +13,10 @@ import { print } from './print.ts';
 
 async function checkSuites(names: readonly string[], flags: CheckFlags, telemetry?: Telemetry): Promise<number> {
   const { suites } = loadConfig(flags['config.file']);
-  if (!suites.size) throw new Error('the config has no suites; to check a config file, use sonde --config.check');
+  if (!suites.size)
+    throw new Error(
+      `there are no suites in ${flags['config.file']?.join(', ') ?? defaultConfigFile()}; to check a config for mistakes, use sonde --config.check`,
+    );
   const chosen = (names.length ? names : [...suites.keys()]).map((name) => {
     const component = findComponent(suites, name.split('/'));
     if (component) return { ...component, name };

@@ -13,6 +13,7 @@ export interface ProbeFlags {
   insecure?: boolean;
   'ca-file'?: string;
   'print-module'?: boolean;
+  name?: string;
   hostname?: string;
   param?: string[];
   timeout?: number;
@@ -137,6 +138,7 @@ export const PROBE_OPTIONS = [
   new Option('-k, --insecure', 'Accept a certificate that cannot be verified.'),
   new Option('--ca-file <path>', 'Trust the CAs in this file instead of the system’s.'),
   new Option('--print-module', 'Print the module as a config file, and do not probe.'),
+  new Option('--name <name>', 'The name of the module that --print-module prints.'),
   new Option('-m, --module <name>', 'Probe with this module of the config, whatever the scheme is.'),
   configFile(),
   new Option('--hostname <name>', 'The Host header and TLS server name.'),

@@ -55,7 +55,8 @@ Put your targets in ${shown(join(folder, 'prometheus/targets/example.yml'))}. Th
   prometheus --config.file=${shown(join(folder, SCRAPE_CONFIG))}
 
 Sonde's page is then at http://localhost:9115/, and the alerts are at http://localhost:9090/alerts.
-ProbeDown fires once a target has been down for five minutes.
+ProbeDown fires once a target has been down for five minutes. To be notified, add your receiver to
+prometheus/alertmanager.yml, and run Alertmanager with that file.
 `);
   return 0;
 }

@@ -47,7 +47,8 @@ function setTrust(builder: ModuleBuilder, { insecure, 'ca-file': caFile }: Probe
   if (!path) return;
   if (insecure) builder.set('-k', [...path, 'insecure_skip_verify'], true);
   if (!caFile) return;
-  readNamedFile('--ca-file', caFile);
+  if (!readNamedFile('--ca-file', caFile).includes('CERTIFICATE-----'))
+    throw new Error(`--ca-file: ${caFile} holds no PEM certificate`);
   builder.set('--ca-file', [...path, 'ca'], undefined);
   // The server that runs a printed module starts in another folder.
   builder.set('--ca-file', [...path, 'ca_file'], resolve(caFile));

@@ -49,6 +49,6 @@ export function moduleFile(printed: readonly PrintedModule[]): string {
   });
   const document = new Document({ modules }, { aliasDuplicateObjects: false, customTags: ['binary'] });
   const variables = replaceSecrets(document);
-  if (variables.length) comments.push(`Secrets are not printed. Set ${variables.join(', ')} in Sonde’s environment.`);
+  if (variables.length) comments.push(`Set ${variables.join(', ')} in Sonde’s environment.`);
   return comments.map((line) => `# ${escapeControls(line)}\n`).join('') + document.toString({ lineWidth: 0 });
 }

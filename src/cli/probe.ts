@@ -1,8 +1,11 @@
 // `sonde probe`
+import { existsSync, statSync } from 'node:fs';
 import type { Config } from '../config/config.ts';
+import { defaultConfigFile } from '../config/files.ts';
 import { ModuleBuilder } from '../config/module-builder.ts';
 import { jointExposition, resultsJson } from '../output/results.ts';
 import { probeText } from '../output/terminal.ts';
+import { messageOf } from '../result/failure.ts';
 import { DEFAULT_MODULE, MAX_TIMEOUT_MS, type Module } from '../runner/module.ts';
 import { didYouMeanOrList } from '../schema/suggest.ts';
 import type { Telemetry } from '../telemetry/index.ts';
@@ -37,6 +40,20 @@ function withFlags(builder: ModuleBuilder, flags: ProbeFlags, config: Config | u
   return builder.build(config?.targetPolicy);
 }
 
+/** As at /probe, a URL is probed with the config's http_2xx. Other schemes do not depend on a file that lies around. */
+function defaultConfig(): Config | undefined {
+  const file = defaultConfigFile();
+  // In `--print-module > modules.yaml`, the shell has just made it.
+  if (existsSync(file) && !statSync(file).size) return undefined;
+  try {
+    return loadConfig([file]);
+  } catch (error) {
+    throw new Error(
+      `${messageOf(error)}\nSonde read ${file} for its ${DEFAULT_MODULE}; in another folder you need no config`,
+    );
+  }
+}
+
 function plan(targets: readonly string[], flags: ProbeFlags): Planned[] {
   if (flags.module) {
     const config = loadConfig(flags['config.file']);
@@ -44,9 +61,8 @@ function plan(targets: readonly string[], flags: ProbeFlags): Planned[] {
     return targets.map((target) => ({ module, target, typed: target }));
   }
   const wanted = targets.map((typed) => ({ typed, ...moduleForScheme(typed) }));
-  // As at /probe, a URL is probed with the config's http_2xx. Other schemes do not depend on a file that lies around.
-  const needsConfig = flags['config.file'] || wanted.some(({ name }) => name === DEFAULT_MODULE);
-  const config = needsConfig ? loadConfig(flags['config.file']) : undefined;
+  const isHttp = wanted.some(({ name }) => name === DEFAULT_MODULE);
+  const config = flags['config.file'] ? loadConfig(flags['config.file']) : isHttp ? defaultConfig() : undefined;
   const built = new Map<string, Module>();
   return wanted.map(({ name, written, target, typed }) => {
     const base = (name === DEFAULT_MODULE && config?.modules.get(name)) || { name, written };
@@ -95,6 +111,13 @@ async function probeAll(planned: Planned[], query: string, flags: ProbeFlags, te
 
 /** Gives the exit code. What it throws is a mistake in the call or the config. */
 export async function probeCommand(targets: readonly string[], flags: ProbeFlags): Promise<number> {
+  // Without quotes, the value of `-H Authorization: Bearer TOKEN` would be looked up in DNS as a target.
+  if (
+    flags.header?.some((line) => line.endsWith(':')) &&
+    targets.length > 1 &&
+    targets.some((each) => !each.includes('://'))
+  )
+    throw new Error(`-H: put the whole header in quotes, as in -H 'Name: value'`);
   const planned = plan([...new Set(targets)], flags);
   const query = parametersOf(planned, flags);
   if (!flags['print-module'])
@@ -103,7 +126,7 @@ export async function probeCommand(targets: readonly string[], flags: ProbeFlags
   print(
     moduleFile(
       planned.map(({ module, target }) => ({
-        module,
+        module: { ...module, name: flags.name ?? module.name },
         parameters: { target: module.redactor.redactTarget(target), ...common },
       })),
     ),

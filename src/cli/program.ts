@@ -2,8 +2,6 @@ import { readFileSync } from 'node:fs';
 import { Command, CommanderError, Option } from 'commander';
 import { PlainLogger } from '../output/logger.ts';
 import { messageOf } from '../result/failure.ts';
-import { hideUrlPassword } from '../result/redactor.ts';
-import { didYouMeanOrList } from '../schema/suggest.ts';
 import { BASE_VERSION, VERSION } from '../version.ts';
 import {
   CHECK_OPTIONS,
@@ -14,6 +12,7 @@ import {
   type ServerFlags,
 } from './flags.ts';
 import { print } from './print.ts';
+import { reworded, unknownCommand } from './usage-errors.ts';
 
 const USAGE_ERROR = 2;
 
@@ -81,13 +80,6 @@ const expanded = (word: string): string[] =>
         .filter((line) => line.trim() && !line.startsWith('#'))
     : [word.replace(/^--help-(long|man)$/, '--help')];
 
-function unknownCommand(word: string): Error {
-  const hint = /[.:]/.test(word)
-    ? '; to probe a target use "sonde probe TARGET", and to serve a config file "sonde --config.file=FILE"'
-    : didYouMeanOrList(word, COMMANDS);
-  return new Error(`there is no command ${JSON.stringify(hideUrlPassword(word))}${hint}`);
-}
-
 /** Runs the command that `words` name, with flags as kingpin spells them. Gives the exit code. */
 export async function runProgram(words: readonly string[]): Promise<number> {
   let code = 0;
@@ -104,7 +96,7 @@ export async function runProgram(words: readonly string[]): Promise<number> {
     // The longest flag leaves less room for descriptions than commander wants before it wraps them.
     .configureHelp({ minWidthToWrap: 20 })
     .enablePositionalOptions()
-    .configureOutput({ writeOut: print })
+    .configureOutput({ writeOut: print, outputError: (message, write) => write(reworded(message)) })
     .exitOverride()
     .action(async () => {
       code = await (await import('./serve.ts')).serve(flagsOf<ServerFlags>(program));
@@ -136,7 +128,7 @@ export async function runProgram(words: readonly string[]): Promise<number> {
   const startsWithWord = !/^[-@]/.test(first);
   const isCommand = startsWithWord || words.some((word) => COMMANDS.includes(word));
   try {
-    if (startsWithWord && !COMMANDS.includes(first)) throw unknownCommand(first);
+    if (startsWithWord && !COMMANDS.includes(first)) throw unknownCommand(first, COMMANDS);
     await program.parseAsync(isCommand ? words : words.flatMap(expanded), { from: 'user' });
     return code;
   } catch (error) {

@@ -2,6 +2,7 @@
 import type { ModuleBuilder } from '../config/module-builder.ts';
 import { hostPort, parseEndpoint } from '../net/address.ts';
 import { STARTTLS } from '../net/starttls.ts';
+import { PROBERS } from '../probers/index.ts';
 import { hideUrlPassword } from '../result/redactor.ts';
 import { DEFAULT_MODULE } from '../runner/module.ts';
 import { didYouMeanOrList } from '../schema/suggest.ts';
@@ -97,8 +98,9 @@ export function moduleForScheme(url: string): SchemeModule {
   const [, written = 'http', authority = '', path = '', query] = URL_PARTS.exec(url) ?? [];
   const name = written.toLowerCase();
   const scheme = SCHEMES.get(name);
-  if (!scheme)
-    throw new Error(`without --module, there is no scheme "${name}"${didYouMeanOrList(name, SCHEMES.keys())}`);
+  if (!scheme && PROBERS.some((prober) => prober.name === name))
+    throw new Error(`the ${name} prober has no scheme: name a module of that prober with --module`);
+  if (!scheme) throw new Error(`there is no scheme "${name}"${didYouMeanOrList(name, SCHEMES.keys())}`);
   const { prober, settings, target } = scheme({ url, authority, path, query: new URLSearchParams(query) });
   return {
     name: prober === 'http' ? DEFAULT_MODULE : name,

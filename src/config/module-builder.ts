@@ -1,4 +1,5 @@
 import type { TargetPolicy } from '../net/policy.ts';
+import { PROBERS } from '../probers/index.ts';
 import type { Module } from '../runner/module.ts';
 import { ConfigPath, isUnder, type Path, type Problem, Problems } from '../schema/config-path.ts';
 import { itemSchema, keySchema, type Schema } from '../schema/field.ts';
@@ -18,6 +19,8 @@ export interface Setting {
 }
 
 const MODULE_KEYS = Object.keys(commonKeys).filter((key) => key !== 'prober');
+
+const CHARACTER_CLASS = /^\[(\^[^'"]*|(\w-\w)+[^'"]*|(\\\w)+)\]$/;
 
 const isText = ({ type }: Schema): boolean => [type].flat().includes('string');
 
@@ -46,10 +49,7 @@ export class ModuleBuilder {
     const found = this.inBlock(key) ?? (mayBeInModule ? this.find([first, ...rest]) : undefined);
     if (found) return found;
     const known = [...keysUnder(keySchema(moduleField.schema, this.prober)), ...MODULE_KEYS];
-    const hint = known.toSorted((a, b) => a.length - b.length).find((each) => each.endsWith(`.${key}`));
-    throw new Error(
-      `the ${this.prober} prober has no setting "${key}"${hint ? `; did you mean "${hint}"?` : didYouMean(key, known)}`,
-    );
+    throw new Error(`the ${this.prober} prober has no setting "${key}"${hintFor(key, known)}`);
   }
 
   valueAt(path: Path): unknown {
@@ -63,6 +63,9 @@ export class ModuleBuilder {
 
   /** Text is taken as it is, and anything else as YAML. For a list, a value without brackets is added to it. */
   setText(flag: string, { path, schema }: Setting, text: string): void {
+    if (schema.items?.type === 'integer' && /^[\d ]+,[\d, ]+$/.test(text)) {
+      throw new Error(`${flag}: write several values in brackets: [${text}]`);
+    }
     if (schema.items && !text.startsWith('[')) {
       const length = (this.valueAt(path) as unknown[] | undefined)?.length ?? 0;
       this.setText(flag, { path: [...path, length], schema: itemSchema(schema) }, text);
@@ -74,6 +77,9 @@ export class ModuleBuilder {
       return;
     }
     const { document, errors } = parseYaml(text);
+    // Read as a list, `[0-9]` would be the regexp `0-9`, which gives a wrong verdict.
+    if (schema.items?.format === 'regexp' && (errors.length || CHARACTER_CLASS.test(text)))
+      throw new Error(`${flag}: a value that starts with [ is a list, so put each regexp in quotes: ['[0-9]+']`);
     if (errors[0]) throw new Error(`${flag}: the value is not valid YAML: ${errors[0].message}`);
     this.set(flag, path, document && new Coercer(document, this.problems).read(document.contents, schema, path));
   }
@@ -121,3 +127,10 @@ export class ModuleBuilder {
 /** Every key of a block and of the blocks in it, with dots. */
 const keysUnder = ({ properties = {} }: Schema): string[] =>
   Object.entries(properties).flatMap(([name, child]) => [name, ...keysUnder(child).map((key) => `${name}.${key}`)]);
+
+function hintFor(key: string, known: readonly string[]): string {
+  const nested = known.toSorted((a, b) => a.length - b.length).find((each) => each.endsWith(`.${key}`));
+  if (nested) return `; did you mean "${nested}"?`;
+  const owners = PROBERS.filter(({ settings }) => keysUnder(settings.schema).includes(key)).map(({ name }) => name);
+  return owners.length ? `; it is a setting of ${owners.join(', ')}` : didYouMean(key, known);
+}

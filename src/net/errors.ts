@@ -29,7 +29,10 @@ const CLOSED = new Set([
 
 const RENEGOTIATION_HINT = 'it asked to renegotiate, which needs legacy_renegotiation';
 const TLS_HINTS: [RegExp, string][] = [
-  [/wrong version number|packet length too long|record layer failure/, 'the port does not seem to speak TLS'],
+  [
+    /wrong version number|packet length too long|record layer failure/,
+    'the port does not seem to speak TLS, or does so only after STARTTLS',
+  ],
   [
     /protocol version|unsupported protocol|no protocols/,
     'it offers no TLS version between min_version and max_version',

@@ -34,11 +34,15 @@ function shortened(word: string, candidates: readonly string[]): string | undefi
   );
 }
 
+const lettersOf = (word: string): string => [...word.toLowerCase()].sort().join('');
+
 /** The candidate that was most likely meant by `word`. */
 export function closest(word: string, candidates: Iterable<string>): string | undefined {
   const all = [...candidates];
+  // Two edits turn a short word into an unrelated one, unless they only swap its letters.
+  const likely = word.length > 4 ? all : all.filter((candidate) => lettersOf(candidate) === lettersOf(word));
   const limit = Math.min(4, Math.max(2, word.length / 4));
-  return misspelt(word, all, 1) ?? shortened(word, all) ?? misspelt(word, all, limit);
+  return misspelt(word, all, 1) ?? shortened(word, all) ?? misspelt(word, likely, limit);
 }
 
 /** The end of an error message: `; did you mean "x"?`, or nothing. */

@@ -27,7 +27,7 @@ function routes(state: ServerState): Router {
   const { store, metrics } = state;
   const router = new Router();
   router.all('/probe', (context) => probeRoute(context, state));
-  router.all(/^\/health\/./, (context) => healthRoute(context, state));
+  router.all(/^\/(health|suites)\/./, (context) => healthRoute(context, state));
   router.all('/suites', (context) => suitesRoute(context, state));
   router.all('/sd', (context) => discoveryRoute(context, state));
   router.all('/metrics', async (context) =>

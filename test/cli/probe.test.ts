@@ -101,6 +101,19 @@ it.each([
   [['localhost', '-H', 'Bearer hunter22'], /^error: -H: write a header as 'Name: value'\n$/],
   [['tls://localhost', '-H', 'A: b'], /the tls prober has no headers/],
   [['localhost', '--ca-file', 'none.pem'], /cannot read --ca-file none.pem/],
+  [['localhost', '--ca-file', pki.folder.write('key.pem', leaf.key)], /holds no PEM certificate/],
+  [['localhost', '--set', 'fail_if_body_matches_regexp=[0-9]'], /put each regexp in quotes/],
+  [['localhost', '--set', 'fail_if_body_matches_regexp=[Ee]rror'], /put each regexp in quotes/],
+  [['localhost', '--set', 'valid_status_codes=200,503'], /in brackets: \[200,503\]/],
+  [['localhost', '--set', 'min_validity=7d'], /it is a setting of tls, certificate/],
+  [['localhost', '--check', 'status == 200'], /did you mean "response.status"/],
+  [['localhost', '--check', 'response.code == 200'], /there are status, version/],
+  [['localhost', '--check', 'true and false'], /write && for and/],
+  [['localhost', '--check', 'response.status = 200'], /write == to compare/],
+  [['localhost', '-H', 'Authorization:', 'Bearer', 'hunter22'], /^error: -H: put the whole header in quotes.*\n$/],
+  [['localhost', '-ume:hunter22'], /^error: unknown option '-u'; in its place.*=WORD\n$/],
+  [['localhost', '--user=me:hunter22'], /^error: unknown option '--user'\n(\(Did you.*\n)?$/],
+  [['udp://localhost:53'], /name a module of that prober/],
   [['localhost', '-m', 'tcp'], /did you mean "tcp_connect"/],
 ])('exits with 2 on %j', async (words, output) => expect(await probe(...words)).toMatchObject(outcome(2, output)));
 
@@ -110,6 +123,8 @@ describe('flags that change the module', () => {
     [[plain.url, '--check', 'response.json.queue < 5', '--check', 'true'], 1, /queue is 17.*pass {2}1: true/s],
     [[plain.url, '--check', '!response.body.contains("a: b")'], 0, /^UP/],
     [[plain.url, ...['none', 'queue'].map((word) => `--set=fail_if_body_not_matches_regexp=${word}`)], 1, /none/],
+    [[plain.url, '--set', `fail_if_body_matches_regexp=['[0-9]']`], 1, /body_mismatch/],
+    [[plain.url, '--set', 'fail_if_body_not_matches_regexp=[queue]'], 0, /^UP/],
     [[plain.url, '--set', 'expect_failure=true'], 1, /unexpected_success/],
     [[`tls://${secure.address}`, ...ca, '--set', 'tls.min_validity=7d'], 1, /\(in 2 days\).*2 days left/s],
     [
@@ -196,6 +211,13 @@ describe('--print-module', () => {
       'up',
       'dns_records',
     ]);
+  });
+
+  it('can write the modules.yaml of its own folder, under another name', async () => {
+    const { path, at } = scratch();
+    const words = [...SONDE, 'probe', plain.url, '--print-module', '--name=shop'];
+    expect((await run(['sh', '-c', '"$@" >modules.yaml', 'sh', ...words], { cwd: path })).code).toBe(0);
+    expect(Object.keys(parse(readFileSync(at('modules.yaml'), 'utf8')).modules)).toEqual(['shop']);
   });
 
   it('names a variable in the place of each secret', async () => {

@@ -39,6 +39,7 @@ it.each([
   [withChecks(`response.body == "a\u200bb"`), /zero-width space.*\\u200B/],
   [withBlock('http', 'bearer_token: hunter22\u00a0'), /: the value has a no-break space [^2]*$/],
   [withBlock('http', 'fail_if_body_matches_regexp: [“error”]'), /curly quotes/],
+  ['modules: {m: {prober: dns}}', /query_name: this key is missing/],
   [withBlock('tls', 'min_validity: 3m'), /minutes, not months: for months write 90d/],
 ])('warns about %j', (text, message) => expect(load(text).warnings).toEqual([expect.stringMatching(message)]));
 

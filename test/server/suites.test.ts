@@ -54,6 +54,7 @@ it('runs every suite at /suites, and none at a bare /health', async () => {
     { success: false, suites: [{ success: true }, { success: false }] },
   ]);
   expect(await all({})).toEqual([404, 'The config has no suites\n']);
+  expect((await sonde.get('/suites/patient')).status).toBe(503);
   site.requests.length = 0;
   for (const accept of ['*/*', 'text/html']) {
     const { status, text } = await sonde.get('/health', { headers: { accept } });

@@ -1,6 +1,6 @@
 // The library has no type checker. This one makes a misspelt fact an error at load.
 import type { FactSchema } from '../../result/facts.ts';
-import { didYouMean } from '../../schema/suggest.ts';
+import { didYouMeanOrList } from '../../schema/suggest.ts';
 import { environment, patterns } from './functions.ts';
 import { DURATION, TIMESTAMP } from './library.ts';
 import { type Access, accessOf, bind, call, type Expr, identifier, type Kind, literalOf, nameOf } from './syntax.ts';
@@ -77,7 +77,7 @@ function itemType(container: Type, key: Type, literal: string | undefined): Type
   const { name, fields } = container;
   if (fields && literal !== undefined) {
     const field = Object.hasOwn(fields, literal) ? fields[literal] : undefined;
-    if (!field) throw new Error(`No such key: ${literal}${didYouMean(literal, Object.keys(fields))}`);
+    if (!field) throw new Error(`No such key: ${literal}${didYouMeanOrList(literal, Object.keys(fields))}`);
     return typeOfFact(field);
   }
   const wanted = name === 'list' ? INT : name === 'map' || name === 'dyn' ? (container.key ?? DYN) : undefined;
@@ -148,7 +148,11 @@ export class Checker {
     const fact = Object.hasOwn(this.schema, name) ? this.schema[name] : undefined;
     const type = locals.get(name) ?? (fact && typeOfFact(fact));
     if (type || TYPE_NAMES.includes(name)) return type ?? { name: 'type' };
-    throw new Error(`Unknown variable: ${name}${didYouMean(name, [...locals.keys(), ...Object.keys(this.schema)])}`);
+    const group = Object.keys(this.schema).find((each) => Object.hasOwn(this.schema[each]?.fields ?? {}, name));
+    const hint = group
+      ? `; did you mean "${group}.${name}"?`
+      : didYouMeanOrList(name, [...locals.keys(), ...Object.keys(this.schema)]);
+    throw new Error(`Unknown variable: ${name}${hint}`);
   }
 
   private checkAccess(expr: Expr, { operand, key, isOptional, isTest }: Access, locals: Locals, isPath: boolean): Type {

@@ -13,6 +13,14 @@ const pathText = (path: string[]): string =>
     (text, key) => text + (/^\d+$/.test(key) ? `[${key}]` : /^\w+$/.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`),
   );
 
+/** For operators from other languages, on which the parser's own message is no help. */
+function operatorHint(source: string): string {
+  const code = source.replace(/"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'/g, '""');
+  if (/(^|\s)(and|or|not)\s/i.test(code)) return '; write && for and, || for or, and ! for not';
+  if (/=~/.test(code)) return '; write text.matches("regexp")';
+  return /[^=!<>]=[^=]|===/.test(code) ? '; write == to compare' : '';
+}
+
 /** A CEL expression over facts that has been parsed and type-checked. */
 export class CelProgram {
   readonly type: string;
@@ -32,7 +40,9 @@ export class CelProgram {
       this.reads = new Map(checker.reads.map((path) => [pathText(path), path]));
       this.evaluate = cel().plan(environment(), expr) as CelProgram['evaluate'];
     } catch (error) {
-      throw new Error(`${JSON.stringify(source)} is not a valid CEL expression: ${messageOf(error)}`);
+      throw new Error(
+        `${JSON.stringify(source)} is not a valid CEL expression: ${messageOf(error)}${operatorHint(source)}`,
+      );
     }
   }
 }

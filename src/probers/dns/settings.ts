@@ -54,10 +54,17 @@ function transportOf(name: string): 'udp' | 'tcp' | 'https' {
   throw new Error(`the transport "${name}" is not udp, tcp or https`);
 }
 
+// It is empty only in a module without a dns block, which blackbox_exporter loads.
+const queryName = text('The name to ask about.')
+  .required()
+  .check((name, at) => {
+    if (!name && !at.hasErrors) at.warn('this key is missing, so probes with this module ask about the root zone');
+  });
+
 export const DOT_NEEDS_TCP = 'dns_over_tls needs transport_protocol: tcp';
 
 export const dnsSettings = block('', {
-  query_name: lenient(text('The name to ask about.').required(), (name) => ({
+  query_name: lenient(queryName, (name) => ({
     text: name || '.',
     wire: encodeName(name),
   })).required(),

@@ -52,7 +52,7 @@ export const tls = defineProber({
 
   parseTarget(text, { starttls }) {
     const port = starttls ? STARTTLS[starttls].port : 443;
-    return text.includes('://') ? parseUrl(text, { https: port }) : parseEndpoint(text, port);
+    return /^https?:\/\//i.test(text) ? parseUrl(text, { https: port }) : parseEndpoint(text, port);
   },
   hostOf: (target, settings) => targetHost(target, settings),
   run: probeTls,
