@@ -111,7 +111,7 @@ describe('the Compose file', () => {
     const provisioned = (name) => parse(readFileSync(onHost('grafana', `/etc/grafana/provisioning/${name}`), 'utf8'));
     const { path } = provisioned('dashboards/sonde.yml').providers[0].options;
     expect(existsSync(onHost('grafana', `${path}/overview.json`))).toBe(true);
-    const { url } = provisioned('datasources/prometheus.yml').datasources[0];
+    const { url } = provisioned('datasources/sonde.yml').datasources[0];
     expect(services.grafana.environment[url.slice(1)]).toBe('http://localhost:9090');
   });
 
