@@ -58,7 +58,8 @@ async function rdapBaseUrl(probe: Probe, domain: string, settings: DomainSetting
 export function readReferral(reply: string): string | undefined {
   const fields = new Map(fieldsOf(reply));
   const server = fields.get('whois') ?? fields.get('refer');
-  return server ? structuredClone(server) : fields.has('domain') ? '' : undefined;
+  // A copy, because a piece of a string keeps the whole reply in memory.
+  return server ? Buffer.from(server).toString() : fields.has('domain') ? '' : undefined;
 }
 
 async function ianaReferral(probe: Probe, tld: string, settings: DomainSettings): Promise<string | undefined> {
