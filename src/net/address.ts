@@ -81,6 +81,13 @@ export function splitHostPort(text: string): [host: string, port: string] {
     : [text.slice(0, colon), text.slice(colon + 1)];
 }
 
+/** A target that is only a host. `what` names the probe in the message, as in "a ping". */
+export function parseHostTarget(text: string, what: string): { host: string } {
+  const [host, port] = splitHostPort(text);
+  if (port) throw invalidTarget(text, `has a scheme or a port, but ${what} takes only a host`);
+  return { host: parseHost(host, text) };
+}
+
 /** The port may be the name of a service of `protocol`. `target` is for the message. */
 export function parseEndpoint(text: string, defaultPort?: number, target = text, protocol: Protocol = 'tcp'): Endpoint {
   if (text.includes('://')) throw invalidTarget(target, 'is a URL, but this prober takes host:port');

@@ -1,8 +1,10 @@
 // The header with which a load balancer tells a server who the client is, as in HAProxy's proxy-protocol.txt.
+
 import type { ConfigPath } from '../schema/config-path.ts';
 import type { Values } from '../schema/field.ts';
 import { oneOf } from '../schema/scalars.ts';
 import { type Endpoint, familyOf, ipBytes, ipText } from './address.ts';
+import { uint16be, vector } from './bytes.ts';
 import type { ProxySettings } from './proxy/settings.ts';
 
 const V2_SIGNATURE = Buffer.from('\r\n\r\n\0\r\nQUIT\n');
@@ -47,18 +49,12 @@ export const proxyProtocolFor = (
 /** A site that redirects from port 80 to 443 has one load balancer before both. */
 export const httpPortsOf = ({ port }: Endpoint): number[] => (port === 80 ? [80, 443] : [port]);
 
-function uint16(value: number): Buffer {
-  const bytes = Buffer.alloc(2);
-  bytes.writeUInt16BE(value);
-  return bytes;
-}
-
 /** The header for a TCP connection between two addresses of one family. */
 export function proxyProtocolHeader(version: ProxyProtocol['version'], from: Endpoint, to: Endpoint): Buffer {
   const family = familyOf(to.host);
   const addresses = [ipBytes(from.host), ipBytes(to.host)];
   if (version === 'v1')
     return Buffer.from(`PROXY TCP${family} ${addresses.map(ipText).join(' ')} ${from.port} ${to.port}\r\n`);
-  const rest = Buffer.concat([...addresses, uint16(from.port), uint16(to.port)]);
-  return Buffer.concat([V2_SIGNATURE, Buffer.from([V2_PROXY_COMMAND, V2_TCP_OVER[family]]), uint16(rest.length), rest]);
+  const rest = vector(2, ...addresses, uint16be([from.port, to.port]));
+  return Buffer.concat([V2_SIGNATURE, Buffer.from([V2_PROXY_COMMAND, V2_TCP_OVER[family]]), rest]);
 }

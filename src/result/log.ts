@@ -1,4 +1,4 @@
-import { clip, hideSensitiveParameters, Redactor } from './redactor.ts';
+import { clip, Redactor } from './redactor.ts';
 
 export const LEVELS = ['debug', 'info', 'warn', 'error'] as const;
 export type Level = (typeof LEVELS)[number];
@@ -44,8 +44,7 @@ export class ProbeLog {
   private redact(fields: Fields | undefined): void {
     for (const key in fields) {
       const value = fields[key];
-      if (typeof value === 'string')
-        fields[key] = clip(hideSensitiveParameters(this.redactor.redact(value)), MAX_FIELD_LENGTH);
+      if (typeof value === 'string') fields[key] = clip(this.redactor.redactWithParameters(value), MAX_FIELD_LENGTH);
     }
   }
 }

@@ -122,6 +122,11 @@ export class Redactor {
     );
   }
 
+  /** For a message, a log field or a fact. A URL in it may have a token that is no known secret, as after a redirect. */
+  redactWithParameters(text: string): string {
+    return hideSensitiveParameters(this.redact(text));
+  }
+
   /**
    * Hides a URL's password, even in a target that is encoded twice. A target is a label, and must stay different from
    * the others, so only whole secrets are hidden in it.

@@ -3,7 +3,7 @@ import { recordChecks, runChecks } from '../checks/run.ts';
 import type { Probe } from '../context/probe.ts';
 import type { Facts } from '../result/facts.ts';
 import { type Failure, messageOf, ProbeFailure, Refusal } from '../result/failure.ts';
-import { clip, hideSensitiveParameters } from '../result/redactor.ts';
+import { clip } from '../result/redactor.ts';
 import type { Module } from './module.ts';
 import { redactedFacts } from './redacted-facts.ts';
 
@@ -21,7 +21,7 @@ export interface Attempt {
 function toFailure(probe: Probe, error: unknown): Failure {
   if (error instanceof Refusal) throw new Refusal(error.kind, probe.redactor.redact(error.message));
   const { phase } = probe.timeline;
-  const sentence = (text: string) => clip(hideSensitiveParameters(probe.redactor.redact(text)), MAX_MESSAGE_LENGTH);
+  const sentence = (text: string) => clip(probe.redactor.redactWithParameters(text), MAX_MESSAGE_LENGTH);
   if (error instanceof ProbeFailure) {
     const hint = probe.hint?.reasons.includes(error.reason) ? `; ${probe.hint.text}` : '';
     return { reason: error.reason, phase: error.phase ?? phase, message: sentence(error.message) + hint };

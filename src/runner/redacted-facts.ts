@@ -10,7 +10,7 @@ function redactedFact(value: unknown, { type, fields = {} }: Fact, redactor: Red
     case 'records':
       return (value as Facts[]).map((item) => redactedFacts(item, fields, redactor));
     case 'string':
-      return hideSensitiveParameters(redactor.redact(value as string));
+      return redactor.redactWithParameters(value as string);
     case 'timestamp':
       return new Date((value as number) * 1000).toISOString();
     case 'headers': {

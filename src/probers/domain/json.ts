@@ -11,8 +11,7 @@ const MAX_ANSWER_BYTES = 1024 * 1024;
 
 export type JsonObject = Record<string, unknown>;
 
-export const objectOf = (value: unknown): JsonObject =>
-  typeof value === 'object' && value ? (value as JsonObject) : {};
+const objectOf = (value: unknown): JsonObject => (typeof value === 'object' && value ? (value as JsonObject) : {});
 export const textOf = (value: unknown): string => (typeof value === 'string' ? value : '');
 export const listOf = (value: unknown): unknown[] => (Array.isArray(value) ? value : []);
 export const textsOf = (value: unknown): string[] => listOf(value).map(textOf);

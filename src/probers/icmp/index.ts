@@ -1,4 +1,4 @@
-import { invalidTarget, parseHost, splitHostPort } from '../../net/address.ts';
+import { parseHostTarget } from '../../net/address.ts';
 import { libc } from '../../net/libc.ts';
 import { NativeSocket } from '../../net/native-socket.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
@@ -69,12 +69,7 @@ export const icmp = defineProber({
   // No step counts towards rtt, so that a lost ping does not look like a slow one. `run` sets it from the replies.
   durations: { metric: durations, phases: { resolve: ['resolve'], setup: ['connect'], rtt: [] } },
   prepare: () => void libc(),
-
-  parseTarget(text) {
-    const [host, port] = splitHostPort(text);
-    if (port) throw invalidTarget(text, 'has a scheme or a port, but a ping takes only a host');
-    return { host: parseHost(host, text) };
-  },
+  parseTarget: (text) => parseHostTarget(text, 'a ping'),
   hostOf: (target, settings) => targetHost(target, settings),
 
   async run(probe, { host }, settings) {

@@ -1,5 +1,5 @@
 import type { Probe } from '../../context/probe.ts';
-import { invalidTarget, parseHost, splitHostPort } from '../../net/address.ts';
+import { parseHostTarget } from '../../net/address.ts';
 import { requireLinux } from '../../net/libc.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
 import { fact, factGroup } from '../../result/facts.ts';
@@ -65,12 +65,7 @@ export const traceroute = defineProber({
   },
   durations: { metric: durations, phases: { resolve: ['resolve'], connect: ['connect'], request: ['request'] } },
   prepare: requireLinux,
-
-  parseTarget(text) {
-    const [host, port] = splitHostPort(text);
-    if (port) throw invalidTarget(text, 'has a scheme or a port, but a traceroute takes only a host');
-    return { host: parseHost(host, text) };
-  },
+  parseTarget: (text) => parseHostTarget(text, 'a traceroute'),
   hostOf: (target, settings) => targetHost(target, settings),
 
   async run(probe, { host }, settings) {

@@ -5,6 +5,7 @@ import { Regexp } from '../../../match/regexp.ts';
 import type { FactSchema, Facts } from '../../../result/facts.ts';
 import { ProbeFailure } from '../../../result/failure.ts';
 import { hideCookieValues } from '../../../result/redactor.ts';
+import { NAMED_ENTITIES } from '../../../result/spellings.ts';
 import type { ConfigPath } from '../../../schema/config-path.ts';
 import { atMostOne, block, type Infer, mapOf, shorthand } from '../../../schema/field.ts';
 import { text } from '../../../schema/scalars.ts';
@@ -12,7 +13,6 @@ import type { Value } from './template.ts';
 
 const MAX_CAPTURES = 20;
 const MAX_VALUE_LENGTH = 64 * 1024;
-const NAMED_REFERENCES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 
 const source = block('', {
   expr: text('A CEL expression over the step’s facts. A capture may also be just this text.').with({ format: 'cel' }),
@@ -50,7 +50,7 @@ const notFound = (name: string, why: string): ProbeFailure =>
 const decodeHtml = (html: string): string =>
   html.replace(
     /&(?:#(x[\da-f]{1,5}|\d{1,6})|(amp|lt|gt|quot|apos));/gi,
-    (all, number, name) => (number ? String.fromCodePoint(Number(`0${number}`)) : NAMED_REFERENCES[name]) ?? all,
+    (all, number, name) => (number ? String.fromCodePoint(Number(`0${number}`)) : NAMED_ENTITIES[name]) ?? all,
   );
 
 function byRegexp(name: string, regexp: Regexp, header: string): Capture {
