@@ -39,12 +39,16 @@ export class RequestRuns {
 
   async probe(request: ProbeRequest): Promise<ProbeResult[]> {
     const { metrics, history, targets, probeLogger, concurrency, workers, telemetry } = this.state;
-    const askedAt = performance.now();
+    let lateMs = 0;
     this.task.spend(1 / STARTS_PER_SLICE);
-    if (this.task.mustPause) await this.task.pause();
+    if (this.task.mustPause) {
+      const pausedAt = performance.now();
+      await this.task.pause();
+      lateMs = performance.now() - pausedAt;
+    }
     if (this.isOver) throw new Refusal('bad_request', 'the scraper hung up');
     concurrency.requireRoomFor(1);
-    const due = { ...request, lateMs: performance.now() - askedAt };
+    const due = { ...request, lateMs };
     const run = telemetry ? telemetry.probe(due, (traced) => workers.start(traced)) : workers.start(due);
     this.started.push(run);
     this.running++;
