@@ -1,5 +1,6 @@
 import { PerformanceObserver } from 'node:perf_hooks';
 import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 
 /** The young generation has two halves of this size. */
 const MAX_SEMI_SPACE_BYTES = 8 * 1024 * 1024;
@@ -30,4 +31,14 @@ export function keepHeapSmall(): void {
   // The observer is not called while the program loads, so these rates hold until then.
   setFlagsFromString('--semi-space-growth-factor=1 --heap-growing-percent=50');
   new PerformanceObserver(setGrowthRates).observe({ type: 'gc' });
+}
+
+let gc: (() => void) | undefined;
+
+/** Collects this thread's garbage now. */
+export function collectGarbage(): void {
+  // V8 gives the function only to contexts that are made after the flag is set.
+  if (!gc) setFlagsFromString('--expose-gc');
+  gc ??= runInNewContext('gc') as () => void;
+  gc();
 }

@@ -1,6 +1,19 @@
+import { closeSync, openSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { devNull } from 'node:os';
+import { refusalIn } from './result/failure.ts';
 
 const require = createRequire(import.meta.url);
+
+function load(name: string): unknown {
+  try {
+    // With no descriptor left, Node.js would take the library for missing, and remember that.
+    closeSync(openSync(devNull, 'r'));
+    return require(name);
+  } catch (error) {
+    throw refusalIn(error) ?? error;
+  }
+}
 
 /**
  * A library that is loaded on first use, so that configs without a need for it do not pay for it.
@@ -9,7 +22,7 @@ const require = createRequire(import.meta.url);
 export function lazy<Library>(name: string): () => Library {
   let library: Library | undefined;
   return () => {
-    library ??= require(name) as Library;
+    library ??= load(name) as Library;
     return library;
   };
 }

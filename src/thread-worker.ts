@@ -1,11 +1,16 @@
 // The entry point of each thread in the pool of threads/offload.ts.
 import { parentPort } from 'node:worker_threads';
 import { LRUCache } from 'lru-cache';
+import { collectGarbage } from './heap.ts';
 import { Expressions } from './match/cel/expressions.ts';
 import { patterns } from './match/cel/functions.ts';
 import { CelProgram } from './match/cel/program.ts';
-import { Refusal } from './result/failure.ts';
-import type { Job, Reply } from './threads/offload.ts';
+import { refusalIn } from './result/failure.ts';
+import type { Job, Order, Reply } from './threads/offload.ts';
+
+// An idle thread would keep a job's garbage, which nothing counts any more.
+const MAX_GARBAGE_BYTES = 16 * 1024 * 1024;
+let garbageBytes = 0;
 
 const compiled = new LRUCache<string, Expressions>({ max: 100 });
 
@@ -39,14 +44,18 @@ async function prepare(job: Job): Promise<() => unknown> {
 
 const reply = (message: Reply) => parentPort?.postMessage(message);
 
-parentPort?.on('message', async (job: Job) => {
-  const work = await prepare(job);
-  reply('started');
+parentPort?.on('message', async ({ job, bytes }: Order) => {
   try {
+    const work = await prepare(job);
+    reply('started');
     reply({ result: await work() });
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
-    // An error loses its class on the way to another thread.
-    reply({ refusal: { kind: error.kind, message: error.message } });
+    const refusal = refusalIn(error);
+    if (!refusal) throw error;
+    reply({ refusal });
   }
+  garbageBytes += bytes;
+  if (garbageBytes < MAX_GARBAGE_BYTES) return;
+  garbageBytes = 0;
+  setImmediate(collectGarbage);
 });

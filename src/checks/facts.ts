@@ -1,9 +1,9 @@
 import type { Probe } from '../context/probe.ts';
-import { type FactSchema, type Facts, fact, factGroup } from '../result/facts.ts';
+import { type FactSchema, type Facts, fact, factGroup, timing } from '../result/facts.ts';
 
 export const PROBE_FACTS = {
   probe: factGroup({
-    duration: fact('double', 'Seconds from the start of the probe to its checks'),
+    duration: timing('Seconds from the start of the probe to its checks'),
     target: fact('string', 'The target, without its password'),
     address: fact('string', 'The IP address that was probed'),
   }),
@@ -14,7 +14,19 @@ export const withProbeFacts = (own: FactSchema): FactSchema => ({ ...PROBE_FACTS
 
 /** All that a probe has seen so far. */
 export function factsOf(probe: Probe): Facts {
-  const { options, address, elapsedMs, scope } = probe;
-  const duration = Math.max(0, elapsedMs - scope.threadWaitMs) / 1000;
-  return { probe: { duration, target: options.target, address: address || undefined }, ...probe.facts() };
+  const { options, address, durationMs } = probe;
+  const own = { duration: durationMs / 1000, target: options.target, address: address || undefined };
+  return { probe: own, ...probe.facts() };
+}
+
+/** The facts as they may have been, had Sonde not stood still for `seconds`. */
+export function withoutStall(facts: Facts, schema: FactSchema, seconds: number): Facts {
+  const entries = Object.entries(facts).map(([name, value]) => {
+    const { isTiming, fields } = schema[name] ?? {};
+    if (isTiming && typeof value === 'number') return [name, Math.max(0, value - seconds)];
+    if (!fields || !value) return [name, value];
+    const each = (record: Facts) => withoutStall(record, fields, seconds);
+    return [name, Array.isArray(value) ? value.map(each) : each(value as Facts)];
+  });
+  return Object.fromEntries(entries);
 }

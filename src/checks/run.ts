@@ -1,9 +1,11 @@
 import type { Probe } from '../context/probe.ts';
-import type { Outcome } from '../match/cel/expressions.ts';
+import { TICK_MS } from '../context/stalls.ts';
+import { Expressions, type Outcome } from '../match/cel/expressions.ts';
 import type { Facts } from '../result/facts.ts';
-import { asProbeFailure, ProbeFailure } from '../result/failure.ts';
+import { asProbeFailure, ProbeFailure, Refusal } from '../result/failure.ts';
 import { gauge } from '../result/metric.ts';
 import type { CheckResult } from '../result/result.ts';
+import { withoutStall } from './facts.ts';
 import type { Checks } from './settings.ts';
 
 const checkSuccess = gauge('probe_check_success', 'With checks: 1 if the check is true', ['check']);
@@ -20,8 +22,25 @@ function explain(probe: Probe, source: string, { value, error, saw }: Outcome): 
   return `\`${source}\` ${verdict}${values && `: ${values}`}`;
 }
 
+const failsProbe = ({ problem, severity }: CheckResult): boolean => Boolean(problem) && severity === 'fail';
+
 const asNumber = ({ value }: Outcome): number =>
   value === undefined || (typeof value === 'string' && !value.trim()) ? Number.NaN : Number(value);
+
+/** Throws a Refusal if the checks that fail the probe would all pass, but for a stall of Sonde's. */
+async function requireNoStall(probe: Probe, { schema, programs }: Expressions, results: CheckResult[], facts: Facts) {
+  const { stalledMs } = probe.scope.clock;
+  const failed = programs.filter((_, index) => results[index] && failsProbe(results[index]));
+  if (!stalledMs || !failed.length || probe.scope.closedBy instanceof ProbeFailure) return;
+  // A stall is noticed up to a tick after it has begun.
+  const unstalled = withoutStall(facts, schema, (stalledMs + TICK_MS) / 1000);
+  const outcomes = await new Expressions(schema, failed).evaluate(probe.scope, unstalled);
+  if (outcomes.every(({ value }) => value === true))
+    throw new Refusal(
+      'overloaded',
+      `Sonde was busy for ${Math.round(stalledMs)} ms, so the times that it measured are no verdict`,
+    );
+}
 
 /** Records every extraction, and gives how each check went. */
 export async function runChecks(
@@ -44,6 +63,7 @@ export async function runChecks(
     probe.log.debug('A check failed', { check: name, severity, error: problem });
     return { name, source, severity, problem };
   });
+  await requireNoStall(probe, expressions, results, facts);
   for (const [index, name] of extracted.entries()) {
     const outcome = outcomes[checks.length + index] as Outcome;
     const value = asNumber(outcome);
@@ -63,6 +83,7 @@ export async function runChecks(
 export function recordChecks(probe: Probe, results: readonly CheckResult[]): void {
   probe.checks.push(...results);
   for (const { name, problem } of results) probe.samples.set(checkSuccess, !problem, { check: name });
-  const problem = results.find(({ problem, severity }) => problem && severity === 'fail')?.problem;
-  if (problem) throw new ProbeFailure('check_failed', problem, 'validate');
+  const problem = results.find(failsProbe)?.problem;
+  // Checks that the deadline cut short say nothing about the target.
+  if (problem) throw new ProbeFailure('check_failed', problem, 'validate', probe.scope.closedBy && { fault: 'sonde' });
 }

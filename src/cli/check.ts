@@ -12,7 +12,7 @@ import { loadConfig, paintForOutput, probeRunner, withTelemetry } from './one-sh
 import { print } from './print.ts';
 
 async function checkSuites(names: readonly string[], flags: CheckFlags, telemetry?: Telemetry): Promise<number> {
-  const { suites } = loadConfig(flags['config.file']);
+  const { suites, selfCheck } = loadConfig(flags['config.file']);
   if (!suites.size)
     throw new Error(
       `there are no suites in ${flags['config.file']?.join(', ') ?? defaultConfigFile()}; to check a config for mistakes, use sonde --config.check`,
@@ -26,7 +26,7 @@ async function checkSuites(names: readonly string[], flags: CheckFlags, telemetr
     ]);
     throw new Error(`there is no suite or component "${name}"${didYouMeanOrList(name, known)}`);
   });
-  const probe = probeRunner(flags.verbose, telemetry);
+  const probe = probeRunner(flags.verbose, selfCheck, telemetry);
   const healths = await Promise.all(
     chosen.map((component) =>
       (telemetry?.runSuite ?? runSuite)(component, Math.min(flags.timeout, MAX_TIMEOUT_MS), probe),

@@ -2,7 +2,7 @@ import { InvalidArgumentError, Option } from 'commander';
 import { LOG_FORMATS, type LogFormat } from '../output/logger.ts';
 import { messageOf } from '../result/failure.ts';
 import { LEVELS, type Level } from '../result/log.ts';
-import { parseDuration } from '../schema/units.ts';
+import { parseDuration, parseSize } from '../schema/units.ts';
 
 export interface ProbeFlags {
   'config.file'?: string[];
@@ -42,6 +42,7 @@ export interface ServerFlags {
   'timeout-offset': number;
   'history.limit': number;
   'probe.max-concurrency'?: number;
+  'probe.max-memory'?: number;
   workers: number;
   'log.level': Level;
   'log.prober': string;
@@ -79,6 +80,17 @@ function positiveDuration(text: string): number {
   }
 }
 
+function memorySize(text: string): number {
+  try {
+    // Kubernetes writes 512Mi.
+    const bytes = parseSize(text.replace(/(?<=[KMGT]i)$/, 'B'));
+    if (bytes !== 0 && bytes < 1024 * 1024) throw new Error('it must have a unit, as in 512MB, or be 0 for no limit');
+    return bytes || Number.POSITIVE_INFINITY;
+  } catch (error) {
+    throw new InvalidArgumentError(messageOf(error));
+  }
+}
+
 const configFile = () =>
   new Option(
     '--config.file <path>',
@@ -109,6 +121,10 @@ export const SERVER_OPTIONS = [
     '--probe.max-concurrency <count>',
     'Answer 503 beyond this many probes at once. By default 10000, or a third of the limit on open files.',
   ).argParser(upTo(1_000_000)),
+  new Option(
+    '--probe.max-memory <size>',
+    'Answer 503 rather than grow beyond this, as in 512MB; 0 is no limit. By default the container’s limit, if there is one.',
+  ).argParser(memorySize),
   new Option('--workers <count>', 'Run probes in this many processes, to use more cores.')
     .argParser(upTo(256))
     .default(1),

@@ -6,6 +6,7 @@ import { stalls } from '../context/stalls.ts';
 import { formatLine, Logger, PlainLogger } from '../output/logger.ts';
 import { type Paint, painter } from '../output/terminal.ts';
 import { type ProbeRequest, Run, STARTS_PER_SLICE } from '../runner/run.ts';
+import { SelfCheck } from '../runner/self-check.ts';
 import { startTelemetry, type Telemetry } from '../telemetry/index.ts';
 
 export function paintForOutput(): Paint {
@@ -32,14 +33,15 @@ export async function withTelemetry(
   }
 }
 
-export function probeRunner(isVerbose: boolean | undefined, telemetry?: Telemetry) {
+export function probeRunner(isVerbose: boolean | undefined, selfCheck = new SelfCheck(), telemetry?: Telemetry) {
   const start = (request: ProbeRequest) => new Run(request);
   const task = new Task();
   stalls.start();
   return async (request: ProbeRequest) => {
     task.spend(1 / STARTS_PER_SLICE);
     if (task.mustPause) await task.pause();
-    const results = await (telemetry?.probe(request, start) ?? start(request)).results;
+    const run = telemetry?.probe(request, start) ?? start(request);
+    const results = await selfCheck.guard(run.results, request.timeoutMs);
     for (const { log, target, address, trace } of isVerbose ? results : [])
       process.stderr.write(
         log.map((line) => formatLine(line, 'logfmt', { target, address, trace_id: trace?.id })).join(''),

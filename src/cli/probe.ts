@@ -8,7 +8,6 @@ import { probeText } from '../output/terminal.ts';
 import { messageOf } from '../result/failure.ts';
 import { DEFAULT_MODULE, MAX_TIMEOUT_MS, type Module } from '../runner/module.ts';
 import { didYouMeanOrList } from '../schema/suggest.ts';
-import type { Telemetry } from '../telemetry/index.ts';
 import type { ProbeFlags } from './flags.ts';
 import { applyFlags } from './module-flags.ts';
 import { loadConfig, paintForOutput, probeRunner, withTelemetry } from './one-shot.ts';
@@ -54,17 +53,17 @@ function defaultConfig(): Config | undefined {
   }
 }
 
-function plan(targets: readonly string[], flags: ProbeFlags): Planned[] {
+function plan(targets: readonly string[], flags: ProbeFlags): { planned: Planned[]; config?: Config } {
   if (flags.module) {
     const config = loadConfig(flags['config.file']);
     const module = withFlags(new ModuleBuilder(namedModule(config, flags.module)), flags, config);
-    return targets.map((target) => ({ module, target, typed: target }));
+    return { planned: targets.map((target) => ({ module, target, typed: target })), config };
   }
   const wanted = targets.map((typed) => ({ typed, ...moduleForScheme(typed) }));
   const isHttp = wanted.some(({ name }) => name === DEFAULT_MODULE);
   const config = flags['config.file'] ? loadConfig(flags['config.file']) : isHttp ? defaultConfig() : undefined;
   const built = new Map<string, Module>();
-  return wanted.map(({ name, written, target, typed }) => {
+  const planned = wanted.map(({ name, written, target, typed }) => {
     const base = (name === DEFAULT_MODULE && config?.modules.get(name)) || { name, written };
     const key = JSON.stringify([name, written]);
     const module = built.get(key) ?? withFlags(new ModuleBuilder(base), flags, config);
@@ -72,6 +71,7 @@ function plan(targets: readonly string[], flags: ProbeFlags): Planned[] {
     if (target !== typed) module.prober.parseTarget(target, module.settings);
     return { module, target, typed };
   });
+  return { planned, config };
 }
 
 function parametersOf(planned: readonly Planned[], { param = [] }: ProbeFlags): URLSearchParams {
@@ -85,8 +85,12 @@ function parametersOf(planned: readonly Planned[], { param = [] }: ProbeFlags): 
   return parameters;
 }
 
-async function probeAll(planned: Planned[], query: string, flags: ProbeFlags, telemetry?: Telemetry): Promise<number> {
-  const probe = probeRunner(flags.verbose, telemetry);
+async function probeAll(
+  planned: Planned[],
+  query: string,
+  flags: ProbeFlags,
+  probe: ReturnType<typeof probeRunner>,
+): Promise<number> {
   async function probeOne({ module, target, typed }: Planned) {
     const timeoutMs = Math.min(
       flags.timeout ?? (module.timeoutMs > 0 ? module.timeoutMs : DEFAULT_TIMEOUT_MS),
@@ -118,10 +122,12 @@ export async function probeCommand(targets: readonly string[], flags: ProbeFlags
     targets.some((each) => !each.includes('://'))
   )
     throw new Error(`-H: put the whole header in quotes, as in -H 'Name: value'`);
-  const planned = plan([...new Set(targets)], flags);
+  const { planned, config } = plan([...new Set(targets)], flags);
   const query = parametersOf(planned, flags);
   if (!flags['print-module'])
-    return withTelemetry(flags.verbose, (telemetry) => probeAll(planned, String(query), flags, telemetry));
+    return withTelemetry(flags.verbose, (telemetry) =>
+      probeAll(planned, String(query), flags, probeRunner(flags.verbose, config?.selfCheck, telemetry)),
+    );
   const common = { ...(flags.hostname && { hostname: flags.hostname }), ...Object.fromEntries(query) };
   print(
     moduleFile(

@@ -1,6 +1,8 @@
 import { once } from 'node:events';
+import { totalmem } from 'node:os';
 import { defaultConfigFile } from '../config/files.ts';
 import { ConfigStore } from '../config/store.ts';
+import { describeBytes, limitMemory } from '../context/memory.ts';
 import { stalls } from '../context/stalls.ts';
 import { Logger, PlainLogger } from '../output/logger.ts';
 import { messageOf } from '../result/failure.ts';
@@ -12,7 +14,7 @@ import { parseListenAddress, systemdSockets } from '../server/listen.ts';
 import { RefusalLog } from '../server/refusal-log.ts';
 import { routePrefixFor } from '../server/route-prefix.ts';
 import { startServer } from '../server/server.ts';
-import { MAX_TARGETS, TargetStates } from '../server/target-states.ts';
+import { TargetStates, targetsThatFit } from '../server/target-states.ts';
 import { WebConfigSource } from '../server/web/source.ts';
 import { WorkerPool } from '../server/workers/pool.ts';
 import { startTelemetry, type Telemetry } from '../telemetry/index.ts';
@@ -30,6 +32,21 @@ function probeLoggerFor(flags: ServerFlags, logger: Logger): Logger {
   if (!level)
     logger.log('warn', `--log.prober must be one of ${LEVELS.join(', ')}; using info`, { given: flags['log.prober'] });
   return new Logger(level ?? 'info', flags['log.format']);
+}
+
+/** Limits this process to its share of the memory, and gives that share. */
+function shareMemory(flags: ServerFlags, processes: number, logger: Logger): number {
+  // Without a limit, Node.js gives 0 or a huge number.
+  const container = process.constrainedMemory();
+  const limit =
+    flags['probe.max-memory'] ?? (container && container < totalmem() ? container : Number.POSITIVE_INFINITY);
+  const least = processes * limitMemory(limit / processes);
+  if (limit < least)
+    logger.log('warn', 'The memory limit is too low for Sonde to keep; it will run few probes at once', {
+      limit: describeBytes(limit),
+      needed: describeBytes(least),
+    });
+  return limit / processes;
 }
 
 async function run(flags: ServerFlags, logger: Logger, probeLogger: Logger, telemetry?: Telemetry): Promise<number> {
@@ -51,7 +68,8 @@ async function run(flags: ServerFlags, logger: Logger, probeLogger: Logger, tele
   );
 
   const concurrency = new ConcurrencyLimit(flags['probe.max-concurrency'] ?? defaultConcurrency());
-  const workers = new WorkerPool(flags.workers > 1 ? flags.workers : 0, store, logger);
+  const workerCount = flags.workers > 1 ? flags.workers : 0;
+  const workers = new WorkerPool(workerCount, store, logger, shareMemory(flags, workerCount + 1, logger));
   const state = {
     store,
     concurrency,
@@ -60,7 +78,7 @@ async function run(flags: ServerFlags, logger: Logger, probeLogger: Logger, tele
     probeLogger,
     telemetry,
     history: new History(flags['history.limit']),
-    targets: new TargetStates(flags['history.limit'] ? MAX_TARGETS : 0),
+    targets: new TargetStates(flags['history.limit'] ? targetsThatFit() : 0),
     refusals: new RefusalLog(logger),
     metrics: new ExporterMetrics({ store, concurrency, workers }).watchProcess(),
     timeoutOffsetSeconds: flags['timeout-offset'],

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Logger } from '../output/logger.ts';
+import { SelfCheck } from '../runner/self-check.ts';
 import { type Config, readConfig } from './config.ts';
 import { ConfigError } from './document.ts';
 import { type ConfigSource, readSources } from './files.ts';
@@ -11,7 +12,7 @@ const digestOf = (sources: readonly ConfigSource[]): string =>
 
 /** The config in force. A reload that fails leaves it as it was. */
 export class ConfigStore {
-  current: Config = { modules: new Map(), suites: new Map(), redacted: {} };
+  current: Config = { modules: new Map(), suites: new Map(), selfCheck: new SelfCheck(), redacted: {} };
   lastLoadSucceeded = false;
   /** In Unix seconds. */
   lastSuccessAt = 0;

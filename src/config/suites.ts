@@ -1,7 +1,7 @@
 import { messageOf } from '../result/failure.ts';
 import type { Labels } from '../result/metric.ts';
 import { hideUrlPassword } from '../result/redactor.ts';
-import type { Component, Group } from '../runner/component.ts';
+import type { Component, Group, Leaf } from '../runner/component.ts';
 import type { Module } from '../runner/module.ts';
 import type { ConfigPath, Path } from '../schema/config-path.ts';
 import { block, Field, mapOf } from '../schema/field.ts';
@@ -34,6 +34,12 @@ function named<T>(description: string, item: Field<T>): Field<Map<string, T>> {
   });
 }
 
+export const probeKeys = {
+  module: text('The module to probe with.'),
+  target: text('Its target.').with({ format: 'url' }),
+  hostname: text('As the `hostname` parameter of `/probe`.'),
+};
+
 const groupKeys = {
   labels: mapOf('Labels for `/sd`, also for all components below.', text()).check((labels, at) => {
     for (const name of (labels as Map<string, string>).keys()) {
@@ -52,9 +58,7 @@ function componentField(depth: number): Field<Draft> {
     (value, at) => void (value && at.error(`groups can be nested ${MAX_DEPTH} deep at most`)),
   );
   return block('A probe, with `module` and `target`, or a group, with `components`.', {
-    module: text('The module to probe with.'),
-    target: text('Its target.').with({ format: 'url' }),
-    hostname: text('As the `hostname` parameter of `/probe`.'),
+    ...probeKeys,
     components:
       depth < MAX_DEPTH
         ? named(
@@ -86,7 +90,7 @@ export const suiteField = block('', {
 
 export const suitesField = named('Named trees of probes, for `/health/<suite>`, `/sd` and `sonde check`.', suiteField);
 
-type Report = (severity: 'error' | 'warning', path: Path, message: string) => void;
+export type Report = (severity: 'error' | 'warning', path: Path, message: string) => void;
 
 function targetProblem({ prober, settings }: Module, target: string): string | undefined {
   try {
@@ -102,6 +106,30 @@ function hostOf({ prober, settings }: Module, target: string): string[] {
   return named ? [named.host] : [];
 }
 
+/** Joins a target with the module that it names. */
+export function buildProbe(
+  { at, module: name = '', target = '', hostname = '' }: Pick<Draft, 'at' | 'module' | 'target' | 'hostname'>,
+  modules: ReadonlyMap<string, Module>,
+  report: Report,
+): Pick<Leaf, 'module' | 'target' | 'hostname' | 'isSecret'> {
+  const found = modules.get(name);
+  const secrets = ['target', 'hostname'].flatMap((key) => at.child(key).environmentSecrets);
+  const problem = found && targetProblem(found, target);
+  if (!found)
+    report(
+      'error',
+      [...at.path, 'module'],
+      at.child('module').isFromEnvironment
+        ? 'there is no module of that name'
+        : `there is no module "${name}"${didYouMeanOrList(name, modules.keys())}`,
+    );
+  if (problem) report('error', [...at.path, 'target'], secrets.length ? 'it is not a valid target' : problem);
+  // Messages name the host by itself.
+  if (found && !problem && at.child('target').isFromEnvironment) secrets.push(...hostOf(found, target));
+  const module = (found && secrets.length ? { ...found, redactor: found.redactor.copy(secrets) } : found) as Module;
+  return { module, target, hostname, isSecret: secrets.length > 0 || hideUrlPassword(target) !== target };
+}
+
 /** Joins a suite with the modules that it names. */
 export function buildSuite(name: string, suite: Draft, modules: ReadonlyMap<string, Module>, report: Report): Group {
   function build(
@@ -109,7 +137,7 @@ export function buildSuite(name: string, suite: Draft, modules: ReadonlyMap<stri
     draft: Draft,
     above: { labels: Labels; failFast: boolean; hasSecretLabel: boolean },
   ): Component {
-    const { at, components, order = 0, always = false, target = '', hostname = '' } = draft;
+    const { at, components, order = 0, always = false } = draft;
     const labels = { ...above.labels, ...Object.fromEntries(draft.labels) };
     const hasSecretLabel =
       above.hasSecretLabel ||
@@ -125,24 +153,10 @@ export function buildSuite(name: string, suite: Draft, modules: ReadonlyMap<stri
         components: [...components].map(([child, each]) => build(child, each, { labels, failFast, hasSecretLabel })),
       };
     }
-    const found = modules.get(draft.module ?? '');
-    const secrets = ['target', 'hostname'].flatMap((key) => at.child(key).environmentSecrets);
-    const problem = found && targetProblem(found, target);
-    if (!found)
-      report(
-        'error',
-        [...at.path, 'module'],
-        at.child('module').isFromEnvironment
-          ? 'there is no module of that name'
-          : `there is no module "${draft.module}"${didYouMeanOrList(draft.module ?? '', modules.keys())}`,
-      );
-    if (problem) report('error', [...at.path, 'target'], secrets.length ? 'it is not a valid target' : problem);
-    // Messages name the host by itself.
-    if (found && !problem && at.child('target').isFromEnvironment) secrets.push(...hostOf(found, target));
-    const isSecret = hasSecretLabel || secrets.length > 0 || hideUrlPassword(target) !== target;
+    const probe = buildProbe(draft, modules, report);
+    const isSecret = hasSecretLabel || probe.isSecret;
     if (isSecret) report('warning', at.path, 'it holds a secret, so /sd leaves it out');
-    const module = (found && secrets.length ? { ...found, redactor: found.redactor.copy(secrets) } : found) as Module;
-    return { name, order, always, labels, module, target, hostname, isSecret };
+    return { name, order, always, labels, ...probe, isSecret };
   }
   return build(name, suite, { labels: {}, failFast: false, hasSecretLabel: false }) as Group;
 }

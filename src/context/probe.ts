@@ -1,10 +1,12 @@
 import type { Facts } from '../result/facts.ts';
-import { ProbeFailure, type Reason } from '../result/failure.ts';
+import { type Cause, type Phase, ProbeFailure, type Reason, type Refusal } from '../result/failure.ts';
 import type { ProbeLog } from '../result/log.ts';
 import { Samples } from '../result/metric.ts';
 import type { Redactor } from '../result/redactor.ts';
 import type { CheckResult, Extracted, Redirect, StepResult } from '../result/result.ts';
 import { type Step, Timeline } from '../result/timeline.ts';
+import { Clock } from './clock.ts';
+import { holdBytes } from './memory.ts';
 import { Scope } from './scope.ts';
 
 /** Where a module's probes may connect, and how they resolve names. */
@@ -32,9 +34,37 @@ export interface ProbeOptions {
   readonly traceparent?: string;
 }
 
+export interface ChildOptions {
+  /** Without one, it has as long as its parent. */
+  readonly timeoutMs?: number;
+  /** Instead of its parent's. */
+  readonly log?: ProbeLog;
+  /** Makes it a step of a journey, which has options of its own and shares the timings. */
+  readonly step?: ProbeOptions;
+  /** It goes on when its parent ends, and its waits are not its parent's. */
+  readonly isDetached?: boolean;
+}
+
+/** A likely cause that has been noticed. It ends the message if the probe fails for one of `reasons`. */
+export interface Hint {
+  readonly reasons: readonly Reason[];
+  readonly text: string;
+}
+
+// What a probe holds while it hangs, with one socket. A probe that is no child also has the scraper's connection.
+const PROBE_BYTES = 40 * 1024;
+const CHILD_BYTES = 16 * 1024;
+
+/** In these phases the target has begun its answer, or has given all of it. */
+const TIMEOUT_CAUSES: Partial<Record<Phase, Cause>> = {
+  transfer: { exchange: 'unfinished' },
+  validate: { exchange: 'unfinished', fault: 'sonde' },
+};
+
 /** All that a prober is given for one probe, and where it puts what it sees. */
 export class Probe {
-  readonly scope = new Scope();
+  readonly scope: Scope;
+  readonly timeline: Timeline;
   readonly samples = new Samples();
   readonly checks: CheckResult[] = [];
   readonly extracted: Extracted[] = [];
@@ -46,28 +76,32 @@ export class Probe {
   readonly hostname: string;
   /** The target's address, once it is chosen. */
   address = '';
-  /** Set while a proxy has yet to show that it is alive. A timeout then says nothing about the target. */
-  waitsForProxy = false;
-  /** A likely cause that the prober has noticed. It ends the message if the probe fails for one of `reasons`. */
-  hint?: { readonly reasons: readonly Reason[]; readonly text: string };
+  /** By topic, so that a later one replaces an earlier one. */
+  readonly hints: Record<string, Hint | undefined> = {};
   /** Over all its connections. */
   bytesReceived = 0;
   private readonly observers: [name: string, describe: () => object | undefined][] = [];
   private readonly started = performance.now();
-  private readonly timer: NodeJS.Timeout;
+  private readonly parent: Probe | undefined;
+  private timer: NodeJS.Timeout | undefined;
 
   constructor(
     readonly log: ProbeLog,
-    private readonly timeoutMs: number,
+    private readonly timeoutMs: number | undefined,
     readonly options: ProbeOptions,
-    readonly timeline = new Timeline(),
+    { clock, timeline, parent }: { clock?: Clock; timeline?: Timeline; parent?: Probe } = {},
   ) {
+    this.scope = new Scope(clock ?? new Clock(timeoutMs));
+    this.timeline = timeline ?? new Timeline();
+    this.parent = parent;
     this.network = options.network;
     this.hostname = options.hostname ?? '';
-    const expire = () => this.interrupt(`timed out after ${Number((timeoutMs / 1000).toFixed(3))}s`);
+    holdBytes(this.scope, parent ? CHILD_BYTES : PROBE_BYTES);
+    if (timeoutMs === undefined) return;
+    const expire = () => this.timer && this.expire(`timed out after ${Number((timeoutMs / 1000).toFixed(3))}s`);
     // Timers run before input is read, so an answer that has already arrived gets its turn first.
     this.timer = setTimeout(setImmediate, timeoutMs, expire);
-    this.scope.onClose(() => clearTimeout(this.timer));
+    this.scope.onClose(() => this.dropDeadline());
   }
 
   /** Knows the module's secrets, and those that this probe has come to know. */
@@ -75,18 +109,53 @@ export class Probe {
     return this.log.redactor;
   }
 
-  get elapsedMs(): number {
-    return performance.now() - this.started;
+  /** So far, without its waits for Sonde. */
+  get durationMs(): number {
+    return Math.max(0, performance.now() - this.started - this.scope.clock.waitedMs);
   }
 
   get remainingMs(): number {
-    return Math.max(0, this.timeoutMs - this.elapsedMs);
+    if (this.timeoutMs === undefined) return this.parent?.remainingMs ?? Number.POSITIVE_INFINITY;
+    return Math.max(0, this.timeoutMs - (performance.now() - this.started));
   }
 
-  /** Ends the probe as a timeout. `why` starts the sentence. */
-  interrupt(why: string): void {
+  /** Ends the probe before its time, through no fault of the target's. `why` starts the sentence. */
+  cancel(why: string): void {
+    this.scope.close(this.timeout(why, { fault: 'sonde', exchange: 'unfinished' }));
+  }
+
+  /** For a step that is done, but stays open for the sake of its body. */
+  dropDeadline(): void {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+  }
+
+  private expire(why: string): void {
+    this.scope.close(
+      this.scope.clock.refusalAtDeadline() ??
+        this.parent?.refusalForLostTime() ??
+        this.timeout(why, TIMEOUT_CAUSES[this.timeline.phase]),
+    );
+  }
+
+  /** A child's timeout is often a share of what its parents had left. */
+  private refusalForLostTime(): Refusal | undefined {
+    return this.scope.clock.refusal() ?? this.parent?.refusalForLostTime();
+  }
+
+  private timeout(why: string, cause?: Cause): ProbeFailure {
     const { activity, phase } = this.timeline;
-    this.scope.close(new ProbeFailure('timeout', `${why} while ${activity}`, phase));
+    return new ProbeFailure('timeout', `${why} while ${activity}`, phase, cause);
+  }
+
+  /** The failure with the hints that fit it. */
+  hinted(failure: ProbeFailure): ProbeFailure {
+    const texts = Object.values(this.hints).flatMap((hint) =>
+      hint?.reasons.includes(failure.reason) ? hint.text : [],
+    );
+    return texts.length
+      ? failure.with({ message: `${failure.message}; ${this.redactor.redact(texts.join('; '))}` })
+      : failure;
   }
 
   enter(step: Step, activity: string, at?: number): void {
@@ -107,41 +176,31 @@ export class Probe {
     return facts;
   }
 
-  /** Runs `work` in a child probe, which has a deadline and sockets of its own. It shares the log, but not timings or samples. */
-  async withChild<T>(timeoutMs: number | undefined, work: (child: Probe) => Promise<T>): Promise<T> {
-    // Without a timeout of its own it must not end a moment before the probe does.
-    const child = new Probe(this.log, timeoutMs ?? this.remainingMs + 1000, { network: this.network });
-    const forget = this.scope.onClose((reason) => child.scope.close(reason));
-    try {
-      return await work(child);
-    } finally {
-      forget();
-      child.scope.close();
-    }
+  /** A probe for a part of the work. It has its own deadline, sockets, samples and timings, and ends when this one does. */
+  child({ timeoutMs, log = this.log, step, isDetached }: ChildOptions = {}): Probe {
+    const child = new Probe(log, timeoutMs, step ?? { network: this.network }, {
+      timeline: step && this.timeline,
+      parent: isDetached ? undefined : this,
+    });
+    if (isDetached) return child;
+    child.scope.onClose(this.scope.clock.follow(child.scope.clock));
+    child.scope.onClose(this.scope.onClose((reason) => child.scope.close(reason)));
+    return child;
   }
 
-  /**
-   * Runs one step of a journey in a probe of its own, which shares the log and the timings. It stays open afterwards,
-   * with its body, until the caller closes it or this probe ends.
-   */
-  async withStep<T>(timeoutMs: number, options: ProbeOptions, work: (step: Probe) => Promise<T>): Promise<T> {
-    const step = new Probe(this.log, timeoutMs, options, this.timeline);
-    this.scope.onClose((reason) => step.scope.close(reason));
+  /** Runs `work`, and then ends this probe. */
+  async run<T>(work: (probe: Probe) => Promise<T>): Promise<T> {
     try {
-      return await work(step);
+      return await work(this);
     } finally {
-      clearTimeout(step.timer);
-      this.redirects.push(...step.redirects);
-      this.scope.queuedMs += step.scope.queuedMs;
-      this.scope.threadWaitMs += step.scope.threadWaitMs;
+      this.scope.close();
     }
   }
 
   /** Takes over the address, samples and facts of a step. */
   adopt(step: Probe): void {
     this.address = step.address;
-    this.waitsForProxy = step.waitsForProxy;
-    this.hint = step.hint;
+    Object.assign(this.hints, step.hints);
     this.samples.setAll(step.samples);
     this.observers.push(...step.observers);
   }

@@ -1,21 +1,23 @@
-import { ProbeFailure } from '../result/failure.ts';
+import { ProbeFailure, type Refusal } from '../result/failure.ts';
+import { Clock, runningMs } from './clock.ts';
 import { NOTICEABLE_MS, Task } from './scheduler.ts';
 
 const COPY_SLICE_BYTES = 1024 * 1024;
 const ENDED = new ProbeFailure('internal', 'the probe has already ended');
 
+/** Why a scope has closed. */
+export type Ending = ProbeFailure | Refusal;
+
 /** The lifetime of a probe. Closing it closes all that the probe opened and rejects all that it waits for. */
 export class Scope {
   readonly task = new Task();
-  closedBy: ProbeFailure | undefined;
-  /** The sum of its noticeable waits behind other probes' long work. */
-  queuedMs = 0;
-  /** The sum of its waits for a thread to be ready, which are no part of the probe's duration. */
-  threadWaitMs = 0;
-  private readonly cleanups = new Set<(reason: ProbeFailure) => void>();
+  closedBy: Ending | undefined;
+  private readonly cleanups = new Set<(reason: Ending) => void>();
+
+  constructor(readonly clock = new Clock()) {}
 
   /** Runs `cleanup` on closing. The function returned takes that back. */
-  onClose(cleanup: (reason: ProbeFailure) => void): () => void {
+  onClose(cleanup: (reason: Ending) => void): () => void {
     if (this.closedBy) cleanup(this.closedBy);
     else this.cleanups.add(cleanup);
     return () => this.cleanups.delete(cleanup);
@@ -64,10 +66,15 @@ export class Scope {
 
   /** Lets other probes run between two slices of long work. */
   async pause(): Promise<void> {
-    const askedAt = performance.now();
+    const askedAt = runningMs();
     await this.race(this.task.pause());
-    const waitedMs = performance.now() - askedAt;
-    if (waitedMs > NOTICEABLE_MS) this.queuedMs += waitedMs;
+    const waitedMs = runningMs() - askedAt;
+    if (waitedMs > NOTICEABLE_MS) this.clock.addWait(waitedMs);
+  }
+
+  /** Like `race`, for something of Sonde's own. The target is not blamed for the time. `what` completes "waiting for …". */
+  waitForSonde<T>(what: string, promise: Promise<T>): Promise<T> {
+    return this.race(promise).finally(this.clock.beginWait(what));
   }
 
   /** A copy with memory of its own, made in slices. */
@@ -84,7 +91,7 @@ export class Scope {
    * Cleans up in reverse order, so that a TLS socket is destroyed before the socket under it. The other way round,
    * Node.js crashes if that happens just as a handshake ends.
    */
-  close(reason = ENDED): void {
+  close(reason: Ending = ENDED): void {
     if (this.closedBy) return;
     this.closedBy = reason;
     for (const cleanup of [...this.cleanups].reverse()) if (this.cleanups.delete(cleanup)) cleanup(reason);

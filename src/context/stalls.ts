@@ -1,18 +1,19 @@
 import { NOTICEABLE_MS } from './scheduler.ts';
 
-const TICK_MS = 25;
+export const TICK_MS = 25;
 const WINDOW_MS = 30_000;
 
 /** Notices when the event loop stands still, be it for our own work or because the process got no CPU. */
 class StallMonitor {
   private lastTick = 0;
+  private tickBefore = 0;
   private total = 0;
   private windowStart = 0;
   private longest: [now: number, before: number] = [0, 0];
 
   start(): void {
     if (this.lastTick) return;
-    this.lastTick = this.windowStart = performance.now();
+    this.lastTick = this.tickBefore = this.windowStart = performance.now();
     setInterval(() => this.tick(), TICK_MS).unref();
   }
 
@@ -20,6 +21,12 @@ class StallMonitor {
   get totalMs(): number {
     const lateness = this.lastTick ? performance.now() - this.lastTick - TICK_MS : 0;
     return this.total + (lateness > NOTICEABLE_MS ? lateness : 0);
+  }
+
+  /** The longest that input which is being read now may have waited for the event loop, beyond the usual. */
+  get inputDelayMs(): number {
+    // Input is polled between any two ticks.
+    return this.lastTick ? Math.max(0, performance.now() - this.tickBefore - 2 * TICK_MS) : 0;
   }
 
   /** Of the last 30 to 60 seconds. */
@@ -32,7 +39,7 @@ class StallMonitor {
     const now = performance.now();
     if (now - this.windowStart > WINDOW_MS) [this.longest, this.windowStart] = [[0, this.longest[0]], now];
     this.longest[0] = Math.max(this.longest[0], now - this.lastTick - TICK_MS);
-    this.lastTick = now;
+    [this.tickBefore, this.lastTick] = [this.lastTick, now];
   }
 }
 

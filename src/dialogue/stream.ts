@@ -2,7 +2,7 @@ import type { Expand, Regexp } from '../match/regexp.ts';
 import type { Connection } from '../net/connection.ts';
 import { tlsConfig } from '../net/tls/context.ts';
 import type { TlsConnection } from '../net/tls/session.ts';
-import { ProbeFailure } from '../result/failure.ts';
+import { asProbeFailure, ProbeFailure } from '../result/failure.ts';
 import { type CaProxy, prepareCaRequests } from '../revocation/ca-requests.ts';
 import { CHECK_REVOKED_METRICS, checkRevoked, checkRevokedKeys } from '../revocation/check-revoked.ts';
 import type { Values } from '../schema/field.ts';
@@ -39,17 +39,28 @@ export function prepareDialogue(settings: Dialogue): void {
   if (settings.tls || settings.query_response.some((step) => step.starttls)) settings.tls_config.context();
 }
 
+const NOTHING = 'it sent nothing';
+
 async function expectLine(connection: Connection, pattern: Regexp): Promise<[line: Buffer, expand: Expand]> {
   const { probe, peer } = connection;
-  let seen = 'it sent nothing';
+  let seen: string | undefined;
+  function explainSilence(error: unknown): never {
+    const failure = asProbeFailure(error);
+    const unended = connection.unreadBytes();
+    if (unended.length && !unended.includes('\n')) seen = `it sent ${probe.redactor.quote(unended)} without a line end`;
+    // A peer that has answered, and then waits for the next command, is not slow.
+    if (!seen || failure.reason !== 'timeout' || failure.fault !== 'target') throw error;
+    const message = `${peer} sent no line that matches ${pattern} before the timeout (${seen})`;
+    throw new ProbeFailure('expect_mismatch', message, 'validate');
+  }
   for (;;) {
-    probe.enter('request', `waiting for a line from ${peer} that matches ${pattern} (${seen})`);
-    const line = await connection.readLine();
+    probe.enter('request', `waiting for a line from ${peer} that matches ${pattern} (${seen ?? NOTHING})`);
+    const line = await connection.readLine().catch(explainSilence);
     if (!line) {
       probe.samples.set(failedDueToRegex, 1);
       throw new ProbeFailure(
         'expect_mismatch',
-        `${peer} closed the connection without a line that matches ${pattern} (${seen})`,
+        `${peer} closed the connection without a line that matches ${pattern} (${seen ?? NOTHING})`,
         'validate',
       );
     }

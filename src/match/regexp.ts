@@ -77,7 +77,7 @@ export class Regexp {
     const spans =
       subject.length <= INLINE_BYTES
         ? this.findSpans(subject)
-        : await offload<Span[] | undefined>(scope, { kind: 'spans', source: this.source, subject });
+        : await offload<Span[] | undefined>(scope, { kind: 'spans', source: this.source, subject }, subject.length);
     if (!spans) return undefined;
     const names = this.compiled.namedGroups();
     const captured = (name: string): string => {
@@ -104,7 +104,7 @@ export class Regexp {
 export async function testEach(scope: Scope, patterns: readonly Regexp[], body: Buffer): Promise<boolean[]> {
   const known = patterns.map((pattern) => pattern.testQuickly(body));
   const sources = patterns.filter((_, index) => known[index] === undefined).map(({ source }) => source);
-  const found = sources.length ? await offload<boolean[]>(scope, { kind: 'regexp', sources, body }) : [];
+  const found = sources.length ? await offload<boolean[]>(scope, { kind: 'regexp', sources, body }, body.length) : [];
   return known.map((matches) => matches ?? (found.shift() as boolean));
 }
 

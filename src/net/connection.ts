@@ -96,18 +96,28 @@ export class Connection {
     if (bytes.length) this.chunks.unshift(bytes);
   }
 
+  unreadBytes(): Buffer {
+    return Buffer.concat(this.chunks);
+  }
+
   /** Up to and with `delimiter`; without it if the peer closed first. */
   async readThrough(delimiter: number, limit: number): Promise<Buffer> {
     const parts: Buffer[] = [];
     let length = 0;
-    for (let chunk = await this.read(); chunk; chunk = await this.read()) {
-      const stop = chunk.indexOf(delimiter) + 1;
-      parts.push(stop ? chunk.subarray(0, stop) : chunk);
-      length += stop || chunk.length;
-      if (length > limit) throw new ProbeFailure('protocol_error', `${this.peer} sent a line of over ${limit} bytes`);
-      if (!stop) continue;
-      this.unread(chunk.subarray(stop));
-      break;
+    try {
+      for (let chunk = await this.read(); chunk; chunk = await this.read()) {
+        const stop = chunk.indexOf(delimiter) + 1;
+        parts.push(stop ? chunk.subarray(0, stop) : chunk);
+        length += stop || chunk.length;
+        if (length > limit) throw new ProbeFailure('protocol_error', `${this.peer} sent a line of over ${limit} bytes`);
+        if (!stop) continue;
+        this.unread(chunk.subarray(stop));
+        break;
+      }
+    } catch (error) {
+      // The failure's message may quote what did come.
+      this.unread(Buffer.concat(parts));
+      throw error;
     }
     return parts.length === 1 ? (parts[0] as Buffer) : Buffer.concat(parts);
   }

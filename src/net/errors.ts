@@ -1,8 +1,7 @@
 import { networkInterfaces } from 'node:os';
-import { messageOf, ProbeFailure, Refusal } from '../result/failure.ts';
+import { messageOf, ProbeFailure, Refusal, refusalIn } from '../result/failure.ts';
 import { describeSystemError } from '../schema/files.ts';
 
-const OUR_LIMITS = new Set(['EMFILE', 'ENFILE', 'ENOBUFS', 'ENOMEM']);
 const UNREACHABLE = new Set([
   'EHOSTUNREACH',
   'ENETUNREACH',
@@ -77,7 +76,6 @@ export function socketFailure(error: unknown, peer: string, mayRenegotiate = fal
   if (!(error instanceof Error)) return error;
   const { code = '', syscall } = error as NodeJS.ErrnoException;
   const cause = describeSystemError(error);
-  if (OUR_LIMITS.has(code)) return new Refusal('overloaded', `Sonde cannot open a socket: ${cause}`);
   if (code.startsWith('ERR_SSL_') || code === 'EPROTO') return tlsFailure(causeOf(error), peer, mayRenegotiate);
   if (code === 'ECONNREFUSED')
     return new ProbeFailure('connection_refused', `${peer} refused the connection: nothing listens there`);
@@ -95,7 +93,13 @@ export function socketFailure(error: unknown, peer: string, mayRenegotiate = fal
   }
   if (UNREACHABLE.has(code) || code === 'EADDRNOTAVAIL' || code === 'EAFNOSUPPORT') {
     const hint = overIpv6 && code !== 'EMSGSIZE' ? '; if this machine has no IPv6, set preferred_ip_protocol: ip4' : '';
-    return new ProbeFailure('unreachable', `cannot reach ${peer}: ${cause}${hint}`);
+    const failure = new ProbeFailure('unreachable', `cannot reach ${peer}: ${cause}${hint}`);
+    // Node.js names the local end only if connecting failed at once, and not by a router's answer.
+    return error.message.includes(' - Local (') ? unsent(failure) : failure;
   }
-  return error;
+  return refusalIn(error) ?? error;
 }
+
+/** For a failure before any packet has left this machine, which has no route or no address for the target. */
+export const unsent = (failure: unknown): unknown =>
+  failure instanceof ProbeFailure ? failure.with({ fault: 'sonde' }) : failure;

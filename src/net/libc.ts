@@ -1,6 +1,6 @@
 import { getSystemErrorName } from 'node:util';
 import { lazy } from '../lazy.ts';
-import { messageOf, Refusal } from '../result/failure.ts';
+import { messageOf, Refusal, refusalIn } from '../result/failure.ts';
 
 // Node has no ICMP sockets, and its dgram reports neither a packet's hop limit nor who sent an ICMP error, so these
 // calls go to the C library.
@@ -115,9 +115,12 @@ export function libc(): ReturnType<typeof bind> {
   try {
     bound ??= bind();
   } catch (error) {
-    throw new Refusal(
-      'not_implemented',
-      `the icmp and traceroute probers cannot load their native library: ${messageOf(error)}`,
+    throw (
+      refusalIn(error) ??
+      new Refusal(
+        'not_implemented',
+        `the icmp and traceroute probers cannot load their native library: ${messageOf(error)}`,
+      )
     );
   }
   return bound;

@@ -2,7 +2,7 @@ import type { Probe } from '../context/probe.ts';
 import { ProbeFailure } from '../result/failure.ts';
 import { bracketed, canonicalIp, familyOf, ipBytes, ipText } from './address.ts';
 import { checkDestination, type Destination } from './dial.ts';
-import { socketFailure } from './errors.ts';
+import { socketFailure, unsent } from './errors.ts';
 import { libc, type Received } from './libc.ts';
 
 // Linux's socket constants and sockaddr layouts, by IP version.
@@ -113,7 +113,7 @@ export class NativeSocket {
   }
 
   private failure(error: unknown): unknown {
-    return socketFailure(error, bracketed(this.destination.ip));
+    return unsent(socketFailure(error, bracketed(this.destination.ip)));
   }
 
   /** Once the socket is closed, its number may be that of another probe's. */

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
 import type { Probe } from '../context/probe.ts';
-import { asProbeFailure, ProbeFailure } from '../result/failure.ts';
+import { asProbeFailure, blameIntermediary, ProbeFailure } from '../result/failure.ts';
 import { bareName, canonicalIp, familyOf, looseIpv4 } from './address.ts';
 import { type Route, sortRoutes } from './address-order.ts';
 import { lookUp, type WaitFor } from './dns/lookup.ts';
@@ -37,9 +37,12 @@ async function findName(
   const askDns = (asker: Probe) => lookUp(asker, config ?? resolverOf(probe), host, choice, waitFor);
   if (!listed) return askDns(probe);
   // The hosts file is there for when DNS fails, so DNS must not use up the probe's time.
-  const found = await probe.withChild(probe.remainingMs / 2, askDns).catch((error) => {
-    if (probe.scope.closedBy || asProbeFailure(error).reason !== 'timeout') throw error;
-  });
+  const found = await probe
+    .child({ timeoutMs: probe.remainingMs / 2 })
+    .run(askDns)
+    .catch((error) => {
+      if (probe.scope.closedBy || asProbeFailure(error).reason !== 'timeout') throw error;
+    });
   return found?.addresses.length ? found : { addresses: listed };
 }
 
@@ -54,7 +57,7 @@ async function resolve(
   probe.enter('resolve', `resolving ${host}`);
   const { addresses, error }: Lookup = isIP(host)
     ? { addresses: [canonicalIp(host)] }
-    : await findName(probe, host, choice, waitFor, config);
+    : await findName(probe, host, choice, waitFor, config).catch(blameIntermediary);
   const { preferred_ip_protocol: family, ip_protocol_fallback: fallback } = choice;
   const distinct = [...new Set(addresses)];
   const preferred = distinct.filter((ip) => familyOf(ip) === family);
@@ -64,7 +67,9 @@ async function resolve(
     return [preferred, other];
   }
   const why = fallback ? 'there is no such host' : `it has no IPv${family} address, and ip_protocol_fallback is off`;
-  throw new ProbeFailure('resolve_failed', `cannot resolve ${host}: ${error ?? why}`);
+  // A name server that has lost its own uplink answers, but with an error.
+  const exchange = error ? 'unanswered' : 'finished';
+  throw new ProbeFailure('resolve_failed', `cannot resolve ${host}: ${error ?? why}`, 'resolve', { exchange });
 }
 
 /** Puts addresses in the order of RFC 6724, or in its reverse. Either way, those without a route come last. */

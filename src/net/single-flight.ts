@@ -1,4 +1,5 @@
-import { Probe } from '../context/probe.ts';
+import type { Probe } from '../context/probe.ts';
+import { ProbeFailure } from '../result/failure.ts';
 import { ProbeLog } from '../result/log.ts';
 
 // Those who wait have deadlines of their own; this one only ends work that an endless queue of them would keep alive.
@@ -24,17 +25,15 @@ export class SingleFlight<T> {
     const { scope } = probe;
     const running = this.flights.get(key);
     const first = running ?? this.start(probe, key, work);
-    const joined = [first];
-    first.waiting++;
+    const leaves = [waitOn(first, probe)];
     try {
       if (!running || !(await isStuck(probe, first))) return await scope.race(first.result);
       // One lost request must not fail every probe that comes after it. They ask again, and take whichever answer comes.
       const second = first.retry ?? this.retry(first, probe, key, work);
-      joined.push(second);
-      second.waiting++;
+      leaves.push(waitOn(second, probe));
       return await scope.race(Promise.any([first.result, second.result]).catch(() => second.result));
     } finally {
-      for (const flight of joined) if (--flight.waiting === 0) flight.worker.scope.close();
+      for (const leave of leaves) leave();
     }
   }
 
@@ -48,14 +47,27 @@ export class SingleFlight<T> {
   }
 
   private start(probe: Probe, key: string, work: Work<T>): Flight<T> {
-    const worker = new Probe(new ProbeLog(probe.redactor.copy()), MAX_WORK_MS, { network: probe.network });
-    const flight = { worker, result: work(worker), waiting: 0 };
+    const worker = probe.child({ timeoutMs: MAX_WORK_MS, log: new ProbeLog(probe.redactor.copy()), isDetached: true });
+    const result = work(worker).catch((error) => {
+      throw error instanceof ProbeFailure ? worker.hinted(error) : error;
+    });
+    const flight = { worker, result, waiting: 0 };
     const forget = () => this.flights.get(key) === flight && this.flights.delete(key);
     this.flights.set(key, flight);
     worker.scope.onClose(forget);
     flight.result.then(forget, forget);
     return flight;
   }
+}
+
+/** Counts a probe as waiting, until the function returned is called. The last to leave ends the flight for its own reason. */
+function waitOn(flight: Flight<unknown>, { scope }: Probe): () => void {
+  const unfollow = scope.clock.follow(flight.worker.scope.clock);
+  flight.waiting++;
+  return () => {
+    unfollow();
+    if (--flight.waiting === 0) flight.worker.scope.close(scope.closedBy);
+  };
 }
 
 /** Waits for the flight, for up to half of the probe's time. */

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { refusalIn } from '../result/failure.ts';
 import { cachedUntilChanged } from '../schema/files.ts';
 
 const RECHECK_AFTER_MS = 1000;
@@ -25,8 +26,9 @@ export function systemFile<T>(path: string, parse: (text: string) => T): () => T
     if (last && now - last.at < RECHECK_AFTER_MS) return last.value;
     try {
       last = { at: now, value: read() };
-    } catch {
-      // Out of descriptors, say: what was read before is the best there is.
+    } catch (error) {
+      if (!last && refusalIn(error)) throw error;
+      // What was read before is the best there is.
       return last?.value ?? parse('');
     }
     return last.value;

@@ -2,7 +2,7 @@ import { createSocket, type Socket, type SocketOptions } from 'node:dgram';
 import type { Probe } from '../context/probe.ts';
 import { familyOf, hostPort } from './address.ts';
 import { checkDestination, type Destination } from './dial.ts';
-import { socketFailure } from './errors.ts';
+import { socketFailure, unsent } from './errors.ts';
 
 const MAX_QUEUED_DATAGRAMS = 64;
 const DISCARD_PORT = 9;
@@ -66,7 +66,7 @@ export async function dialUdp(probe: Probe, destination: Destination): Promise<D
   return await probe.scope.wait((resolve, reject) => {
     const socket = socketFor(ip);
     const datagrams = new Datagrams(probe, socket, peer);
-    const done = (error?: Error) => (error ? reject(socketFailure(error, peer)) : resolve(datagrams));
+    const done = (error?: Error) => (error ? reject(unsent(socketFailure(error, peer))) : resolve(datagrams));
     // Left to `connect`, a bind that fails would keep the socket from ever closing.
     socket
       .on('error', done)

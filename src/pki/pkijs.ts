@@ -1,5 +1,5 @@
 import { lazy } from '../lazy.ts';
-import { messageOf } from '../result/failure.ts';
+import { messageOf, refusalIn } from '../result/failure.ts';
 import { DerError } from './der.ts';
 
 export const pkijs = lazy<typeof import('pkijs')>('pkijs');
@@ -14,7 +14,7 @@ export function parse<T>(structure: Structure<T>, der: Uint8Array): T {
     if (offset < 0) throw new Error(result.error);
     return new structure({ schema: result });
   } catch (error) {
-    throw new DerError(messageOf(error));
+    throw refusalIn(error) ?? new DerError(messageOf(error));
   }
 }
 

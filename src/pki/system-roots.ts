@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { rootCertificates } from 'node:tls';
+import { refusalIn } from '../result/failure.ts';
 import { readFileSafely } from '../schema/files.ts';
 import { readBundle, TrustStore } from './trust.ts';
 
@@ -17,7 +18,9 @@ const FOLDERS = ['/etc/ssl/certs', '/etc/pki/tls/certs'];
 function orNothing<T>(read: () => T[]): T[] {
   try {
     return read();
-  } catch {
+  } catch (error) {
+    // The roots are read only once, so none may be left out for want of a descriptor.
+    if (refusalIn(error)) throw error;
     return [];
   }
 }

@@ -15,8 +15,6 @@ export interface Prober<Settings = unknown, Target = unknown> {
   readonly settings: Field<Settings>;
   /** Keys of its block that `allow_params` may not name, besides those that it may name for no prober. */
   readonly guardedKeys?: readonly string[];
-  /** Whether it asks another server about the target. If that server fails, it says nothing about the target. */
-  readonly isIndirect?: boolean;
   /** Every metric that it can return, apart from the runner's own and `durations`. */
   readonly metrics: readonly Metric[];
   /** Those that are 0, not absent, when the probe never got as far. */

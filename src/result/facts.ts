@@ -19,6 +19,8 @@ export interface Fact {
     | 'records';
   readonly description: string;
   readonly fields?: FactSchema;
+  /** Whether it is a time that Sonde has measured, and that a stall of Sonde's makes longer. */
+  readonly isTiming?: boolean;
 }
 
 export type FactSchema = Readonly<Record<string, Fact>>;
@@ -28,5 +30,8 @@ export const fact = (type: Fact['type'], description: string, fields?: FactSchem
   description,
   fields,
 });
+
+/** A number of seconds that Sonde has measured. */
+export const timing = (description: string): Fact => ({ type: 'double', description, isTiming: true });
 
 export const factGroup = (fields: FactSchema, description = ''): Fact => fact('record', description, fields);

@@ -56,35 +56,98 @@ export interface Failure {
   message: string;
 }
 
+/** An intermediary is on the way to the target, or is asked about it: a proxy, a name server, a registry, an API server. */
+export type Fault = 'target' | 'intermediary' | 'sonde';
+
+/**
+ * How far the exchange that failed had come. A lost uplink leaves one `unanswered`. A pause of Sonde's can also leave one
+ * `unfinished`, because the peer tires of waiting. A `finished` one was judged by its answer.
+ */
+export type Exchange = 'unanswered' | 'unfinished' | 'finished';
+
+export interface Cause {
+  readonly fault?: Fault;
+  readonly exchange?: Exchange;
+}
+
+/** For a failure that is thrown without a cause of its own. With any other reason, the target gave a wrong answer. */
+const USUAL_CAUSES: Partial<Record<Reason, Cause>> = {
+  invalid_target: { fault: 'sonde' },
+  target_denied: { fault: 'sonde' },
+  config_error: { fault: 'sonde' },
+  internal: { fault: 'sonde' },
+  resolve_failed: { fault: 'intermediary' },
+  proxy_error: { fault: 'intermediary', exchange: 'unanswered' },
+  unreachable: { exchange: 'unanswered' },
+  timeout: { exchange: 'unanswered' },
+  packet_loss: { exchange: 'unanswered' },
+  connection_closed: { exchange: 'unfinished' },
+  protocol_error: { exchange: 'unfinished' },
+  tls_handshake: { exchange: 'unfinished' },
+  expect_mismatch: { exchange: 'unfinished' },
+};
+
 /**
  * Thrown to end a probe with a verdict. It is no Error: a failing target is routine, and a stack trace
  * would cost CPU and say nothing.
  */
 export class ProbeFailure {
+  readonly fault: Fault;
+  readonly exchange: Exchange;
+
   /** Without a `phase`, it is the one that the probe is in. */
   constructor(
     readonly reason: Reason,
     readonly message: string,
     readonly phase?: Phase,
-  ) {}
-}
-
-/** Thrown when Sonde cannot give a verdict. It becomes an HTTP status, never `probe_success 0`. */
-export class Refusal extends Error {
-  constructor(
-    readonly kind: 'bad_request' | 'bad_header' | 'not_implemented' | 'overloaded',
-    message: string,
+    { fault, exchange }: Cause = {},
   ) {
-    super(message);
+    this.fault = fault ?? USUAL_CAUSES[reason]?.fault ?? 'target';
+    this.exchange = exchange ?? USUAL_CAUSES[reason]?.exchange ?? 'finished';
+  }
+
+  /** A copy with some changes. It keeps its cause, even under another reason. */
+  with(changes: Partial<Failure> & Cause): ProbeFailure {
+    const { reason, message, phase, fault, exchange } = { ...this, ...changes };
+    return new ProbeFailure(reason, message, phase, { fault, exchange });
   }
 }
 
-export function messageOf(error: unknown): string {
-  return error instanceof Error || error instanceof ProbeFailure ? error.message : String(error);
+/** Thrown when Sonde cannot give a verdict. It becomes an HTTP status, never `probe_success 0`. It is no Error either. */
+export class Refusal {
+  constructor(
+    readonly kind: 'bad_request' | 'bad_header' | 'not_implemented' | 'overloaded' | 'cut_off',
+    readonly message: string,
+  ) {}
 }
 
-/** For a step whose failure is not the end of the probe: gives the failure as a value, and lets all else fly. */
+export function messageOf(error: unknown): string {
+  return error instanceof Error || error instanceof ProbeFailure || error instanceof Refusal
+    ? error.message
+    : String(error);
+}
+
+/** For a step whose failure is not the end of the probe: gives the failure as a value. Other errors are rethrown. */
 export function asProbeFailure(error: unknown): ProbeFailure {
   if (error instanceof ProbeFailure) return error;
   throw error;
+}
+
+/** For the `catch` of an exchange with an intermediary. The code that talks to it takes any peer for the target. */
+export function blameIntermediary(error: unknown): never {
+  throw error instanceof ProbeFailure && error.fault === 'target' ? error.with({ fault: 'intermediary' }) : error;
+}
+
+const SHORTAGES = new Map([
+  ['EMFILE', 'file descriptors'],
+  ['ENFILE', 'file descriptors'],
+  ['ENOBUFS', 'kernel memory'],
+  ['ENOMEM', 'kernel memory'],
+]);
+
+/** The refusal that an error stands for, if it is one or says that Sonde has run out of something. */
+export function refusalIn(error: unknown): Refusal | undefined {
+  if (error instanceof Refusal) return error;
+  const lacking = SHORTAGES.get((error as NodeJS.ErrnoException | undefined)?.code ?? '');
+  return lacking ? new Refusal('overloaded', `Sonde is out of ${lacking}`) : undefined;
 }

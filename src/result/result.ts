@@ -47,6 +47,8 @@ export interface ProbeResult {
   success: boolean;
   durationSeconds: number;
   failure?: Failure;
+  /** Whether a lost uplink would explain what the probe saw. */
+  needsSelfCheck: boolean;
   samples: Sample[];
   spans: Span[];
   steps?: StepResult[];

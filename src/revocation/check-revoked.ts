@@ -43,7 +43,8 @@ async function consult(
   const urls = locationsOf(certificate).crls.urls.slice(0, MAX_URLS);
   for (const [index, url] of urls.entries()) {
     try {
-      return await probe.withChild((probe.remainingMs * SHARE_OF_TIME_LEFT) / (urls.length - index), async (child) => {
+      const timeoutMs = (probe.remainingMs * SHARE_OF_TIME_LEFT) / (urls.length - index);
+      return await probe.child({ timeoutMs }).run(async (child) => {
         const crl = await crlOf(child, url, issuer, transport);
         // blackbox_exporter reads no deltas, so a CRL is available without its delta.
         const entry = await entryWithDelta(child, { certificate, issuer, url, transport }, crl).catch((error) => {

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache';
+import { roomForCache } from '../context/memory.ts';
 import type { Probe } from '../context/probe.ts';
 import type { Transport } from '../net/http/open.ts';
 import { callService } from '../net/http/service.ts';
@@ -48,7 +49,7 @@ export function requireIssued({ thisUpdate }: Crl): void {
 
 export const isStale = ({ nextUpdate }: Crl): boolean => nextUpdate !== undefined && nextUpdate < Date.now() / 1000;
 
-const fresh = new LRUCache<string, Crl>({ max: 10_000, maxSize: MAX_CRL_BYTES });
+let fresh: LRUCache<string, Crl> | undefined;
 const downloads = new SingleFlight<Crl>();
 
 async function download(worker: Probe, url: string, issuer: Certificate, transport: Transport): Promise<Crl> {
@@ -70,13 +71,15 @@ export async function crlOf(
   outdated?: Crl,
 ): Promise<Crl> {
   const key = `${probe.network.id} ${issuer.fingerprint} ${url}`;
+  // It is made only now, when the memory limit is known.
+  fresh ??= new LRUCache({ max: 10_000, maxSize: Math.min(MAX_CRL_BYTES, roomForCache('crls')) });
   const cached = fresh.get(key);
   if (cached && cached !== outdated) return cached;
   probe.enter('request', `downloading the CRL ${url}`);
   return downloads.join(probe, `${key} ${transport.proxy_url}`, async (worker) => {
     const crl = await download(worker, url, issuer, transport);
     const ttl = Math.floor(Math.min((crl.nextUpdate ?? 0) * 1000 - Date.now(), MAX_CACHE_MS));
-    if (ttl > 0) fresh.set(key, crl, { ttl, size: crl.signed.data.buffer.byteLength });
+    if (ttl > 0) fresh?.set(key, crl, { ttl, size: crl.signed.data.buffer.byteLength });
     return crl;
   });
 }

@@ -60,7 +60,8 @@ async function checkOne(
     // A source that hangs must leave time for the next.
     const shareMs = (until - performance.now()) / (index < sources.length - 1 ? 2 : 1);
     try {
-      const revokedAt = await probe.withChild(source === 'crl' ? shareMs : Math.min(shareMs, MAX_OCSP_WAIT_MS), ask);
+      const timeoutMs = source === 'crl' ? shareMs : Math.min(shareMs, MAX_OCSP_WAIT_MS);
+      const revokedAt = await probe.child({ timeoutMs }).run(ask);
       const status = revokedAt === undefined ? 'good' : 'revoked';
       probe.log.debug('Checked revocation', { subject: certificate.subject.text, status, source: name });
       return { certificate, status, source, revokedAt, errors };

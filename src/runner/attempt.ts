@@ -2,7 +2,7 @@ import { factsOf, withProbeFacts } from '../checks/facts.ts';
 import { recordChecks, runChecks } from '../checks/run.ts';
 import type { Probe } from '../context/probe.ts';
 import type { Facts } from '../result/facts.ts';
-import { type Failure, messageOf, ProbeFailure, Refusal } from '../result/failure.ts';
+import { messageOf, ProbeFailure, Refusal, refusalIn } from '../result/failure.ts';
 import { clip } from '../result/redactor.ts';
 import type { Module } from './module.ts';
 import { redactedFacts } from './redacted-facts.ts';
@@ -12,22 +12,21 @@ const MAX_MESSAGE_LENGTH = 2000;
 /** One run of a prober on a target. */
 export interface Attempt {
   readonly probe: Probe;
-  readonly failure?: Failure;
+  /** Fit to show. */
+  readonly failure?: ProbeFailure;
   /** Fit to show. Only if the caller wants them. */
   readonly facts?: Facts;
 }
 
-/** A Refusal is thrown on, because it is no verdict. */
-function toFailure(probe: Probe, error: unknown): Failure {
-  if (error instanceof Refusal) throw new Refusal(error.kind, probe.redactor.redact(error.message));
-  const { phase } = probe.timeline;
-  const sentence = (text: string) => clip(probe.redactor.redactWithParameters(text), MAX_MESSAGE_LENGTH);
-  if (error instanceof ProbeFailure) {
-    const hint = probe.hint?.reasons.includes(error.reason) ? `; ${probe.hint.text}` : '';
-    return { reason: error.reason, phase: error.phase ?? phase, message: sentence(error.message) + hint };
-  }
-  probe.log.debug('Unexpected error', { stack: (error as Error)?.stack });
-  return { reason: 'internal', phase, message: sentence(`Sonde itself failed: ${messageOf(error)}`) };
+/** A Refusal is rethrown, because it is no verdict. */
+function toFailure(probe: Probe, error: unknown): ProbeFailure {
+  const refusal = refusalIn(error);
+  if (refusal) throw new Refusal(refusal.kind, probe.redactor.redact(refusal.message));
+  const isExpected = error instanceof ProbeFailure;
+  if (!isExpected) probe.log.debug('Unexpected error', { stack: (error as Error)?.stack });
+  const failure = isExpected ? error : new ProbeFailure('internal', `Sonde itself failed: ${messageOf(error)}`);
+  const message = clip(probe.redactor.redactWithParameters(failure.message), MAX_MESSAGE_LENGTH);
+  return probe.hinted(failure.with({ message, phase: failure.phase ?? probe.timeline.phase }));
 }
 
 /** Settles as `work` does. Once the scope is closed, the prober gets one turn to record what it saw. */
@@ -57,7 +56,7 @@ export async function attempt(
   work: () => Promise<void>,
 ): Promise<Attempt> {
   for (const metric of module.prober.zeroed) probe.samples.set(metric, 0);
-  let failure: Failure | undefined;
+  let failure: ProbeFailure | undefined;
   let facts: Facts | undefined;
   try {
     try {

@@ -1,9 +1,7 @@
-import type { Reason } from '../result/failure.ts';
 import type { Attempt } from './attempt.ts';
+import { isWorthRetrying } from './verdict.ts';
 
 const PAUSE_MS = 100;
-// Trying again would change nothing.
-const FINAL: ReadonlySet<Reason> = new Set(['invalid_target', 'target_denied', 'config_error', 'internal']);
 
 /**
  * Makes attempts until one succeeds, `retries` are used up, or `timeoutMs` is over.
@@ -13,7 +11,7 @@ const FINAL: ReadonlySet<Reason> = new Set(['invalid_target', 'target_denied', '
 export function withRetries(
   { retries, timeoutMs, mayOverlap }: { retries: number; timeoutMs: number; mayOverlap: boolean },
   start: () => Promise<Attempt> | undefined,
-): Promise<{ last: Attempt; count: number }> {
+): Promise<{ best: Attempt; count: number }> {
   const deadline = performance.now() + timeoutMs;
   return new Promise((resolve, reject) => {
     let [count, running] = [0, 0];
@@ -32,8 +30,8 @@ export function withRetries(
       if (isDone) return;
       // A timeout says less than an answer that came before it.
       if (!best || result.failure?.reason !== 'timeout') best = result;
-      if (!result.failure || FINAL.has(result.failure.reason) || (!running && !mayGoOn()))
-        finish(() => resolve({ last: best as Attempt, count }));
+      if (!result.failure || !isWorthRetrying(result.failure) || (!running && !mayGoOn()))
+        finish(() => resolve({ best: best as Attempt, count }));
       else if (mayGoOn()) schedule(PAUSE_MS);
     }
 
@@ -44,7 +42,7 @@ export function withRetries(
 
     function next(): void {
       const started = start();
-      if (!started) return void (running || finish(() => resolve({ last: best as Attempt, count })));
+      if (!started) return void (running || finish(() => resolve({ best: best as Attempt, count })));
       count++;
       running++;
       started.then(onResult, (error) => finish(() => reject(error)));

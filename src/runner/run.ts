@@ -1,17 +1,16 @@
 import { CHECK_METRICS } from '../checks/run.ts';
+import { Clock } from '../context/clock.ts';
 import { Probe, type ProbeOptions } from '../context/probe.ts';
-import type { Scope } from '../context/scope.ts';
-import { stalls } from '../context/stalls.ts';
 import { resolveEvery } from '../net/resolve.ts';
-import { type Failure, ProbeFailure, Refusal } from '../result/failure.ts';
+import { ProbeFailure } from '../result/failure.ts';
 import { ProbeLog } from '../result/log.ts';
 import { gauge } from '../result/metric.ts';
 import { hideSensitiveParameters } from '../result/redactor.ts';
 import type { ProbeResult, Redirect } from '../result/result.ts';
 import { type Attempt, attempt } from './attempt.ts';
-import { inverted } from './expect-failure.ts';
 import type { Module } from './module.ts';
 import { withRetries } from './retries.ts';
+import { inverted, needsSelfCheck, requireVerdict } from './verdict.ts';
 
 const success = gauge('probe_success', '1 if the probe succeeded');
 const duration = gauge('probe_duration_seconds', 'How long the probe took');
@@ -24,8 +23,6 @@ export const COMMON_METRICS = [success, duration, timeout, failureInfo, attempts
 /** Starting a probe takes a moment, so a thousand that are asked for at once start over several slices. */
 export const STARTS_PER_SLICE = 10;
 const MAX_ADDRESSES = 256;
-// If Sonde stood still for more of the timeout than this, a timeout says nothing about the target.
-const MAX_STALLED_SHARE = 0.2;
 
 export interface ProbeRequest {
   readonly module: Module;
@@ -69,7 +66,8 @@ export class Run {
   /** One result, or one for each address. Rejects only with a Refusal. */
   readonly results: Promise<ProbeResult[]>;
   private readonly started = performance.now();
-  private readonly stalledBefore = stalls.totalMs;
+  /** For the time that is lost before an attempt starts. Each attempt has a clock of its own. */
+  private readonly clock: Clock;
   private readonly request: ProbeRequest;
   private readonly open: Probe[] = [];
   private readonly parsed: ReturnType<typeof parseTarget>;
@@ -78,6 +76,7 @@ export class Run {
 
   constructor(request: ProbeRequest) {
     const { module, query } = request;
+    this.clock = new Clock(request.timeoutMs, request.lateMs);
     this.request =
       module.settingsFor && query
         ? { ...request, module: { ...module, settings: module.settingsFor(new URLSearchParams(query)) } }
@@ -90,7 +89,7 @@ export class Run {
   /** Ends it now, and closes its sockets. */
   cancel(why: string): void {
     this.cancelledFor = why;
-    for (const probe of this.open) probe.interrupt(why);
+    for (const probe of this.open) probe.cancel(why);
   }
 
   private get remainingMs(): number {
@@ -99,16 +98,10 @@ export class Run {
   }
 
   private newProbe(log: ProbeLog, pinned?: ProbeOptions['pinned']): Probe {
-    const { module, hostname, facts, traceparent } = this.request;
+    const { module, hostname, facts, traceparent, timeoutMs } = this.request;
     const keepsBody = facts === 'all' || module.checks?.readsBody;
-    const probe = new Probe(log, this.remainingMs, {
-      network: module.network,
-      target: this.redactedTarget,
-      hostname,
-      pinned,
-      keepsBody,
-      traceparent,
-    });
+    const options = { network: module.network, target: this.redactedTarget, hostname, pinned, keepsBody, traceparent };
+    const probe = new Probe(log, this.remainingMs, options, { clock: new Clock(timeoutMs, this.clock.lostMs) });
     this.open.push(probe);
     return probe;
   }
@@ -157,34 +150,26 @@ export class Run {
     if (!retries) return this.resultOf(await start(), 1);
     try {
       const mayOverlap = !prober.writes?.(settings);
-      const { last, count } = await withRetries({ retries, timeoutMs: this.remainingMs, mayOverlap }, () =>
+      const { best, count } = await withRetries({ retries, timeoutMs: this.remainingMs, mayOverlap }, () =>
         this.cancelledFor && probes.length ? undefined : start(),
       );
-      return this.resultOf(last, count);
+      return this.resultOf(best, count);
     } finally {
       for (const probe of probes) probe.scope.close();
     }
   }
 
-  private refuseIfStalled({ reason }: Failure, { queuedMs, closedBy }: Scope): void {
-    const { timeoutMs, lateMs = 0 } = this.request;
-    const lostMs = Math.max(stalls.totalMs - this.stalledBefore, queuedMs) + lateMs;
-    // A ping and a traceroute have reasons of their own for running out of time.
-    const isTimeout =
-      reason === 'timeout' || reason === 'packet_loss' || (reason === 'unreachable' && closedBy?.reason === 'timeout');
-    if (!isTimeout || this.cancelledFor || lostMs <= timeoutMs * MAX_STALLED_SHARE) return;
-    throw new Refusal(
-      'overloaded',
-      `Sonde was busy for ${Math.round(lostMs)} ms of the probe’s ${Math.round(timeoutMs)} ms, so its timeout is no verdict`,
-    );
-  }
-
   private resultOf({ probe, failure: found, facts }: Attempt, count: number): ProbeResult {
     const { module, timeoutMs } = this.request;
     const { samples, log, timeline, scope, checks, steps } = probe;
-    if (found) this.refuseIfStalled(found, scope);
-    const failure = module.expectFailure && !this.cancelledFor ? inverted(found, probe, module.prober) : found;
-    const durationSeconds = Math.max(0, performance.now() - this.started - scope.threadWaitMs) / 1000;
+    if (found && !this.cancelledFor) requireVerdict(found, probe);
+    const outcome = module.expectFailure && !this.cancelledFor ? inverted(found, probe) : found;
+    const failure = outcome && {
+      reason: outcome.reason,
+      phase: outcome.phase ?? timeline.phase,
+      message: outcome.message,
+    };
+    const durationSeconds = Math.max(0, performance.now() - this.started - scope.clock.waitedMs) / 1000;
     samples.set(success, !failure);
     samples.set(duration, durationSeconds);
     samples.set(timeout, timeoutMs / 1000);
@@ -202,6 +187,7 @@ export class Run {
       success: !failure,
       durationSeconds,
       failure,
+      needsSelfCheck: needsSelfCheck(found),
       samples: samples.list(),
       spans: timeline.spans(),
       steps: steps.length ? steps : undefined,

@@ -1,7 +1,7 @@
 import { closeSync, constants, openSync, readSync, realpathSync, statSync } from 'node:fs';
 import { devNull } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
-import { messageOf, ProbeFailure, Refusal } from '../result/failure.ts';
+import { messageOf, ProbeFailure, refusalIn } from '../result/failure.ts';
 
 const MAX_FILE_BYTES = 64 * 1024 * 1024;
 const TOO_LARGE = 'it is larger than 64 MiB';
@@ -43,9 +43,10 @@ export function readNamedFile(key: string, path: string): Buffer {
   try {
     return readFileSafely(path);
   } catch (error) {
-    const { code } = error as NodeJS.ErrnoException;
-    if (code === 'EMFILE' || code === 'ENFILE') throw new Refusal('overloaded', 'Sonde is out of file descriptors');
-    throw new ProbeFailure('config_error', `cannot read ${key} ${path}: ${describeSystemError(error)}`, 'setup');
+    throw (
+      refusalIn(error) ??
+      new ProbeFailure('config_error', `cannot read ${key} ${path}: ${describeSystemError(error)}`, 'setup')
+    );
   }
 }
 

@@ -17,7 +17,8 @@ function answeringRefusals({ metrics, refusals }: ServerState): Middleware {
       metrics.refusals.inc({ kind: error.kind });
       refusals.add(error);
       // It frees a descriptor, and lets the next scrape find another replica.
-      if (error.kind === 'overloaded' && context.req.httpVersionMajor === 1) context.set('Connection', 'close');
+      if (STATUS_OF_REFUSAL[error.kind] === 503 && context.req.httpVersionMajor === 1)
+        context.set('Connection', 'close');
       plain(context, STATUS_OF_REFUSAL[error.kind], `${error.message}\n`);
     });
 }

@@ -43,7 +43,10 @@ export class ExporterMetrics {
       labelNames: ['kind'],
       registers,
     });
-    this.refusals.inc({ kind: 'overloaded' }, 0);
+    for (const kind of ['overloaded', 'cut_off']) this.refusals.inc({ kind }, 0);
+    reading('sonde_cut_off', 'With self_check: 1 from when none of its probes passes until one does', () =>
+      Number(store.current.selfCheck.isCutOff),
+    );
     reading('sonde_probes_in_flight', 'Probes running now', () => concurrency.inFlight);
     reading('sonde_probes_in_flight_limit', 'The most that may run at once', () => concurrency.limit);
     reading('sonde_workers_ready', 'With --workers: the processes that take probes', () => workers.readyCount);

@@ -25,8 +25,8 @@ export class RefusalLog {
 
   /** Logs a warning for the first few different ones each minute, and a debug line for the rest. */
   add({ kind, message }: Refusal): void {
-    // Under overload each message has its own figures, and would crowd the others out.
-    const key = kind === 'overloaded' ? kind : message;
+    // These messages each have their own figures, and would crowd the others out.
+    const key = kind === 'overloaded' || kind === 'cut_off' ? kind : message;
     this.recent.set(key, { kind, message, count: (this.recent.get(key)?.count ?? 0) + 1, lastAt: Date.now() });
     if (performance.now() >= this.periodEnds) {
       this.logged.clear();

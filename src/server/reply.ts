@@ -3,7 +3,13 @@ import { gzip, gzipSync } from 'node:zlib';
 import type { Context } from 'koa';
 
 export const JSON_TYPE = 'application/json; charset=utf-8';
-export const STATUS_OF_REFUSAL = { bad_request: 400, bad_header: 500, not_implemented: 501, overloaded: 503 };
+export const STATUS_OF_REFUSAL = {
+  bad_request: 400,
+  bad_header: 500,
+  not_implemented: 501,
+  overloaded: 503,
+  cut_off: 503,
+};
 const TEXT = 'text/plain; charset=utf-8';
 // Below this, a trip to the thread pool costs more than the compression.
 const INLINE_GZIP_BYTES = 64 * 1024;

@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import { Task } from '../context/scheduler.ts';
+import { NOTICEABLE_MS, Task } from '../context/scheduler.ts';
 import { Refusal } from '../result/failure.ts';
 import { clip } from '../result/redactor.ts';
 import type { Health, ProbeResult } from '../result/result.ts';
@@ -7,7 +7,11 @@ import type { Component } from '../runner/component.ts';
 import { timeoutMsFor } from '../runner/module.ts';
 import { type ProbeRequest, type Running, STARTS_PER_SLICE } from '../runner/run.ts';
 import { runSuite } from '../runner/suite.ts';
+import { earliestArrival, turnToStart } from './intake.ts';
 import type { ServerState } from './state.ts';
+
+/** A probe that would be left less of its timeout than this is not started. */
+const MIN_SHARE_LEFT = 0.2;
 
 /** How long the scraper will wait, or 0 if it does not say. */
 export function scrapeSeconds(context: Context): number {
@@ -19,10 +23,17 @@ export function scrapeSeconds(context: Context): number {
   );
 }
 
+const availableMs = (context: Context, state: ServerState): number =>
+  timeoutMsFor(0, scrapeSeconds(context), state.timeoutOffsetSeconds);
+
 /** The probes of one HTTP request. They are counted, logged and kept in the history, and they end when the request does. */
 export class RequestRuns {
   private readonly started: Running[] = [];
   private readonly task = new Task();
+  /** How long the request may have waited before it was read. */
+  private readonly unreadMs = Math.max(0, performance.now() - earliestArrival());
+  /** When the answer must be ready. */
+  private readonly dueAt: number;
   private running = 0;
   private isOver = false;
 
@@ -31,21 +42,34 @@ export class RequestRuns {
     private readonly state: ServerState,
   ) {
     if (state.isShuttingDown) throw new Refusal('overloaded', 'Shutting down');
+    this.dueAt = performance.now() - this.unreadMs + availableMs(context, state);
     context.res.on('close', () => {
       this.isOver = true;
       if (this.running) for (const run of this.started) run.cancel('the scraper hung up');
     });
   }
 
-  async probe(request: ProbeRequest): Promise<ProbeResult[]> {
-    const { metrics, history, targets, probeLogger, concurrency, workers, telemetry } = this.state;
-    let lateMs = 0;
+  /** Waits for a probe's turn. Gives how much of its timeout it must do without, for the answer to be in time. */
+  private async lateness({ timeoutMs }: ProbeRequest): Promise<number> {
+    const askedAt = performance.now();
     this.task.spend(1 / STARTS_PER_SLICE);
-    if (this.task.mustPause) {
-      const pausedAt = performance.now();
-      await this.task.pause();
-      lateMs = performance.now() - pausedAt;
-    }
+    if (this.task.mustPause) await this.task.pause();
+    await turnToStart();
+    const now = performance.now();
+    const waitedMs = this.unreadMs + now - askedAt;
+    if (waitedMs <= NOTICEABLE_MS) return 0;
+    // A crowd that took so long to get in takes as long to get out, if it all times out together.
+    const leftMs = this.dueAt - now - waitedMs;
+    if (leftMs >= timeoutMs * MIN_SHARE_LEFT) return Math.max(0, timeoutMs - leftMs);
+    throw new Refusal(
+      'overloaded',
+      `Sonde is busy: the probe waited ${Math.round(waitedMs)} ms to start, and too little time is left`,
+    );
+  }
+
+  async probe(request: ProbeRequest): Promise<ProbeResult[]> {
+    const { store, metrics, history, targets, probeLogger, concurrency, workers, telemetry } = this.state;
+    const lateMs = await this.lateness(request);
     if (this.isOver) throw new Refusal('bad_request', 'the scraper hung up');
     concurrency.requireRoomFor(1);
     const due = { ...request, lateMs };
@@ -54,7 +78,7 @@ export class RequestRuns {
     this.running++;
     concurrency.inFlight++;
     try {
-      const results = await run.results;
+      const results = await store.current.selfCheck.guard(run.results, request.timeoutMs - lateMs, this.dueAt);
       for (const result of results) {
         const { module, target, address, failure, log } = result;
         metrics.probes.inc({ module, result: failure?.reason ?? 'success' });
@@ -74,7 +98,7 @@ export class RequestRuns {
 /** Runs suites, or parts of them, side by side. */
 export function runSuites(context: Context, state: ServerState, components: readonly Component[]): Promise<Health[]> {
   const runs = new RequestRuns(context, state);
-  const timeoutMs = timeoutMsFor(0, scrapeSeconds(context), state.timeoutOffsetSeconds);
+  const timeoutMs = availableMs(context, state);
   const run = state.telemetry?.runSuite ?? runSuite;
   return Promise.all(components.map((component) => run(component, timeoutMs, (request) => runs.probe(request))));
 }

@@ -2,6 +2,7 @@ import type { Server as HttpServer, IncomingMessage, RequestListener, ServerResp
 import type { Server, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { createApp } from './app.ts';
+import { noteAccepted } from './intake.ts';
 import { type ListenTarget, listen } from './listen.ts';
 import type { ServerState } from './state.ts';
 import { webGuard } from './web/guard.ts';
@@ -75,6 +76,7 @@ export async function startServer(
       const server: Server = web && isSecure ? createHttpsServer(web, handler) : createServer(handler);
       servers.push(Object.assign(server, { keepAliveTimeout: KEEP_ALIVE_MS, maxHeaderSize: MAX_REQUEST_HEAD_BYTES }));
       server.on('connection', (socket) => sockets.add(socket.once('close', () => sockets.delete(socket))));
+      server.on('connection', noteAccepted);
       addresses.push(await listen(server, target));
       server.on('error', (error) => state.logger.log('error', 'Error accepting a connection', { err: error.message }));
       state.logger.log('info', 'Listening on', { address: addresses.at(-1), tls: isSecure });

@@ -1,11 +1,13 @@
 import { hash, randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import { roomForCache } from '../context/memory.ts';
 import type { Reason } from '../result/failure.ts';
 import { clip } from '../result/redactor.ts';
 import type { ProbeResult } from '../result/result.ts';
 import type { ProbeRequest } from '../runner/run.ts';
 
-export const MAX_TARGETS = 100_000;
+const MAX_TARGETS = 100_000;
+const BYTES_PER_TARGET = 750;
 /** A target with more text than this, in its name and its failure together, counts as more than one. */
 const CHARACTERS_PER_TARGET = 300;
 const MAX_MESSAGE_LENGTH = 200;
@@ -65,6 +67,9 @@ function firstExpiry(results: readonly ProbeResult[]): number | undefined {
     for (const { name, value } of samples) if (EXPIRY_METRICS.has(name)) first = Math.min(first, value * 1000);
   return Number.isFinite(first) ? first : undefined;
 }
+
+export const targetsThatFit = (): number =>
+  Math.min(MAX_TARGETS, Math.floor(roomForCache('targets') / BYTES_PER_TARGET));
 
 /** What this process last saw of each target. When it is full, the target that was probed longest ago makes room. */
 export class TargetStates {

@@ -10,7 +10,7 @@ import { checkProxy, proxyFor, proxyKeys, skipResolveKeys } from '../net/proxy/s
 import { checkProxyProtocol, type ProxyProtocolSettings, proxyProtocolFor } from '../net/proxy-protocol.ts';
 import { familyKeys, sourceKeys } from '../net/settings.ts';
 import { DEFAULT_TLS_CLIENT, type TlsClient } from '../net/tls/context.ts';
-import { asProbeFailure, ProbeFailure } from '../result/failure.ts';
+import { asProbeFailure } from '../result/failure.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
 import type { Values } from '../schema/field.ts';
 import { chooseAddress } from './address.ts';
@@ -28,9 +28,11 @@ export function checkRoute(settings: Partial<Settings>, at: ConfigPath): void {
 export type Connect = (probe: Probe) => Promise<Connection>;
 
 function withSkipHint(error: unknown): never {
-  const { reason, message } = asProbeFailure(error);
-  if (reason !== 'resolve_failed') throw error;
-  throw new ProbeFailure(reason, `${message}; if only the proxy can resolve it, set skip_resolve_phase_with_proxy`);
+  const failure = asProbeFailure(error);
+  if (failure.reason !== 'resolve_failed') throw error;
+  throw failure.with({
+    message: `${failure.message}; if only the proxy can resolve it, set skip_resolve_phase_with_proxy`,
+  });
 }
 
 /** Undefined if the name is left to the proxy. */

@@ -1,8 +1,9 @@
 import type { Worker } from 'node:worker_threads';
-import type { Scope } from '../context/scope.ts';
-import { startPackagedThread } from '../packaged.ts';
+import { isNearLimit, reserveJob } from '../context/memory.ts';
+import { Scope } from '../context/scope.ts';
 import type { FactSchema, Facts } from '../result/facts.ts';
-import { ProbeFailure, Refusal } from '../result/failure.ts';
+import { Refusal } from '../result/failure.ts';
+import { acquireThread, cannotStart, MAX_HEAP_MB, releaseThread } from './pool.ts';
 
 export type Job =
   | { readonly kind: 'cel'; readonly schema: FactSchema; readonly sources: readonly string[]; readonly facts: Facts }
@@ -12,54 +13,20 @@ export type Job =
 
 export type Reply = 'started' | { readonly result: unknown } | { readonly refusal: Pick<Refusal, 'kind' | 'message'> };
 
-const MAX_THREADS = 4;
-const MAX_HEAP_MB = 1024;
-const IDLE_MS = 20_000;
+/** What a thread is sent. */
+export interface Order {
+  readonly job: Job;
+  /** About the most memory that it takes. */
+  readonly bytes: number;
+}
+
 /** As in `job.facts.response`. */
 const BODY_DEPTH = 2;
+/** How long a job may go on without its probe. Ending it ends its thread, and the next probe would wait for another. */
+const GRACE_MS = 1000;
+const WATCH_EVERY_MS = 25;
 
-const idle = new Map<Worker, NodeJS.Timeout>();
-const queue = new Set<(worker: Worker) => void>();
-let threads = 0;
-
-function startThread(): Worker {
-  threads++;
-  const worker = startPackagedThread('dist/thread-worker.js', {
-    resourceLimits: { maxOldGenerationSizeMb: MAX_HEAP_MB },
-  });
-  worker
-    .on('error', () => {})
-    .once('exit', () => {
-      threads--;
-      clearTimeout(idle.get(worker));
-      idle.delete(worker);
-      if (queue.size) release(startThread());
-    });
-  worker.unref();
-  return worker;
-}
-
-function release(worker: Worker): void {
-  const [next] = queue;
-  if (next) {
-    queue.delete(next);
-    next(worker);
-    return;
-  }
-  const retire = () => idle.delete(worker) && worker.terminate();
-  idle.set(worker, setTimeout(retire, IDLE_MS).unref());
-}
-
-/** Gives `use` a thread as soon as one is free. */
-function acquire(use: (worker: Worker) => void): void {
-  const [free] = idle.keys();
-  if (free) {
-    clearTimeout(idle.get(free));
-    idle.delete(free);
-    use(free);
-  } else if (threads < MAX_THREADS) use(startThread());
-  else queue.add(use);
-}
+const describe = ({ kind }: Job): string => (kind === 'store' ? 'reading the certificates' : 'evaluating the rules');
 
 /** `postMessage` would copy a large body in one go, so `copies` gets one that is made in slices and can be handed over. */
 async function withCopies(scope: Scope, value: unknown, copies: Map<Uint8Array, Buffer>, depth = 0): Promise<unknown> {
@@ -73,56 +40,71 @@ async function withCopies(scope: Scope, value: unknown, copies: Map<Uint8Array, 
   return Object.fromEntries(entries);
 }
 
-/** Runs a job on another thread, and ends that thread if `scope` closes first. */
-export function offload<T>(scope: Scope, job: Job): Promise<T> {
-  if (scope.closedBy) return Promise.reject(scope.closedBy);
+/** Settles once the thread has answered or has ended, which may be after `scope` has closed. */
+function runOn(worker: Worker, scope: Scope, order: Order, copies: Buffer[], onStart: () => void): Promise<unknown> {
+  let watch: NodeJS.Timeout | undefined;
+  let graceEnds = Number.POSITIVE_INFINITY;
+  let error: unknown;
+  const overloaded = (message: string) => new Refusal('overloaded', message);
+
+  function endIfDue(): void {
+    if (scope.closedBy) graceEnds = Math.min(graceEnds, performance.now() + GRACE_MS);
+    if (performance.now() > graceEnds) error ??= scope.closedBy;
+    if (isNearLimit()) error ??= overloaded(`${describe(order.job)} takes more memory than --probe.max-memory leaves`);
+    if (error) void worker.terminate();
+  }
+
+  function onError(thrown: NodeJS.ErrnoException): void {
+    if (!watch) error ??= cannotStart(thrown);
+    const isOutOfMemory = thrown.code === 'ERR_WORKER_OUT_OF_MEMORY';
+    error ??= isOutOfMemory ? overloaded(`${describe(order.job)} takes over ${MAX_HEAP_MB} MiB of memory`) : thrown;
+  }
+
   return new Promise((resolve, reject) => {
-    let thread: Worker | undefined;
-    const askedAt = performance.now();
-    let startedAt = Number.POSITIVE_INFINITY;
-    const forget = scope.onClose((reason) => {
-      void thread?.removeAllListeners('message').terminate();
-      queue.delete(use);
-      // The wait for a thread, and for it to start, is not the target's fault.
-      const mostlyWaited = startedAt - askedAt > performance.now() - startedAt;
-      reject(mostlyWaited ? new Refusal('overloaded', 'Sonde is busy: it had no thread ready for this probe') : reason);
-    });
-    const onError = (error: NodeJS.ErrnoException) => {
-      forget();
-      reject(
-        error.code === 'ERR_WORKER_OUT_OF_MEMORY'
-          ? new ProbeFailure(
-              'body_too_large',
-              `${job.kind === 'store' ? 'reading the certificates' : 'evaluating the rules'} takes over ${MAX_HEAP_MB} MB`,
-            )
-          : error,
-      );
+    const onExit = () => {
+      clearInterval(watch);
+      reject(error ?? overloaded('a thread has ended in the middle of its work'));
     };
-    function use(worker: Worker): void {
-      thread = worker.once('error', onError).on('message', (reply: Reply) => {
-        if (reply === 'started') {
-          startedAt = performance.now();
-          scope.threadWaitMs += startedAt - askedAt;
-          return;
-        }
-        forget();
-        release(worker.off('error', onError).removeAllListeners('message'));
-        if ('refusal' in reply) reject(new Refusal(reply.refusal.kind, reply.refusal.message));
-        else resolve(reply.result as T);
-      });
-      const copies = new Map<Uint8Array, Buffer>();
-      withCopies(scope, job, copies)
-        .then((message) =>
-          worker.postMessage(
-            message,
-            [...copies.values()].map(({ buffer }) => buffer as ArrayBuffer),
-          ),
-        )
-        .catch((error) => {
-          void worker.terminate();
-          reject(error);
-        });
+    const onMessage = (reply: Reply) => {
+      if (reply === 'started') {
+        watch = setInterval(endIfDue, WATCH_EVERY_MS).unref();
+        return onStart();
+      }
+      clearInterval(watch);
+      worker.off('error', onError).off('exit', onExit).off('message', onMessage);
+      // A thread that is being terminated may still answer.
+      if (!error) releaseThread(worker);
+      if ('refusal' in reply) reject(new Refusal(reply.refusal.kind, reply.refusal.message));
+      else resolve(reply.result);
+    };
+    worker.on('error', onError).on('exit', onExit).on('message', onMessage);
+    try {
+      worker.postMessage(
+        order,
+        copies.map(({ buffer }) => buffer as ArrayBuffer),
+      );
+    } catch (thrown) {
+      error = thrown;
+      void worker.terminate();
     }
-    acquire(use);
   });
+}
+
+/** Runs a job on another thread. `bytes` is about the most memory that it takes, with its own copy of its input. */
+export async function offload<T>(scope: Scope, job: Job, bytes: number): Promise<T> {
+  const reservation = new Scope();
+  let endWait = () => {};
+  let result: Promise<unknown> | undefined;
+  try {
+    await reserveJob(scope, reservation, describe(job), bytes);
+    const copies = new Map<Uint8Array, Buffer>();
+    const order = { job: (await withCopies(scope, job, copies)) as Job, bytes };
+    endWait = scope.clock.beginWait('a thread');
+    const worker = await acquireThread(scope);
+    result = runOn(worker, scope, order, [...copies.values()], endWait).finally(() => reservation.close());
+    return (await scope.race(result)) as T;
+  } finally {
+    endWait();
+    if (!result) reservation.close();
+  }
 }

@@ -1,11 +1,9 @@
 import fc from 'fast-check';
 import { expect, it, vi } from 'vitest';
-import { Scope } from '../../src/context/scope.ts';
 import { Budget } from '../../src/match/cel/budget.ts';
 import { Expressions } from '../../src/match/cel/expressions.ts';
 import { CelProgram } from '../../src/match/cel/program.ts';
 import { BODY_FACTS } from '../../src/probers/http/rule-settings.ts';
-import { Refusal } from '../../src/result/failure.ts';
 
 const compile = (source) => new Expressions(BODY_FACTS, [new CelProgram(source, BODY_FACTS)]);
 const factsOf = (body) => ({ body: Buffer.from(JSON.stringify(body)) });
@@ -83,9 +81,7 @@ it('keeps a small loop on the event loop however slow the host is, and gives up 
   expect(inline('body.all(a, body.all(b, body.all(c, true))) || true', numbers(5000))).toBeUndefined();
 });
 
-it('gives no verdict if the deadline comes before a thread has started on the work', async () => {
-  const scope = new Scope();
-  const result = compile('size(body) > 0').evaluate(scope, factsOf(numbers(100_000)));
-  scope.close();
-  await expect(result).rejects.toBeInstanceOf(Refusal);
+it('bounds the parts of a split, and changes the case of ASCII letters only', () => {
+  expect(outcome('size(body.split(","))', ','.repeat(5_000_000)).error).toContain('over 5000000 parts');
+  expect(outcome('body.lowerAscii() + body.upperAscii()', '@AZ[`az{Éé😀').value).toBe('@az[`az{Éé😀@AZ[`AZ{Éé😀');
 });

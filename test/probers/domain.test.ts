@@ -140,7 +140,7 @@ describe('RDAP', () => {
     fc.assert(
       fc.property(fc.dictionary(keys, fc.oneof(items, fc.jsonValue({ maxDepth: 3 })), { maxKeys: 3 }), (json) => {
         const { statuses, nameServers, ...texts } = readRdapRecord(json);
-        const urls = readBootstrap(Buffer.from(JSON.stringify(json)))?.values() ?? [];
+        const urls = readBootstrap(Object(json))?.values() ?? [];
         return [...statuses, ...nameServers, ...Object.values(texts), ...urls].every(
           (each) => typeof each === 'string',
         );
@@ -194,7 +194,7 @@ describe('the bootstrap file', () => {
 
   it('prefers HTTPS', () => {
     const services = [[['com'], ['http://a.test/', 'https://b.test/']]];
-    expect(readBootstrap(Buffer.from(JSON.stringify({ services }))).get('com')).toBe('https://b.test/');
+    expect(readBootstrap({ services }).get('com')).toBe('https://b.test/');
   });
 
   it('leaves to WHOIS what it lacks, and zones that have their own registry', async () => {

@@ -1,7 +1,5 @@
 import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
-import { Scope } from '../../src/context/scope.ts';
-import { countValues } from '../../src/probers/kubernetes/json.ts';
 import { parseTarget } from '../../src/probers/kubernetes/target.ts';
 import { scratch } from '../support/cleanup.ts';
 import { load, withBlock } from '../support/config.ts';
@@ -236,19 +234,6 @@ describe('JSON values', () => {
   it('limits them over all pages', async () => {
     cluster.intercept = () => answer(200, {}, `{"metadata":{"continue":"more"},"items":[],"x":${zeros(999_000)}}`);
     expect((await ask('pod/*/*', {}, { timeout: '60s' })).message).toContain('over 10000000 JSON values together');
-  });
-
-  it('counts each, whatever the strings hold', async () => {
-    const sum = (counts) => counts.reduce((a, b) => a + b, 0);
-    const expected = (value) =>
-      value && typeof value === 'object'
-        ? Math.max(1, Object.keys(value).length) + sum(Object.values(value).map(expected))
-        : 0;
-    await fc.assert(
-      fc.asyncProperty(fc.json({ stringUnit: fc.constantFrom(...'a"\\,{[é') }), async (json) => {
-        expect(await countValues(new Scope(), Buffer.from(json))).toBe(expected(JSON.parse(json)));
-      }),
-    );
   });
 });
 

@@ -48,7 +48,7 @@ it('names the last line when the server closes or falls silent', async () => {
   const closed = await talk([{ expect: '^220' }], ['554 go away\r\n', 'CLOSE']);
   expect([closed.verdict, closed.value('probe_failed_due_to_regex')]).toEqual(['expect_mismatch', 1]);
   const silent = await talk([{ expect: '^220' }], ['554 go away\r\n'], { timeout: '500ms' });
-  expect([silent.verdict, silent.value('probe_failed_due_to_regex')]).toEqual(['timeout', 0]);
+  expect([silent.verdict, silent.value('probe_failed_due_to_regex')]).toEqual(['expect_mismatch', 0]);
   for (const { message } of [closed, silent]) expect(message).toContain('its last line was "554 go away"');
 });
 

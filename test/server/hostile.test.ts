@@ -74,7 +74,7 @@ it.each([
   ['a byte now and then', 'brief', () => drip(OK), 'timeout'],
   ['silence over HTTP/2', 'brief', () => serveTls(identity, { ALPNProtocols: ['h2'] }), 'timeout'],
   ['an endless line', 'line', () => flood('', 'x'), 'protocol_error'],
-  ['endless lines', 'lines', () => flood('', 'no\n'), 'timeout'],
+  ['endless lines', 'lines', () => flood('', 'no\n'), 'expect_mismatch'],
 ])('ends %s with a reason', async (_, name, serve, reason) => {
   const { url, address } = await serve();
   expect(await verdictOf(name, name.startsWith('line') ? address : url)).toBe(reason);

@@ -203,8 +203,8 @@ export class Checker {
 }
 
 /** So that the first probe does not pay for it. As in cel-go, a bad pattern is an error only when it is used. */
-function compileAhead(pattern: string | undefined): void {
+function compileAhead(pattern = ''): void {
   try {
-    if (pattern !== undefined) patterns.memo(pattern);
+    patterns.memo(pattern);
   } catch {}
 }

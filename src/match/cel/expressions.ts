@@ -2,6 +2,7 @@ import type { Scope } from '../../context/scope.ts';
 import type { FactSchema, Facts } from '../../result/facts.ts';
 import { hideCookieValues } from '../../result/redactor.ts';
 import { offload } from '../../threads/offload.ts';
+import { measureJson, textBytes } from '../json.ts';
 import { Budget } from './budget.ts';
 import { type Variables, variablesOf } from './facts.ts';
 import { cel, isTime, secondsOf } from './library.ts';
@@ -10,6 +11,8 @@ import { timestampText } from './time.ts';
 
 // A larger body, like work beyond the Budget, goes to another thread, where the deadline can end it.
 const INLINE_BODY_BYTES = 256 * 1024;
+/** What the library adds to each list and object of JSON. */
+const WRAPPER_BYTES = 160;
 const MAX_ITEMS_SHOWN = 50;
 const MAX_VALUES_SHOWN = 6;
 const MAX_SHOWN_LENGTH = 2000;
@@ -59,12 +62,20 @@ function shown(variables: Variables, [name = '', ...keys]: readonly string[]): s
   }
 }
 
-const bytesIn = (value: unknown, depth = 2): number =>
-  value instanceof Uint8Array
-    ? value.length
-    : depth && typeof value === 'object' && value
-      ? Math.max(0, ...Object.values(value).map((each) => bytesIn(each, depth - 1)))
-      : 0;
+/** A fact that is given as bytes, such as `response.body`. */
+interface Body {
+  readonly path: string[];
+  readonly bytes: Uint8Array;
+  readonly isJson: boolean;
+}
+
+function bodiesIn(facts: Facts, schema: FactSchema, path: string[] = []): Body[] {
+  return Object.entries(schema).flatMap(([name, { type, fields }]) => {
+    const value = facts[name];
+    if (value instanceof Uint8Array) return { path: [...path, name], bytes: value, isJson: type === 'json' };
+    return type === 'record' && fields && value && !path.length ? bodiesIn(value as Facts, fields, [name]) : [];
+  });
+}
 
 /** CEL programs that read the same facts. */
 export class Expressions {
@@ -92,13 +103,25 @@ export class Expressions {
 
   /** An outcome for each program. It never holds up other probes for long, and ends with `scope`. */
   async evaluate(scope: Scope, facts: Facts): Promise<Outcome[]> {
-    const outcomes = bytesIn(facts) <= INLINE_BODY_BYTES && Budget.within(() => this.evaluateNow(facts));
+    const { schema } = this;
+    const bodies = bodiesIn(facts, schema);
+    const isSmall = bodies.every(({ bytes }) => bytes.length <= INLINE_BODY_BYTES);
+    const outcomes = isSmall && Budget.within(() => this.evaluateNow(facts));
     if (outcomes) return outcomes;
-    return offload(scope, {
-      kind: 'cel',
-      schema: this.schema,
-      sources: this.programs.map(({ source }) => source),
-      facts,
-    });
+    const sources = this.programs.map(({ source }) => source);
+    return offload(scope, { kind: 'cel', schema, sources, facts }, await this.memoryFor(scope, bodies));
+  }
+
+  /** About the most that another thread takes to evaluate them. */
+  private async memoryFor(scope: Scope, bodies: readonly Body[]): Promise<number> {
+    const callsJson = this.programs.some(({ source }) => /\.\s*json\s*\(/.test(source));
+    let total = 0;
+    for (const bytes of new Set(bodies.map((body) => body.bytes))) total += bytes.length;
+    for (const { path, bytes, isJson } of bodies) {
+      if (!this.reads(...path)) continue;
+      const size = isJson || callsJson ? await measureJson(scope, bytes) : undefined;
+      total += size ? size.bytes + size.containers * WRAPPER_BYTES : textBytes(bytes);
+    }
+    return total;
   }
 }

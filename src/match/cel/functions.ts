@@ -5,12 +5,14 @@ import { Regexp } from '../regexp.ts';
 import { Budget } from './budget.ts';
 import { conversions } from './conversions.ts';
 import { jsonValue } from './facts.ts';
-import { cel, func, method } from './library.ts';
+import { cel, func, loadLibraries, method } from './library.ts';
 import { timeFunctions } from './time.ts';
 
 const extensions = lazy<typeof import('@bufbuild/cel/ext')>('@bufbuild/cel/ext');
 
 const SHORT_TEXT = 1024;
+// V8 aborts the process if one huge array does not fit in the heap.
+const MAX_PARTS = 5_000_000;
 
 export const patterns = new LRUCache<string, Regexp>({ max: 500, memoMethod: (source) => new Regexp(source) });
 
@@ -29,9 +31,19 @@ function characterCount(text: string): bigint {
 
 /** With a limit, the last part holds the rest. */
 function split(text: string, separator: string, limit = -1n): string[] {
-  const parts = separator ? text.split(separator) : [...text];
+  const parts = separator ? text.split(separator, MAX_PARTS + 1) : [...text.slice(0, 2 * MAX_PARTS + 2)];
+  if (parts.length > MAX_PARTS) throw new Error(`split gives over ${MAX_PARTS} parts`);
   if (limit < 0 || parts.length <= limit) return parts;
   return limit ? [...parts.slice(0, Number(limit) - 1), parts.slice(Number(limit) - 1).join(separator)] : [];
+}
+
+/** Works on bytes, because `replace` would first gather all its matches in one array. */
+function shiftLetters(from: 'a' | 'A', by: number): (text: string) => string {
+  const first = from.charCodeAt(0);
+  return (text) =>
+    Buffer.from(text)
+      .map((byte) => (byte >= first && byte < first + 26 ? byte + by : byte))
+      .toString();
 }
 
 const stringFunctions = (): CelFunc[] => [
@@ -40,8 +52,8 @@ const stringFunctions = (): CelFunc[] => [
     define('matches', ['string', 'string'], 'bool', matches),
     define('size', ['string'], 'int', characterCount),
   ]),
-  method('lowerAscii', ['string'], 'string', (text: string) => text.replace(/[A-Z]+/g, (run) => run.toLowerCase())),
-  method('upperAscii', ['string'], 'string', (text: string) => text.replace(/[a-z]+/g, (run) => run.toUpperCase())),
+  method('lowerAscii', ['string'], 'string', shiftLetters('A', 32)),
+  method('upperAscii', ['string'], 'string', shiftLetters('a', -32)),
   method('split', ['string', 'string'], 'list', split),
   method('split', ['string', 'string', 'int'], 'list', split),
 ];
@@ -139,6 +151,7 @@ const operators = (): CelFunc[] => [
 const CONSTANT_TIME = ['@index', '@optional_index', '@has', '@append'];
 
 function createEnvironment(): CelEnv {
+  loadLibraries();
   const { celEnv } = cel();
   const { funcs, namespace, registry, variables } = celEnv({
     funcs: [

@@ -43,7 +43,7 @@ function lookUpName(
   // Every server gets a turn, and the probe itself is left as much, even where `timeout` would use up all the time.
   const turnMs = Math.min(config.timeoutMs, probe.remainingMs / (servers.length + 1));
   const graceMs = (shares: number) => Math.min(MAX_PREFERRED_WAIT_MS, probe.remainingMs / shares);
-  return probe.withChild(undefined, async (child) => {
+  return probe.child().run(async (child) => {
     const ask = (family: 4 | 6) => askServers(child, servers, { name, family, config, turnMs });
     if (!choice.ip_protocol_fallback) return [await ask(choice.preferred_ip_protocol)];
     const a = ask(4);

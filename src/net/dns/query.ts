@@ -86,7 +86,7 @@ async function askInTurn(probe: Probe, servers: readonly Endpoint[], query: Quer
   const startedAt = performance.now();
   const asked: Promise<Lookup>[] = [];
   for (const [index, server] of servers.entries()) {
-    const answer = probe.withChild(config.timeoutMs, (child) => askServer(child, server, query));
+    const answer = probe.child({ timeoutMs: config.timeoutMs }).run((child) => askServer(child, server, query));
     asked.push(answer);
     const outcome = answer.then(
       (lookup) => {

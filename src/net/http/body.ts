@@ -1,10 +1,10 @@
 import type { Transform } from 'node:stream';
 import { constants, createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from 'node:zlib';
+import { reserveBody, reserveBytes } from '../../context/memory.ts';
 import type { Probe } from '../../context/probe.ts';
 import type { Task } from '../../context/scheduler.ts';
 import type { Scope } from '../../context/scope.ts';
 import { messageOf, ProbeFailure } from '../../result/failure.ts';
-import { reserveBytes } from '../memory-budget.ts';
 
 export type Source = () => Promise<Buffer | null>;
 
@@ -12,6 +12,9 @@ export const COMPRESSIONS = ['gzip', 'br', 'deflate', 'identity'];
 const SMALL_BODY_BYTES = 2 * 1024 * 1024;
 const FREED_AT_ONCE_BYTES = 8 * 1024 * 1024;
 const MAX_BUFFER_BYTES = 2 ** 31 - 1;
+
+/** What a decoder holds: its buffers, and a window of the usual size. */
+const [ZLIB_BYTES, BROTLI_BYTES] = [256 * 1024, 4 * 1024 * 1024];
 
 const GZIP_MAGIC = '1f8b';
 
@@ -54,6 +57,7 @@ export function decompress(probe: Probe, source: Source, compression: string): S
       first = Buffer.concat([first, chunk]);
     }
     if (!first.length) throw notCompressed('it is empty');
+    await reserveBytes(probe.scope, compression === 'br' ? BROTLI_BYTES : ZLIB_BYTES);
     const decoder = decoderFor(compression, first);
     probe.scope.onClose(() => decoder.destroy());
     feed(decoder).catch((error) => decoder.destroy(error));
@@ -104,7 +108,7 @@ export class BodyReader {
         this.length = this.limit;
         throw new ProbeFailure('body_too_large', `the body is larger than ${this.limit} bytes (${this.limitName})`);
       }
-      const room = this.keep ? reserveBytes(this.scope, chunk.length) : undefined;
+      const room = this.keep ? reserveBody(this.scope, chunk.length) : undefined;
       if (room) await room;
       this.length += chunk.length;
       if (this.keep) this.store(chunk);

@@ -1,6 +1,6 @@
+import { reserveBody } from '../../context/memory.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import type { Connection } from '../connection.ts';
-import { reserveBytes } from '../memory-budget.ts';
 import {
   addValue,
   announcedLength,
@@ -46,7 +46,7 @@ async function readLines(connection: Connection, what: string, onLine: (line: st
     }
     partial += chunk.toString('latin1', start);
     total += chunk.length;
-    await reserveBytes(connection.probe.scope, chunk.length);
+    await reserveBody(connection.probe.scope, chunk.length);
     if (total > MAX_HEADER_BYTES) throw malformed(connection, 'over 10 MiB of headers');
   }
   throw connection.closedBefore(what);

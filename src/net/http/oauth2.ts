@@ -1,6 +1,7 @@
 import { randomUUID, sign } from 'node:crypto';
 import type { Probe } from '../../context/probe.ts';
-import { asProbeFailure, messageOf, ProbeFailure } from '../../result/failure.ts';
+import { type JsonObject, parseJsonObject } from '../../match/json.ts';
+import { asProbeFailure, blameIntermediary, messageOf, ProbeFailure } from '../../result/failure.ts';
 import { atMostOne, block, Field, type Infer, list, mapOf } from '../../schema/field.ts';
 import { inlineOrFile } from '../../schema/files.ts';
 import { file, secret, secretRef, text } from '../../schema/scalars.ts';
@@ -86,12 +87,10 @@ function assertion(settings: Settings, key: string): string {
   }
 }
 
-function fieldsOf({ contentType, body }: ServiceAnswer): Record<string, unknown> {
-  try {
-    return { ...JSON.parse(body.toString()) };
-  } catch {
-    return /urlencoded|text\/plain/.test(contentType) ? Object.fromEntries(new URLSearchParams(body.toString())) : {};
-  }
+async function fieldsOf({ scope }: Probe, { contentType, body }: ServiceAnswer): Promise<JsonObject> {
+  const json = await parseJsonObject(scope, body);
+  if (json) return json;
+  return /urlencoded|text\/plain/.test(contentType) ? Object.fromEntries(new URLSearchParams(body.toString())) : {};
 }
 
 const formEncoded = (value: string): string => new URLSearchParams({ v: value }).toString().slice(2);
@@ -130,7 +129,7 @@ async function requestToken(
     },
     settings,
   );
-  const { access_token, token_type, expires_in, error } = fieldsOf(answer);
+  const { access_token, token_type, expires_in, error } = await fieldsOf(worker, answer);
   if (answer.status >= 300 || typeof access_token !== 'string' || !access_token) {
     const detail = typeof error === 'string' ? `the error ${worker.redactor.quote(error)}` : 'no token';
     throw new ProbeFailure('auth_failed', `${urlText(url)} answered with status ${answer.status} and ${detail}`);
@@ -166,9 +165,10 @@ export class TokenSource {
       this.token = await this.requests.join(probe, credential, (worker) => this.obtain(worker, credential, base));
       return this.token.authorization;
     } catch (error) {
-      const { reason, message } = asProbeFailure(error);
-      if (probe.scope.closedBy || reason === 'config_error' || reason === 'target_denied') throw error;
-      throw new ProbeFailure('auth_failed', `cannot get an OAuth 2 token: ${message}`, 'setup');
+      const failure = asProbeFailure(error);
+      const keepsReason = probe.scope.closedBy || ['config_error', 'target_denied'].includes(failure.reason);
+      const message = `cannot get an OAuth 2 token: ${failure.message}`;
+      blameIntermediary(keepsReason ? failure : failure.with({ reason: 'auth_failed', message, phase: 'setup' }));
     }
   }
 

@@ -197,5 +197,7 @@ export function statusFailure(
     'http_status',
     `${urlText(url)} answered with status ${response.status}${redirect}; wanted ${wanted}`,
     'validate',
+    // With a 408, the server has tired of waiting for the request.
+    { exchange: response.status === 408 ? 'unfinished' : 'finished' },
   );
 }

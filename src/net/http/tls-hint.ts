@@ -7,7 +7,7 @@ import type { HttpUrl } from './url.ts';
  */
 export function hintAtTlsPort(probe: Probe, { secure, scheme, port }: HttpUrl, status?: number): void {
   const mayBeTls = !secure && port !== 80 && (status === undefined || status === 400);
-  probe.hint = mayBeTls
+  probe.hints.tlsPort = mayBeTls
     ? {
         reasons: [status ? 'http_status' : 'connection_closed'],
         text: `if port ${port} speaks TLS, use ${scheme}s://`,

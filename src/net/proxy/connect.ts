@@ -1,5 +1,5 @@
 import type { Probe } from '../../context/probe.ts';
-import { asProbeFailure } from '../../result/failure.ts';
+import { asProbeFailure, blameIntermediary } from '../../result/failure.ts';
 import { type Endpoint, hostPort } from '../address.ts';
 import type { Connection } from '../connection.ts';
 import { type Destination, dialAny } from '../dial.ts';
@@ -52,6 +52,7 @@ async function withProxyErrors<T>(proxy: HttpUrl, step: () => Promise<T>): Promi
     return await step();
   } catch (error) {
     const { reason, message } = asProbeFailure(error);
+    // A proxy is silent until it has heard from the target, so a timeout may be either's.
     if (['timeout', 'target_denied', 'config_error'].includes(reason)) throw error;
     const targetReason = error instanceof TunnelRefusal ? error.targetReason : undefined;
     throw new TunnelRefusal(`the proxy ${proxy.authority} failed: ${message}`, targetReason);
@@ -70,7 +71,6 @@ export function connectToProxy(
 ): Promise<Connection> {
   probe.network.admit(onward.host, onward.ip);
   probe.log.debug('Using a proxy', { proxy: `${proxy.scheme}://${proxy.authority}` });
-  probe.waitsForProxy = true;
   return withProxyErrors(proxy, async () => {
     const { host, port } = proxy;
     const addresses = await resolveForDial(probe, host, ANY_FAMILY);
@@ -80,10 +80,8 @@ export function connectToProxy(
       requireTrust(session);
       connection = session.connection;
     }
-    // A SOCKS proxy answers a greeting first. An HTTP proxy is silent until it has heard from the target.
-    probe.waitsForProxy = isSocks(proxy);
     return connection;
-  });
+  }).catch(blameIntermediary);
 }
 
 async function askConnect(

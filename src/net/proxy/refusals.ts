@@ -26,6 +26,7 @@ export const targetFailure = (reason: TargetReason, proxy: string, target: strin
     reason,
     `the proxy ${proxy} says that ${target} ${SENTENCES[reason]}`,
     reason === 'resolve_failed' ? 'resolve' : 'connect',
+    { exchange: reason === 'connection_refused' ? 'finished' : 'unanswered' },
   );
 
 /** `message` is the library's, which ends in the name of the reply code. */

@@ -1,7 +1,7 @@
 import type { Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import { lazy } from '../../lazy.ts';
-import { ProbeFailure } from '../../result/failure.ts';
+import { blameIntermediary, ProbeFailure } from '../../result/failure.ts';
 import type { Endpoint } from '../address.ts';
 import type { Connection } from '../connection.ts';
 import type { HttpUrl } from '../http/url.ts';
@@ -44,8 +44,8 @@ export async function askSocks(connection: Connection, proxy: HttpUrl, { host, p
     client.once('error', ({ message }) => reject(new TunnelRefusal(message, socksReason(message, host)))),
   );
   client.connect(stream as Socket);
-  while (!isEstablished) {
-    stream.emit('data', await Promise.race([refused, connection.readExactly(1, 'it answered')]));
-    probe.waitsForProxy = false;
-  }
+  const nextByte = () => Promise.race([refused, connection.readExactly(1, 'it answered')]);
+  // The proxy answers the greeting by itself, so until then a timeout says nothing about the target.
+  stream.emit('data', await nextByte().catch(blameIntermediary));
+  while (!isEstablished) stream.emit('data', await nextByte());
 }

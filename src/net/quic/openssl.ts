@@ -107,6 +107,7 @@ export function whyNoQuic(): string | undefined {
     bound = bind();
     return undefined;
   } catch (error) {
+    if (error instanceof Refusal) throw error;
     return `OpenSSL’s QUIC client, which HTTP/3 needs, cannot be called: ${messageOf(error)}`;
   }
 }

@@ -1,7 +1,7 @@
 import { constants, createHash } from 'node:crypto';
 import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
 import { LRUCache } from 'lru-cache';
-import { toPem } from '../../pki/certificate.ts';
+import { type Certificate, toPem } from '../../pki/certificate.ts';
 import { systemRoots } from '../../pki/system-roots.ts';
 import { readBundle, TrustStore } from '../../pki/trust.ts';
 import { messageOf, ProbeFailure } from '../../result/failure.ts';
@@ -55,6 +55,8 @@ export interface TlsContext {
   /** What it was made from. QUIC needs a context of its own kind. */
   readonly options: SecureContextOptions;
   readonly trust: TrustStore;
+  /** The client certificate, and the issuers that go with it. */
+  readonly ownChain: readonly Certificate[];
 }
 
 // A context with the system's roots takes tens of milliseconds and a megabyte, so equal settings share one.
@@ -95,7 +97,7 @@ function build(settings: TlsSettings): TlsContext {
         : constants.SSL_OP_NO_RENEGOTIATION),
   };
   try {
-    return { secureContext: createSecureContext(options), options, trust };
+    return { secureContext: createSecureContext(options), options, trust, ownChain: readBundle(cert ?? '') };
   } catch (error) {
     throw unusable(`the client certificate and key cannot be used: ${messageOf(error)}`);
   }

@@ -1,13 +1,16 @@
 import type { Socket } from 'node:net';
 import { type ConnectionOptions, connect, type PeerCertificate, TLSSocket } from 'node:tls';
+import { reserveBytes } from '../../context/memory.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { Connection } from '../connection.ts';
 import { socketFailure } from '../errors.ts';
 import type { TlsClient } from './context.ts';
 import type { HandshakeRecorder } from './old-node.ts';
-import { sessionOf, sniFor, type TlsConnection } from './session.ts';
+import { hintAtClientCertificate, sessionOf, sniFor, type TlsConnection } from './session.ts';
 
 const MAX_HANDSHAKE_BYTES = 1024 * 1024;
+/** What OpenSSL and Node.js hold for a connection. */
+const TLS_BYTES = 90 * 1024;
 
 // Before Node.js 24.22 and 26.9, getPeerX509Certificate leaks every intermediate. getPeerCertificate is no way out: it
 // reorders the certificates, drops some and adds roots.
@@ -61,22 +64,31 @@ async function negotiate(plain: Connection, options: ConnectionOptions) {
   socket.on('OCSPResponse', (response) => {
     staple = response ?? undefined;
   });
-  // Before TLS 1.3, a server that wants a client certificate fails the handshake after it has sent its own chain.
+  let isComplete = false;
   let seen: ReturnType<typeof negotiated>;
   socket._destroy = (error, done) => {
-    if (error && socket.getProtocol() !== 'TLSv1.3') seen = negotiated(socket, recorder);
+    // Before TLS 1.3, a server that wants a client certificate fails the handshake after it has sent its own chain.
+    if (isComplete || (error && socket.getProtocol() !== 'TLSv1.3')) seen = negotiated(socket, recorder);
     TLSSocket.prototype._destroy.call(socket, error, done);
   };
   const error = await probe.scope.wait((resolve) => {
+    // Node.js emits `secureConnect` from inside OpenSSL's read, and runs promises there too. Closing the socket in there
+    // can crash the process, so the probe goes on only once OpenSSL has returned.
+    const onComplete = () => {
+      isComplete = true;
+      setImmediate(resolve, undefined);
+    };
+    // What ends the connection after the handshake is for its reader to report.
+    const onEnd = (error?: Error) => isComplete || resolve(error);
     socket
-      .once('secureConnect', resolve)
-      .once('error', resolve)
-      .once('close', () => resolve(undefined));
+      .once('secureConnect', onComplete)
+      .once('error', onEnd)
+      .once('close', () => onEnd());
   });
   socket._destroy = TLSSocket.prototype._destroy;
 
   if (isTooLong()) throw new ProbeFailure('tls_handshake', `${peer} sent a handshake of over 1 MiB`);
-  if (!error) seen = negotiated(socket, recorder);
+  if (isComplete) seen ??= negotiated(socket, recorder);
   const explained = error ? socketFailure(error, peer) : undefined;
   // During the handshake, a close and a reset mean the same.
   const isCutShort = explained instanceof ProbeFailure ? explained.reason === 'connection_closed' : !error && !seen;
@@ -94,10 +106,13 @@ export async function handshake(
   { alpn, wantsStaple }: HandshakeOptions = {},
 ): Promise<TlsConnection> {
   const { probe, peer } = plain;
-  const { secureContext } = client.context();
+  const context = client.context();
+  const room = reserveBytes(probe.scope, TLS_BYTES);
+  if (room) await room;
+  hintAtClientCertificate(probe, context);
   probe.enter('tls', `doing the TLS handshake with ${peer}`);
   const seen = await negotiate(plain, {
-    secureContext,
+    secureContext: context.secureContext,
     servername: sniFor(serverName),
     ALPNProtocols: alpn,
     ...{ requestOCSP: wantsStaple },

@@ -5,11 +5,11 @@ import { Certificate, fingerprintOf } from '../../pki/certificate.ts';
 import { DerError } from '../../pki/der.ts';
 import type { Chain } from '../../pki/paths.ts';
 import type { TrustStore } from '../../pki/trust.ts';
-import { ProbeFailure } from '../../result/failure.ts';
+import { ProbeFailure, type Reason } from '../../result/failure.ts';
 import { parseHost, splitHostPort } from '../address.ts';
 import type { Connection } from '../connection.ts';
-import type { TlsClient } from './context.ts';
-import { combine, type Verdict, verifyChain } from './verify.ts';
+import type { TlsClient, TlsContext } from './context.ts';
+import { combine, dateProblem, type Verdict, verifyChain } from './verify.ts';
 
 /** What a handshake has shown. */
 export interface TlsSession extends Verdict {
@@ -90,6 +90,28 @@ export async function sessionOf(
   const { paths, problems } = await verifyChain(chain, trust, serverName, probe.scope);
   const skipsVerify = client.settings.insecure_skip_verify;
   return { serverName, chain, trust, skipsVerify, version, cipher, alpn, failure, staple, paths, problems };
+}
+
+/** The ways in which a server refuses a client certificate, in the handshake or in its own protocol. */
+const REFUSALS_OF_CLIENTS: readonly Reason[] = [
+  'tls_handshake',
+  'connection_closed',
+  'protocol_error',
+  'http_status',
+  'auth_failed',
+  'expect_mismatch',
+  'proxy_error',
+  'unhealthy',
+];
+
+/** Servers seldom say why they refuse a client certificate, so Sonde says when its own is out of date. */
+export function hintAtClientCertificate({ hints }: Probe, { ownChain }: TlsContext): void {
+  const problem = ownChain.map((each) => dateProblem(each, Date.now() / 1000)).find(Boolean);
+  if (problem)
+    hints.clientCertificate = {
+      reasons: REFUSALS_OF_CLIENTS,
+      text: `Sonde’s own client certificate is not valid: ${problem.message}`,
+    };
 }
 
 /** What to send as SNI, which can hold neither an address nor a final dot. */

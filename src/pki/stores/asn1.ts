@@ -1,4 +1,5 @@
 import type { AsnType, BaseBlock } from 'asn1js';
+import { refusalIn } from '../../result/failure.ts';
 import { DerError, encodeDer, Tag } from '../der.ts';
 import { asn1js } from '../pkijs.ts';
 
@@ -12,8 +13,8 @@ const view = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffset, 
 export function parseAs<T>(what: string, parse: () => T): T {
   try {
     return parse();
-  } catch {
-    throw new DerError(`its ${what} is malformed`);
+  } catch (error) {
+    throw refusalIn(error) ?? new DerError(`its ${what} is malformed`);
   }
 }
 

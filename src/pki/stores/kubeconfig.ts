@@ -1,10 +1,12 @@
-import { parseAllDocuments } from 'yaml';
+import { Lexer, parseAllDocuments } from 'yaml';
 import { DerError } from '../der.ts';
 import type { StoreBuilder } from './builder.ts';
 import { decodeBase64 } from './pem.ts';
 
 const MAX_CHARACTERS = 4 * 1024 * 1024;
 const MAX_ENTRIES = 1000;
+// Parsing takes up to a kilobyte for each.
+const MAX_TOKENS = 200_000;
 
 /** For each list of a kubeconfig: the key of an item's settings, and the setting that has its certificates. */
 const LISTS = [
@@ -28,6 +30,9 @@ function textOf(value: unknown, key: string): string | undefined {
 /** The library's messages quote the file, which has keys and tokens in it, so only the line is passed on. */
 function parseDocuments(text: string): unknown[] {
   if (text.length > MAX_CHARACTERS) throw new DerError('it is a kubeconfig of over 4 MiB');
+  let tokens = 0;
+  for (const _token of new Lexer().lex(text))
+    if (++tokens > MAX_TOKENS) throw new DerError(`it is a kubeconfig of over ${MAX_TOKENS} YAML tokens`);
   // With this schema a name such as 007 stays as it is written.
   return parseAllDocuments(text, { schema: 'failsafe', customTags: ['null'], merge: true }).map((document) => {
     const [error] = document.errors;

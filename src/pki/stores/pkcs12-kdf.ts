@@ -1,5 +1,5 @@
 import { lazy } from '../../lazy.ts';
-import { messageOf, Refusal } from '../../result/failure.ts';
+import { messageOf, Refusal, refusalIn } from '../../result/failure.ts';
 
 // node:crypto does not offer this key derivation, and JavaScript takes seconds for the 600,000 iterations of GnuTLS.
 // So it is called in the OpenSSL that Node.js runs on.
@@ -29,9 +29,12 @@ export function pkcs12Kdf(
   try {
     bound ??= bind();
   } catch (error) {
-    throw new Refusal(
-      'not_implemented',
-      `a PKCS#12 file with 3DES or RC2 needs a native library that cannot be loaded: ${messageOf(error)}`,
+    throw (
+      refusalIn(error) ??
+      new Refusal(
+        'not_implemented',
+        `a PKCS#12 file with 3DES or RC2 needs a native library that cannot be loaded: ${messageOf(error)}`,
+      )
     );
   }
   const { derive, sha1 } = bound;

@@ -16,6 +16,8 @@ export interface Contents {
 const MAX_CACHE_BYTES = 32 * 1024 * 1024;
 /** Roughly what a cached file or entry costs besides its certificates and texts. */
 const OVERHEAD_BYTES = 1024;
+/** While a file is read. The limits on its ASN.1 elements and YAML tokens keep a large one under the second figure. */
+const [MEMORY_PER_BYTE, MAX_MEMORY_BYTES] = [40, 320 * 1024 * 1024];
 const CERTIFICATES_PER_SLICE = 50;
 
 // The same files are probed again and again, and deriving a key from a password is slow by design.
@@ -33,7 +35,11 @@ export async function readContents({ scope }: Probe, bytes: Buffer, password: st
   const key = hash('sha256', bytes) + hash('sha256', password);
   let store = cache.get(key);
   if (!store) {
-    store = await offload<Store>(scope, { kind: 'store', bytes, password });
+    store = await offload<Store>(
+      scope,
+      { kind: 'store', bytes, password },
+      Math.min(bytes.length * MEMORY_PER_BYTE, MAX_MEMORY_BYTES),
+    );
     cache.set(key, store, { size: store.entries.reduce((sum, entry) => sum + sizeOf(entry), OVERHEAD_BYTES) });
   }
   const entries: ParsedEntry[] = [];

@@ -3,7 +3,7 @@ import { open, readdir, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join, parse, resolve, sep } from 'node:path';
 import type { Probe } from '../../context/probe.ts';
 import { Regexp } from '../../match/regexp.ts';
-import { ProbeFailure, Refusal } from '../../result/failure.ts';
+import { ProbeFailure, refusalIn } from '../../result/failure.ts';
 import { describeSystemError } from '../../schema/files.ts';
 
 export const MAX_SOURCE_BYTES = 16 * 1024 * 1024;
@@ -35,10 +35,12 @@ function segmentPattern(segment: string): Regexp {
 function explainFile(error: unknown, path: string): unknown {
   const { code } = error as NodeJS.ErrnoException;
   if (!code) return error;
-  if (code === 'EMFILE' || code === 'ENFILE') return new Refusal('overloaded', 'Sonde is out of file descriptors');
-  return new ProbeFailure(
-    code === 'EACCES' || code === 'EPERM' ? 'config_error' : 'invalid_target',
-    `cannot read ${path}: ${describeSystemError(error)}`,
+  return (
+    refusalIn(error) ??
+    new ProbeFailure(
+      code === 'EACCES' || code === 'EPERM' ? 'config_error' : 'invalid_target',
+      `cannot read ${path}: ${describeSystemError(error)}`,
+    )
   );
 }
 

@@ -3,7 +3,7 @@ import { LRUCache } from 'lru-cache';
 import type { Probe } from '../../context/probe.ts';
 import type { Transport } from '../../net/http/open.ts';
 import { SingleFlight } from '../../net/single-flight.ts';
-import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
+import { asProbeFailure, type ProbeFailure, Refusal } from '../../result/failure.ts';
 import { describeTime } from '../../schema/units.ts';
 import { RateLimited } from './rate-limit.ts';
 
@@ -18,7 +18,7 @@ export interface Answer<T> {
   /** When the server gave it, in Unix milliseconds. */
   readonly checkedAt: number;
   /** Why there is no newer answer, if one is due. */
-  readonly refreshFailure?: ProbeFailure;
+  readonly refreshFailure?: ProbeFailure | Refusal;
 }
 
 interface Entry<T> {
@@ -49,16 +49,15 @@ export const cacheKey = ({ network }: Probe, transport: Transport, about: unknow
 const backoffMs = (failures: number): number =>
   failures < 2 ? 0 : Math.min(MIN_BACKOFF_MS * 2 ** (failures - 2), MAX_BACKOFF_MS);
 
-function failureOf({ scope, timeline }: Probe, error: unknown): ProbeFailure {
+function failureOf({ scope, timeline: { activity, phase } }: Probe, error: unknown): ProbeFailure {
   const failure = asProbeFailure(error);
-  // The shared probe is closed when the last probe stops waiting for it.
-  if (failure === scope.closedBy)
-    return new ProbeFailure('timeout', `timed out while ${timeline.activity}`, timeline.phase);
-  return failure.phase ? failure : new ProbeFailure(failure.reason, failure.message, timeline.phase);
+  // The shared probe ends for the reason of the last probe that waited for it, and that one's timeout is not the others'.
+  if (failure === scope.closedBy) return failure.with({ message: `timed out while ${activity}`, phase });
+  return failure.phase ? failure : failure.with({ phase });
 }
 
-const withRetryTime = ({ reason, message, phase }: ProbeFailure, retryAt: number): ProbeFailure =>
-  new ProbeFailure(reason, `${message}; the next try is at ${describeTime(retryAt / 1000)}`, phase);
+const withRetryTime = (failure: ProbeFailure, retryAt: number): ProbeFailure =>
+  failure.with({ message: `${failure.message}; the next try is at ${describeTime(retryAt / 1000)}` });
 
 /** Keeps servers' answers, asks once for all probes, and bridges a server's absence with its last answer. */
 export class AnswerCache<T> {
@@ -77,15 +76,17 @@ export class AnswerCache<T> {
     const refresh = (asker: Probe) =>
       this.requests.join(asker, request.key, (shared) => this.ask(shared, request, last?.value));
     try {
-      if (failed && Date.now() < failed.retryAt) throw withRetryTime(failed.failure, failed.retryAt);
+      // Silence may have come from a lost uplink, and must not fail probes once that is back.
+      const isBackingOff = failed && Date.now() < failed.retryAt && (last || failed.failure.exchange !== 'unanswered');
+      if (isBackingOff) throw withRetryTime(failed.failure, failed.retryAt);
       if (!last) return await refresh(probe);
-      return await probe.withChild(probe.remainingMs * SHARE_OF_TIME_LEFT, (child) => {
+      return await probe.child({ timeoutMs: probe.remainingMs * SHARE_OF_TIME_LEFT }).run((child) => {
         child.enter('request', probe.timeline.activity);
         return refresh(child);
       });
     } catch (error) {
       if (!last || probe.scope.closedBy) throw error;
-      const refreshFailure = asProbeFailure(error);
+      const refreshFailure = error instanceof Refusal ? error : asProbeFailure(error);
       probe.log.add('warn', 'Using the last answer, as there is no new one', { error: refreshFailure.message });
       return { ...last, refreshFailure };
     }
@@ -102,8 +103,9 @@ export class AnswerCache<T> {
       const { answer, failed } = this.entries.peek(key) ?? {};
       const times = (failed?.times ?? 0) + 1;
       const retryAt = failure instanceof RateLimited ? failure.until : Date.now() + backoffMs(times);
-      // Record no failure if a parallel request has stored a newer answer meanwhile.
-      if (answer === before) this.entries.set(key, { answer, failed: { failure, times, retryAt } });
+      // Only the server's failures count, and none if a parallel request has stored a newer answer meanwhile.
+      if (answer === before && failure.fault !== 'sonde')
+        this.entries.set(key, { answer, failed: { failure, times, retryAt } });
       throw failure;
     }
   }

@@ -1,10 +1,11 @@
 // Finds the server that knows a domain: in the RDAP bootstrap file (RFC 9224), or else by IANA's WHOIS referral.
 import type { Probe } from '../../context/probe.ts';
+import { type JsonObject, parseJsonObject } from '../../match/json.ts';
 import { type Endpoint, parseEndpoint } from '../../net/address.ts';
 import { type HttpUrl, parseUrl, urlText } from '../../net/http/url.ts';
 import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
 import { type Answer, AnswerCache, cacheKey } from './cache.ts';
-import { getJson, listOf, parseJsonObject, textsOf, unexpectedAnswer } from './json.ts';
+import { getJson, listOf, textsOf, unexpectedAnswer } from './json.ts';
 import { type DomainSettings, IANA_BOOTSTRAP_URL } from './settings.ts';
 import { queryWhois, WHOIS_PORT } from './whois.ts';
 import { fieldsOf } from './whois-text.ts';
@@ -23,8 +24,7 @@ const bootstraps = new AnswerCache<Bootstrap>(16);
 const referrals = new AnswerCache<string | undefined>(2000);
 const isFresh = ({ checkedAt }: Answer<unknown>): boolean => Date.now() - checkedAt < FRESH_MS;
 
-export function readBootstrap(body: Buffer): Bootstrap | undefined {
-  const { services } = parseJsonObject(body);
+export function readBootstrap({ services }: JsonObject = {}): Bootstrap | undefined {
   if (!Array.isArray(services)) return undefined;
   const servers = new Map<string, string>();
   for (const service of services) {
@@ -43,7 +43,7 @@ async function rdapBaseUrl(probe: Probe, domain: string, settings: DomainSetting
     isFresh,
     async ask(worker) {
       const answer = await getJson(worker, url, settings);
-      const found = answer.status === 200 && readBootstrap(answer.body);
+      const found = answer.status === 200 && readBootstrap(await parseJsonObject(worker.scope, answer.body));
       if (!found) throw unexpectedAnswer(worker, url, answer, 'RDAP bootstrap file');
       return found;
     },

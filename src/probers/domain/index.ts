@@ -1,5 +1,6 @@
 import type { Probe } from '../../context/probe.ts';
 import { fact, factGroup } from '../../result/facts.ts';
+import { blameIntermediary } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { defineProber } from '../prober.ts';
 import { findServer, type Server } from './discovery.ts';
@@ -44,7 +45,6 @@ function record(probe: Probe, name: string, server: Server, { value: registratio
 
 export const domain = defineProber({
   name: 'domain',
-  isIndirect: true,
   summary: 'Asks a domain’s registry, over RDAP or WHOIS, whether it is registered and until when.',
   targetForm: 'A name or URL; its registrable domain is asked about',
   settings: domainSettings,
@@ -65,8 +65,8 @@ export const domain = defineProber({
   parseTarget: registrableDomain,
 
   async run(probe, name, settings) {
-    const server = await findServer(probe, name, settings);
-    const answer = await lookUp(probe, server, name, settings);
+    const server = await findServer(probe, name, settings).catch(blameIntermediary);
+    const answer = await lookUp(probe, server, name, settings).catch(blameIntermediary);
     probe.enter('validate', 'reading the answer');
     probe.log.debug('Got the registry’s answer', {
       domain: name,

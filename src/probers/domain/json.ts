@@ -1,5 +1,6 @@
 // Fetches and reads the JSON of RDAP servers and of the bootstrap file.
 import type { Probe } from '../../context/probe.ts';
+import type { JsonObject } from '../../match/json.ts';
 import { authorizationFor } from '../../net/http/credentials.ts';
 import type { Transport } from '../../net/http/open.ts';
 import { callService, type ServiceAnswer } from '../../net/http/service.ts';
@@ -9,21 +10,11 @@ import { parseRetryAfter, RateLimited, withinRateLimit } from './rate-limit.ts';
 
 const MAX_ANSWER_BYTES = 1024 * 1024;
 
-export type JsonObject = Record<string, unknown>;
-
 const objectOf = (value: unknown): JsonObject => (typeof value === 'object' && value ? (value as JsonObject) : {});
 export const textOf = (value: unknown): string => (typeof value === 'string' ? value : '');
 export const listOf = (value: unknown): unknown[] => (Array.isArray(value) ? value : []);
 export const textsOf = (value: unknown): string[] => listOf(value).map(textOf);
 export const objectsOf = (value: unknown): JsonObject[] => listOf(value).map(objectOf);
-
-export function parseJsonObject(body: Buffer): JsonObject {
-  try {
-    return objectOf(JSON.parse(new TextDecoder().decode(body)));
-  } catch {
-    return {};
-  }
-}
 
 export function getJson(probe: Probe, url: HttpUrl, transport: Transport): Promise<ServiceAnswer> {
   return withinRateLimit(probe, url.authority, async () => {

@@ -38,7 +38,9 @@ async function askRegistry(
   if (!registration?.referral || registration.registrarExpiry || !needsRegistrar(registration)) return registration;
   try {
     const registrar = referredServer(server.source, registration.referral);
-    const own = await probe.withChild(registrarTimeoutMs, (child) => ask(child, registrar, domain, transport));
+    const own = await probe
+      .child({ timeoutMs: registrarTimeoutMs })
+      .run((child) => ask(child, registrar, domain, transport));
     const registrarExpiry = own?.registrarExpiry ?? own?.expiry;
     if (registrarExpiry) return { ...registration, registrarExpiry };
     throw new ProbeFailure('protocol_error', `the registrar ${serverName(registrar)} gives no date for ${domain}`);

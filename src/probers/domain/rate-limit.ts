@@ -48,8 +48,7 @@ export async function withinRateLimit<T>(probe: Probe, server: string, request: 
   queues.set(server, queue.add(start));
   startNext(queue);
   try {
-    probe.enter('request', `waiting for other requests to ${server}`);
-    await probe.scope.race(turn);
+    if (queue.size > MAX_REQUESTS_AT_ONCE) await probe.scope.waitForSonde(`other requests to ${server}`, turn);
     const pause = pauses.get(server);
     if (pause && Date.now() < pause.until) throw pause;
     return await request();

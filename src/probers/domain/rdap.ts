@@ -1,17 +1,9 @@
 // RDAP: its use of HTTP (RFC 7480), its queries (RFC 9082) and its answers (RFC 9083).
 import type { Probe } from '../../context/probe.ts';
+import { type JsonObject, parseJsonObject } from '../../match/json.ts';
 import type { Transport } from '../../net/http/open.ts';
 import type { HttpUrl } from '../../net/http/url.ts';
-import {
-  getJson,
-  type JsonObject,
-  listOf,
-  objectsOf,
-  parseJsonObject,
-  textOf,
-  textsOf,
-  unexpectedAnswer,
-} from './json.ts';
+import { getJson, listOf, objectsOf, textOf, textsOf, unexpectedAnswer } from './json.ts';
 import { type DomainRecord, type Registration, toRegistration } from './registration.ts';
 
 function registrarOf(entities: JsonObject[]): string {
@@ -49,7 +41,7 @@ export async function askRdap(
 ): Promise<Registration | undefined> {
   const answer = await getJson(probe, url, transport);
   const { status, contentType, body } = answer;
-  const json = parseJsonObject(body);
+  const json = (await parseJsonObject(probe.scope, body)) ?? {};
   // A 404 page is from a proxy or a web server in front of the registry, and says nothing about the domain.
   // An empty 404 may be from either, so it does not outweigh an earlier record.
   const isFromRegistry =

@@ -1,4 +1,4 @@
-import { ProbeFailure, type Reason } from '../../result/failure.ts';
+import { asProbeFailure, blameIntermediary, ProbeFailure, type Reason } from '../../result/failure.ts';
 import { describeDuration, describeTime } from '../../schema/units.ts';
 import type { DomainAnswer } from './lookup.ts';
 import { expiryOf, isHold } from './registration.ts';
@@ -23,8 +23,8 @@ export function judge(domain: string, server: string, answer: DomainAnswer, minV
   if (holds.length) throw failure('unhealthy', `is out of DNS with the status ${holds.join(', ')}`);
   // The answer is older than the date, so the domain may well have been renewed.
   if (leftMs <= 0 && refreshFailure) {
-    const { reason, message, phase } = refreshFailure;
-    throw new ProbeFailure(reason, `cannot tell whether ${domain} was renewed by ${when()}: ${message}`, phase);
+    const message = `cannot tell whether ${domain} was renewed by ${when()}: ${refreshFailure.message}`;
+    blameIntermediary(asProbeFailure(refreshFailure).with({ message }));
   }
   if (minValidityMs > 0 && leftMs < minValidityMs)
     throw failure(

@@ -1,5 +1,5 @@
 import { ProbeFailure } from '../../result/failure.ts';
-import { fieldsOf, type RpcClient, RpcFailure } from './rpc.ts';
+import { fieldsOf, OF_THE_NODE, type RpcClient, RpcFailure } from './rpc.ts';
 
 const WORD_BYTES = 32;
 const INVALID_PARAMS = -32_602;
@@ -31,7 +31,8 @@ export class ChainState {
   static async latest(rpc: RpcClient): Promise<ChainState> {
     const method = 'eth_getBlockByNumber';
     const result = await rpc.call(method, 'latest', false);
-    if (result === null) throw new ProbeFailure('unhealthy', 'the node has no latest block: is it syncing?', 'request');
+    if (result === null)
+      throw new ProbeFailure('unhealthy', 'the node has no latest block: is it syncing?', 'request', OF_THE_NODE);
     const field = (name: string, pattern = /^0x[\da-f]{1,13}$/i) => {
       const value = fieldsOf(result)[name];
       if (!matches(value, pattern)) throw rpc.malformed(method, `a block without a valid ${name}`, value ?? result);

@@ -9,7 +9,6 @@ import { evmSettings } from './settings.ts';
 
 export const evm = defineProber({
   name: 'evm',
-  isIndirect: true,
   summary: 'Reads a contract’s code and token supply from an Ethereum JSON-RPC node, at one block.',
   targetForm: 'The contract’s address',
   settings: evmSettings,

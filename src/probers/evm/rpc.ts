@@ -1,7 +1,8 @@
 import type { Probe } from '../../context/probe.ts';
+import { parseJsonObject } from '../../match/json.ts';
 import { authorizationFor } from '../../net/http/credentials.ts';
 import { callService, type ServiceAnswer } from '../../net/http/service.ts';
-import { ProbeFailure, type Reason } from '../../result/failure.ts';
+import { blameIntermediary, ProbeFailure, type Reason } from '../../result/failure.ts';
 import { quoteRedacted } from './rpc-url.ts';
 import type { EvmSettings } from './settings.ts';
 
@@ -13,6 +14,9 @@ const REVERTED = 3;
 const EXECUTION_ERROR =
   /revert|invalid (opcode|jump)|out of gas|stack underflow|\bE?VM (execution )?(error|exception)/i;
 
+/** The node only tells about the contract, so its own failure says nothing about that. */
+export const OF_THE_NODE = { fault: 'intermediary' } as const;
+
 /** A JSON-RPC error. */
 export class RpcFailure extends ProbeFailure {
   constructor(
@@ -21,20 +25,12 @@ export class RpcFailure extends ProbeFailure {
     /** The node's message, quoted. It is set only if the contract's code failed, and not the node. */
     readonly executionError?: string,
   ) {
-    super('unhealthy', message, 'request');
+    super('unhealthy', message, 'request', OF_THE_NODE);
   }
 }
 
 export const fieldsOf = (value: unknown): Record<string, unknown> =>
   typeof value === 'object' && value ? (value as Record<string, unknown>) : {};
-
-function parseJsonObject(body: Buffer): Record<string, unknown> {
-  try {
-    return fieldsOf(JSON.parse(body.toString()));
-  } catch {
-    return {};
-  }
-}
 
 function explainStatus(status: number): [Reason, string] {
   if (status === 401 || status === 403) return ['auth_failed', 'it refuses the key or the credentials in rpc_url'];
@@ -56,8 +52,8 @@ export class RpcClient {
   async call(method: string, ...params: unknown[]): Promise<unknown> {
     const id = ++this.lastId;
     this.probe.log.debug('Calling the node', { method, params: JSON.stringify(params) });
-    const { status, body } = await this.post({ jsonrpc: '2.0', id, method, params });
-    const answer = parseJsonObject(body);
+    const { status, body } = await this.post({ jsonrpc: '2.0', id, method, params }).catch(blameIntermediary);
+    const answer = (await parseJsonObject(this.probe.scope, body)) ?? {};
     const { code, message } = fieldsOf(answer.error);
     const reported = typeof message === 'string' ? message : body.toString();
     // Some nodes send their errors with a 400 or a 500.
@@ -66,7 +62,12 @@ export class RpcClient {
     if (status !== 200) {
       const [reason, hint] = explainStatus(status);
       const quoted = reported.trim() && ` (${this.quote(reported)})`;
-      throw new ProbeFailure(reason, `${this.answered(method)} HTTP status ${status}${quoted}: ${hint}`, 'request');
+      throw new ProbeFailure(
+        reason,
+        `${this.answered(method)} HTTP status ${status}${quoted}: ${hint}`,
+        'request',
+        OF_THE_NODE,
+      );
     }
     if (answer.error || !('result' in answer)) throw this.malformed(method, 'no JSON-RPC response', body.toString());
     if (answer.id !== id) throw this.malformed(method, 'the id of another request', answer.id);
@@ -76,7 +77,12 @@ export class RpcClient {
   malformed(method: string, problem: string, seen: unknown): ProbeFailure {
     // Objects are not printed, because deeply nested JSON can be parsed but not serialised again.
     const text = typeof seen === 'object' && seen ? (Array.isArray(seen) ? '[…]' : '{…}') : String(seen);
-    return new ProbeFailure('protocol_error', `${this.answered(method)} ${problem}: ${this.quote(text)}`, 'validate');
+    return new ProbeFailure(
+      'protocol_error',
+      `${this.answered(method)} ${problem}: ${this.quote(text)}`,
+      'validate',
+      OF_THE_NODE,
+    );
   }
 
   private failure(method: string, code: number, reported: string): RpcFailure {

@@ -51,7 +51,8 @@ async function call(probe: Probe, { host, port }: Endpoint, addresses: string[],
   const metadata = metadataOf(settings);
   const plain = await dialAny(probe, { host, port, sourceIp: settings.source_ip_address }, addresses);
   recordAddress(probe, splitHostPort(plain.peer)[0]);
-  if (!settings.tls) probe.hint = { reasons: ['connection_closed'], text: `if port ${port} speaks TLS, set tls: true` };
+  if (!settings.tls)
+    probe.hints.tlsPort = { reasons: ['connection_closed'], text: `if port ${port} speaks TLS, set tls: true` };
   const session = settings.tls ? await secure(plain, settings.tls_config, host, { alpn: ['h2'] }) : undefined;
   const authority = (session && settings.tls_config.settings.server_name) || hostPort(probe.hostname || host, port);
   return {

@@ -146,12 +146,13 @@ export async function probeHttp(probe: Probe, url: HttpUrl, settings: HttpSettin
   const compression = settings.compression || (step ? encoding : '');
   if (keep && !failure && !compression && encoding && encoding !== 'identity') {
     const text = `the body is compressed, so a rule that reads it needs compression: ${encoding}`;
-    probe.hint = { reasons: ['body_mismatch', 'check_failed'], text };
+    probe.hints.compression = { reasons: ['body_mismatch', 'check_failed'], text };
   }
   const body = await readBody(probe, final, settings, keep, compression).catch((error) => {
-    const { reason, message, phase = 'transfer' } = asProbeFailure(error);
+    if (failure && error instanceof Refusal) return;
+    const cause = asProbeFailure(error);
     if (!failure) blameBodyRule(probe, settings, error);
-    failure ??= new ProbeFailure(reason, message, phase);
+    failure ??= cause.with({ phase: cause.phase ?? 'transfer' });
   });
   probe.enter('validate', 'checking the response');
   await final.response.close();

@@ -2,7 +2,7 @@ import { parseHostTarget } from '../../net/address.ts';
 import { libc } from '../../net/libc.ts';
 import { NativeSocket } from '../../net/native-socket.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
-import { fact, factGroup } from '../../result/facts.ts';
+import { fact, factGroup, timing } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { block } from '../../schema/field.ts';
@@ -57,10 +57,10 @@ export const icmp = defineProber({
       hop_limit: fact('int', 'Of the last reply'),
       rtt: factGroup(
         {
-          min: fact('double', 'In seconds'),
-          avg: fact('double', 'In seconds'),
-          max: fact('double', 'In seconds'),
-          stddev: fact('double', 'The jitter, in seconds'),
+          min: timing('In seconds'),
+          avg: timing('In seconds'),
+          max: timing('In seconds'),
+          stddev: timing('The jitter, in seconds'),
         },
         'The round trips',
       ),

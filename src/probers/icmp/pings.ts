@@ -82,7 +82,8 @@ export async function ping(
     sendNext();
   });
   await finished.catch((error) => {
-    result.failure ??= new ProbeFailure('packet_loss', asProbeFailure(error).message);
+    const loss = asProbeFailure(error).with({ reason: 'packet_loss' });
+    result.failure ??= loss;
   });
   return result;
 }

@@ -1,8 +1,8 @@
 import type { Probe } from '../../context/probe.ts';
-import { ProbeFailure } from '../../result/failure.ts';
+import { type JsonSize, measureJson, parseJsonObject } from '../../match/json.ts';
+import { blameIntermediary, type Phase, ProbeFailure, type Reason } from '../../result/failure.ts';
 import type { ClusterAccess } from './access.ts';
 import { get } from './client.ts';
-import { countValues, parseJsonObject } from './json.ts';
 import { isResource, type JsonObject, numberAt, type Resource, textAt } from './resource.ts';
 
 const MEBIBYTE = 1024 * 1024;
@@ -43,8 +43,12 @@ function parseRetryAfter(header: string): number | undefined {
 const isThrottled = (status: number): boolean => status === 429;
 const isTemporary = (status: number): boolean => isThrottled(status) || status >= 500;
 
+/** The API server only tells about the target, so its own failure says nothing about that. */
+export const apiFailure = (reason: Reason, message: string, phase?: Phase) =>
+  new ProbeFailure(reason, message, phase, { fault: 'intermediary' });
+
 const unexpectedResponse = (path: string, wanted: string) =>
-  new ProbeFailure('protocol_error', `the answer for ${path} is not ${wanted}: is this a Kubernetes API server?`);
+  apiFailure('protocol_error', `the answer for ${path} is not ${wanted}: is this a Kubernetes API server?`);
 
 /** One probe's requests to the API server. They are all GETs. */
 export class Api {
@@ -85,7 +89,7 @@ export class Api {
       const items = await this.readPages(path, options);
       if (items) return items;
     }
-    throw new ProbeFailure('http_status', `the list ${path} expired ${MAX_LIST_TRIES} times while it was read (410)`);
+    throw apiFailure('http_status', `the list ${path} expired ${MAX_LIST_TRIES} times while it was read (410)`);
   }
 
   /** Returns undefined if the snapshot expired before the last page. */
@@ -103,12 +107,12 @@ export class Api {
       if (!Array.isArray(items) || !items.every(isResource)) throw unexpectedResponse(path, 'a list of resources');
       all = all.concat(items);
       if (all.length > MAX_ITEMS)
-        throw new ProbeFailure('body_too_large', `${path} has over ${MAX_ITEMS} resources: ${NARROWING_HINT}`);
+        throw apiFailure('body_too_large', `${path} has over ${MAX_ITEMS} resources: ${NARROWING_HINT}`);
       const next = textAt(json, 'metadata.continue');
       if (!next) return all;
       query.set('continue', next);
     }
-    throw new ProbeFailure('body_too_large', `${path} has over ${MAX_PAGES} pages: ${NARROWING_HINT}`);
+    throw apiFailure('body_too_large', `${path} has over ${MAX_PAGES} pages: ${NARROWING_HINT}`);
   }
 
   /** Asks again after the pause that `Retry-After` names, if that leaves time for another answer. */
@@ -119,7 +123,7 @@ export class Api {
     const { probe } = this;
     for (let retries = 0; ; retries++) {
       const sentAt = performance.now();
-      const response = await this.requestOnce(path, query, accept);
+      const response = await this.requestOnce(path, query, accept).catch(blameIntermediary);
       const { status, retryAfterSeconds: seconds } = response;
       if (seconds === undefined || !canRetry(status) || retries === MAX_RETRIES) return response;
       if (seconds * 1000 + (performance.now() - sentAt) >= probe.remainingMs) return response;
@@ -134,20 +138,22 @@ export class Api {
     const headers = { ...this.headers, accept };
     const { status, retryAfter, body } = await get(this.probe, url, headers, transport, MAX_RESPONSE_BYTES);
     this.probe.log.debug('The API server answered', { path, status, bytes: body.length });
-    await this.enforceLimits(path, body);
-    return { path, status, retryAfterSeconds: parseRetryAfter(retryAfter), json: parseJsonObject(body) };
+    const json = await parseJsonObject(this.probe.scope, body, await this.measureWithinLimits(path, body));
+    return { path, status, retryAfterSeconds: parseRetryAfter(retryAfter), json };
   }
 
-  private async enforceLimits(path: string, body: Buffer): Promise<void> {
-    const tooLarge = (what: string) => new ProbeFailure('body_too_large', `${what}: ${NARROWING_HINT}`);
+  private async measureWithinLimits(path: string, body: Buffer): Promise<JsonSize> {
+    const tooLarge = (what: string) => apiFailure('body_too_large', `${what}: ${NARROWING_HINT}`);
     this.bytesRead += body.length;
     if (this.bytesRead > MAX_PROBE_BYTES) throw tooLarge('the API server’s answers are over 128 MiB together');
-    const values = await countValues(this.probe.scope, body);
+    const size = await measureJson(this.probe.scope, body);
+    const { values } = size;
     if (values > MAX_RESPONSE_VALUES)
       throw tooLarge(`the answer for ${path} has over ${MAX_RESPONSE_VALUES} JSON values`);
     this.valuesRead += values;
     if (this.valuesRead > MAX_PROBE_VALUES)
       throw tooLarge(`the API server’s answers have over ${MAX_PROBE_VALUES} JSON values together`);
+    return size;
   }
 
   private contentOf(response: ApiResponse): JsonObject {
@@ -159,12 +165,12 @@ export class Api {
   private statusFailure({ path, status, retryAfterSeconds, json }: ApiResponse): ProbeFailure {
     const message = json?.kind === 'Status' ? textAt(json, 'message') : '';
     const detail = message && `; it says: ${this.probe.redactor.excerpt(message)}`;
-    const failure = (reason: ProbeFailure['reason'], what: string) =>
-      new ProbeFailure(reason, `the API server ${what}${detail}`, 'request');
+    const failure = (reason: Reason, what: string) => apiFailure(reason, `the API server ${what}${detail}`, 'request');
     if (status === 401)
       return failure('auth_failed', 'does not accept the credentials (401): they are missing, wrong or expired');
     if (status === 403) return failure('auth_failed', `forbids reading ${path} (403): Sonde’s role must allow it`);
-    if (status === 400 && message) return failure('config_error', 'refuses the query (400): check label_selector');
+    if (status === 400 && message)
+      return failure('config_error', 'refuses the query (400): check label_selector').with({ fault: 'sonde' });
     const seconds = retryAfterSeconds ?? numberAt(json, 'details.retryAfterSeconds');
     const wait = seconds ? ` and asks for a pause of ${seconds}s` : '';
     if (!isThrottled(status)) return failure('http_status', `answered ${status} for ${path}${wait}`);

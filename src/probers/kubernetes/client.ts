@@ -7,13 +7,13 @@ import { USER_AGENT } from '../../net/http/headers.ts';
 import { openFor, type Transport } from '../../net/http/open.ts';
 import { type HttpUrl, urlText } from '../../net/http/url.ts';
 import { proxyAuthorization } from '../../net/proxy/connect.ts';
-import { messageOf, ProbeFailure, Refusal } from '../../result/failure.ts';
+import { messageOf, ProbeFailure } from '../../result/failure.ts';
 
 export const undici = lazy<typeof import('undici')>('undici');
 
 function asFailure(error: unknown, url: HttpUrl): unknown {
   const failure = socketFailure(error, url.authority);
-  if (failure !== error || !(error instanceof Error) || error instanceof Refusal) return failure;
+  if (failure !== error || !(error instanceof Error)) return failure;
   const closed = (error as NodeJS.ErrnoException).code === 'UND_ERR_SOCKET';
   return new ProbeFailure(
     closed ? 'connection_closed' : 'protocol_error',

@@ -1,6 +1,5 @@
 import { invalidTarget } from '../../net/address.ts';
-import { ProbeFailure } from '../../result/failure.ts';
-import type { Api } from './api.ts';
+import { type Api, apiFailure } from './api.ts';
 import { collectionPath, SECRET } from './kinds.ts';
 import { type Match, matchOf } from './match.ts';
 import { labelsOf, namespaceOf, type Resource, textAt } from './resource.ts';
@@ -14,7 +13,7 @@ const idOf = (secret: Resource): string => `${namespaceOf(secret)}/${secret.meta
 
 function revisionOf(secret: Resource): number {
   if (/^\d{1,15}$/.test(label(secret, 'version'))) return Number(label(secret, 'version'));
-  throw new ProbeFailure('protocol_error', `the release Secret ${idOf(secret)} has no number in its version label`);
+  throw apiFailure('protocol_error', `the release Secret ${idOf(secret)} has no number in its version label`);
 }
 
 function releaseOf(secret: Resource): Match {

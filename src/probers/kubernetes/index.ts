@@ -15,7 +15,6 @@ function load() {
 
 export const kubernetes = defineProber({
   name: 'kubernetes',
-  isIndirect: true,
   summary: 'Asks a Kubernetes API server whether resources are ready, Helm releases deployed and TLS Secrets in date.',
   targetForm: '`kind/namespace/name`, or `kind/name` for a kind without namespaces; `*` is any namespace or name',
   settings,
@@ -29,5 +28,6 @@ export const kubernetes = defineProber({
     load().catch(() => {});
   },
   parseTarget,
-  run: async (probe, target, settings) => (await probe.scope.race(load())).probeCluster(probe, target, settings),
+  run: async (probe, target, settings) =>
+    (await probe.scope.waitForSonde('the prober to load', load())).probeCluster(probe, target, settings),
 });

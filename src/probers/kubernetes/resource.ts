@@ -1,4 +1,6 @@
-export type JsonObject = Record<string, unknown>;
+import type { JsonObject } from '../../match/json.ts';
+
+export type { JsonObject };
 
 /** An API object. A custom resource may have anything under any key, so fields are read with the functions below. */
 export type Resource = JsonObject & { metadata: JsonObject & { name: string } };

@@ -3,9 +3,9 @@ import { dateProblem } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
 import { MAX_CERTIFICATES } from '../../pki/stores/store.ts';
 import { readBundle } from '../../pki/trust.ts';
-import { ProbeFailure } from '../../result/failure.ts';
 import { certificateFacts } from '../../target/certificate-facts.ts';
 import { expiringSoon, recordCertificate } from '../../target/certificate-metrics.ts';
+import { apiFailure } from './api.ts';
 import { type Match, matchOf } from './match.ts';
 import { stateOf } from './readiness.ts';
 import { isRecord, namespaceOf, type Resource } from './resource.ts';
@@ -29,7 +29,7 @@ export async function readSecrets(probe: Probe, secrets: readonly Resource[], mi
     const pem = pemIn(secret, key);
     const count = pem.split('-----BEGIN CERTIFICATE-----').length - 1;
     if (seen.length + count > MAX_CERTIFICATES)
-      throw new ProbeFailure('body_too_large', `there are over ${MAX_CERTIFICATES} certificates: narrow the target`);
+      throw apiFailure('body_too_large', `there are over ${MAX_CERTIFICATES} certificates: narrow the target`);
     const source = `${namespaceOf(secret)}/${secret.metadata.name}/${key}`;
     const certificates = readBundle(pem);
     for (const [position, certificate] of certificates.entries()) {

@@ -8,7 +8,9 @@ const MAX_NAME_LENGTH = 256;
 const MAX_MARGIN_MS = 100;
 
 function failure(probe: Probe, reason: Reason, what: string, { code, message }: ServerError): ProbeFailure {
-  return new ProbeFailure(reason, `${what}: ${probe.redactor.quote(`${message} (${code})`)}`);
+  // A server that tires of waiting for its client says so with an error like any other.
+  const exchange = reason === 'auth_failed' ? 'finished' : 'unfinished';
+  return new ProbeFailure(reason, `${what}: ${probe.redactor.quote(`${message} (${code})`)}`, undefined, { exchange });
 }
 
 /** For an error before the query. A server that is full, or starting up, has nothing against the credentials. */
@@ -49,7 +51,12 @@ export async function runQuery(probe: Probe, session: Session, text: string): Pr
   // A timeout shows in the time taken: when MySQL interrupts SLEEP() or GET_LOCK(), it sends a row and no error.
   // The server's clock may run a little faster.
   if (performance.now() - started >= timeoutMs * 0.999)
-    throw new ProbeFailure('timeout', `the query used up the ${timeoutMs / 1000}s that the probe had left for it`);
+    throw new ProbeFailure(
+      'timeout',
+      `the query used up the ${timeoutMs / 1000}s that the probe had left for it`,
+      'request',
+      { exchange: 'unfinished' },
+    );
   if (outcome instanceof ServerError) throw failure(probe, 'query_failed', 'the query failed', outcome);
   return outcome;
 }

@@ -1,10 +1,12 @@
 import { Console } from 'node:console';
 import { Duplex, Writable } from 'node:stream';
+import { reserveBody } from '../../context/memory.ts';
 import type { Connection } from '../../net/connection.ts';
-import { reserveBytes } from '../../net/memory-budget.ts';
-import { messageOf, ProbeFailure, Refusal } from '../../result/failure.ts';
+import { messageOf, ProbeFailure } from '../../result/failure.ts';
 import type { ServerError } from './driver.ts';
 
+/** The most that a byte takes once it is parsed, as it does in a JSON column full of `{}`. */
+const MEMORY_PER_BYTE = 40;
 const MAX_LOGIN_BYTES = 64 * 1024;
 const MAX_LOGIN_MESSAGES = 100;
 const MAX_BYTES = 1024 * 1024;
@@ -65,8 +67,7 @@ export class Relay {
   }
 
   readonly fail = (error: unknown): void => {
-    const isOfLibrary = error instanceof Error && !(error instanceof Refusal);
-    this.reject?.(isOfLibrary ? (this.protocol.explain(error) ?? this.violation(messageOf(error))) : error);
+    this.reject?.(error instanceof Error ? (this.protocol.explain(error) ?? this.violation(messageOf(error))) : error);
   };
 
   violation(detail: string | Buffer): ProbeFailure {
@@ -98,7 +99,7 @@ export class Relay {
       throw new ProbeFailure('protocol_error', `${connection.peer} sent over ${MAX_LOGIN_MESSAGES} login messages`);
     if (this.bytes > MAX_BYTES)
       throw new ProbeFailure('query_failed', 'the answer is larger than 1 MiB: select fewer rows or columns');
-    await reserveBytes(connection.probe.scope, header.length + size);
+    await reserveBody(connection.probe.scope, (header.length + size) * MEMORY_PER_BYTE);
     const body = await connection.readExactly(size, what);
     protocol.inspect?.(header, body);
     return Buffer.concat([header, body]);

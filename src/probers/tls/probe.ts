@@ -6,7 +6,7 @@ import { handshake } from '../../net/tls/handshake.ts';
 import type { TlsSession } from '../../net/tls/session.ts';
 import { type Finding, issuerFindings, leafFindings } from '../../pki/findings.ts';
 import type { Path } from '../../pki/paths.ts';
-import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
+import { asProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { ownProxy, SHARE_OF_TIME_LEFT } from '../../revocation/ca-requests.ts';
 import { chainStatus, checkRevocation, type Revocation } from '../../revocation/status.ts';
@@ -105,11 +105,12 @@ export async function probeTls(probe: Probe, target: Endpoint, settings: TlsProb
 
   const connection = await open(probe);
   const session = await handshake(connection, tls_config, serverName, { wantsStaple: true }).catch(async (error) => {
-    const { reason, message, phase = probe.timeline.phase } = asProbeFailure(error);
+    const failure = asProbeFailure(error);
+    const { reason, phase = probe.timeline.phase } = failure;
     connection.destroy();
     // A server too old for our own handshake is the very one to audit. Some close in place of an alert.
     if (reason === 'tls_handshake' || reason === 'connection_closed') await scanIfAsked();
-    throw new ProbeFailure(reason, message, phase);
+    throw failure.with({ phase });
   });
   probe.enter('validate', 'checking the chain');
   recordChain(probe, session);

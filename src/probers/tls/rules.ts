@@ -17,7 +17,7 @@ export function judgeTrust(
   { failure, problems, skipsVerify, chain: [leaf] }: TlsSession,
   { expect }: TlsProberSettings,
 ): ProbeFailure | undefined {
-  if (failure) return new ProbeFailure(failure.reason, failure.message, 'tls');
+  if (failure) return failure.with({ phase: 'tls' });
   // The leaf's own date is the first problem; an expired issuer is still one.
   return skipsVerify ? undefined : combine(expect === 'expired' && isExpired(leaf) ? problems.slice(1) : problems);
 }
@@ -63,6 +63,7 @@ export function judgeRevocation(
       'revocation_unknown',
       `cannot tell whether ${certificate.label} is revoked: ${why}`,
       'validate',
+      { fault: 'intermediary' },
     );
   }
   if (expect !== 'revoked' || isAsExpected) return undefined;

@@ -2,7 +2,7 @@ import type { Probe } from '../../context/probe.ts';
 import { parseHostTarget } from '../../net/address.ts';
 import { requireLinux } from '../../net/libc.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
-import { fact, factGroup } from '../../result/facts.ts';
+import { fact, factGroup, timing } from '../../result/facts.ts';
 import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { block } from '../../schema/field.ts';
@@ -59,7 +59,7 @@ export const traceroute = defineProber({
       hops: fact('records', 'Those that answered, nearest first', {
         hop: fact('int', 'Its number, from 1'),
         address: fact('string', 'Where the answer came from'),
-        rtt: fact('double', 'The round trip, in seconds'),
+        rtt: timing('The round trip, in seconds'),
       }),
     }),
   },

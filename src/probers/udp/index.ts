@@ -13,7 +13,7 @@ import {
 import { parseEndpoint } from '../../net/address.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
 import { type Datagrams, dialUdp } from '../../net/udp.ts';
-import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
+import { ProbeFailure } from '../../result/failure.ts';
 import { block } from '../../schema/field.ts';
 import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
 import { defineProber } from '../prober.ts';
@@ -87,10 +87,6 @@ export const udp = defineProber({
       if (index > 0) send(outgoing(step, expand));
     }
     if (isAnswered) return;
-    await probe
-      .withChild(Math.min(REFUSAL_WAIT_MS, probe.remainingMs / 2), (child) => child.scope.race(socket.receive()))
-      .catch((error) => {
-        if (asProbeFailure(error).reason !== 'timeout') throw error;
-      });
+    await probe.scope.within(Math.min(REFUSAL_WAIT_MS, probe.remainingMs / 2), socket.receive());
   },
 });

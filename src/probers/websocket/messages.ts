@@ -1,8 +1,8 @@
 import type { Writable } from 'node:stream';
+import { reserveBody } from '../../context/memory.ts';
 import { lazy } from '../../lazy.ts';
 import { uint16be } from '../../net/bytes.ts';
 import type { Connection } from '../../net/connection.ts';
-import { reserveBytes } from '../../net/memory-budget.ts';
 import { messageOf, ProbeFailure } from '../../result/failure.ts';
 
 /** The classes for frames that ws exports and @types/ws leaves out. */
@@ -90,7 +90,7 @@ export class Messages {
         const length = await this.readSlice();
         reserved += length;
         // Any more than this can only be pings and pongs, which are not kept.
-        if (reserved <= MAX_MESSAGE_BYTES) await reserveBytes(scope, length);
+        if (reserved <= MAX_MESSAGE_BYTES) await reserveBody(scope, length);
       }
     }
   }

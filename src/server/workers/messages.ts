@@ -5,7 +5,7 @@ import type { ProbeRequest } from '../../runner/run.ts';
 
 /** Messages arrive in order, so a probe meets the config that was in force when it was sent. */
 export type ToWorker =
-  | { type: 'config'; sources: readonly ConfigSource[] }
+  | { type: 'config'; sources: readonly ConfigSource[]; maxMemoryBytes: number }
   | {
       type: 'probe';
       id: number;

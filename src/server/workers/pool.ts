@@ -1,5 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import type { ConfigStore } from '../../config/store.ts';
+import { requireMemory } from '../../context/memory.ts';
 import type { Logger } from '../../output/logger.ts';
 import { packagedPath } from '../../packaged.ts';
 import { Refusal } from '../../result/failure.ts';
@@ -33,6 +34,8 @@ export class WorkerPool {
     count: number,
     private readonly store: ConfigStore,
     private readonly logger: Logger,
+    /** For each process. */
+    private readonly maxMemoryBytes = Number.POSITIVE_INFINITY,
   ) {
     for (let started = 0; started < count; started++) this.spawn();
     if (count) setInterval(() => this.endFrozen(), 1000).unref();
@@ -56,7 +59,10 @@ export class WorkerPool {
     const { module, ...rest } = request;
     // A request keeps the config that it began with. After a reload, only this process still has that one.
     const isCurrent = this.store.current.modules.get(module.name)?.redacted === module.redacted;
-    if (!idlest || !isCurrent) return new Run(request);
+    if (!idlest || !isCurrent) {
+      requireMemory();
+      return new Run(request);
+    }
     const [worker, id] = [idlest, this.nextId++];
     send(worker, {
       type: 'probe',
@@ -86,7 +92,7 @@ export class WorkerPool {
 
   private configure(worker: Worker): void {
     worker.loading++;
-    send(worker, { type: 'config', sources: this.store.sources });
+    send(worker, { type: 'config', sources: this.store.sources, maxMemoryBytes: this.maxMemoryBytes });
   }
 
   private spawn(): void {

@@ -1,5 +1,6 @@
 // A process that only runs probes. The server keeps the history, the metrics and the config.
 import { type Config, readConfig } from '../../config/config.ts';
+import { limitMemory, requireMemory } from '../../context/memory.ts';
 import { stalls } from '../../context/stalls.ts';
 import { keepHeapSmall } from '../../heap.ts';
 import { messageOf, Refusal } from '../../result/failure.ts';
@@ -26,6 +27,7 @@ async function probe({
   try {
     const module = config?.modules.get(name);
     if (!module) throw new Refusal('overloaded', `the module ${name} was removed while the request ran`);
+    requireMemory();
     const run = new Run({
       ...request,
       module: { ...module, redactor: new Redactor(secrets) },
@@ -51,7 +53,9 @@ process.on('message', (message: ToWorker) => {
   if (message.type === 'probe') void probe(message);
   if (message.type === 'cancel') runs.get(message.id)?.cancel(message.why);
   if (message.type !== 'config') return;
+  const isFirst = !config;
   ({ config } = readConfig(message.sources));
+  if (isFirst) limitMemory(message.maxMemoryBytes);
   stalls.start();
   send({ type: 'loaded' });
 });

@@ -1,6 +1,6 @@
+import { reserveBody } from '../../../context/memory.ts';
 import { ProbeFailure } from '../../../result/failure.ts';
 import type { Connection } from '../../connection.ts';
-import { reserveBytes } from '../../memory-budget.ts';
 import type { Header } from '../message.ts';
 import { type Event, MAX_HEADER_BLOCK_BYTES, type ResponseStream, StreamFailure, takeHeaders } from '../streams.ts';
 import { encodeHeaders, HeaderDecoder } from './hpack.ts';
@@ -137,7 +137,7 @@ export class Http2Stream implements ResponseStream {
         throw this.malformed('another frame within the headers');
       size += more.payload.length + FRAME_HEADER_BYTES;
       if (size > MAX_HEADER_BLOCK_BYTES) throw this.malformed('over 1 MiB of headers');
-      await reserveBytes(this.connection.probe.scope, more.payload.length);
+      await reserveBody(this.connection.probe.scope, more.payload.length);
       parts.push(more.payload);
       ({ flags } = more);
     }

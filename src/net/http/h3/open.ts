@@ -1,3 +1,4 @@
+import { reserveBytes } from '../../../context/memory.ts';
 import type { Probe } from '../../../context/probe.ts';
 import { ProbeFailure } from '../../../result/failure.ts';
 import { hostPort, splitHostPort } from '../../address.ts';
@@ -7,11 +8,14 @@ import { quicContextFor } from '../../quic/context.ts';
 import { resolveForDial } from '../../resolve.ts';
 import { ANY_FAMILY } from '../../settings.ts';
 import type { TlsClient } from '../../tls/context.ts';
-import { requireTrust, sessionOf, sniFor, type TlsSession } from '../../tls/session.ts';
+import { hintAtClientCertificate, requireTrust, sessionOf, sniFor, type TlsSession } from '../../tls/session.ts';
 import { dialUdp } from '../../udp.ts';
 import type { OpenOptions } from '../open.ts';
 import { type HttpUrl, urlText } from '../url.ts';
 import { NO_ERROR } from './stream.ts';
+
+/** What OpenSSL holds for a connection. */
+const QUIC_BYTES = 220 * 1024;
 
 /** An address to try if `ip` does not answer. */
 export interface Fallback {
@@ -32,6 +36,8 @@ export async function openQuic(
   const addresses = ip ? [ip, ...(fallback ? [fallback.ip] : [])] : await resolveForDial(probe, host, family);
   const peers = addresses.map((each) => hostPort(each, port)).join(' or ');
 
+  await reserveBytes(probe.scope, QUIC_BYTES);
+  hintAtClientCertificate(probe, client.context());
   const quic = await firstToAnswer(probe, addresses, async (address, onSocket) => {
     probe.log.debug('Connecting over QUIC', { address: hostPort(address, port) });
     const socket = await dialUdp(probe, { host, ip: address, port, sourceIp });

@@ -1,6 +1,6 @@
+import { reserveBody } from '../../../context/memory.ts';
 import { ProbeFailure } from '../../../result/failure.ts';
 import type { Connection } from '../../connection.ts';
-import { reserveBytes } from '../../memory-budget.ts';
 import { StreamReset } from '../../quic/stream.ts';
 import { type Event, MAX_HEADER_BLOCK_BYTES, type ResponseStream, StreamFailure, takeHeaders } from '../streams.ts';
 import { Frame, readFrameStart, skip } from './frames.ts';
@@ -64,7 +64,7 @@ export class Http3Stream implements ResponseStream {
 
   private async readHeaders(length: number, awaited: string): Promise<Event> {
     if (length > MAX_HEADER_BLOCK_BYTES) throw this.malformed('over 1 MiB of headers');
-    await reserveBytes(this.connection.probe.scope, length);
+    await reserveBody(this.connection.probe.scope, length);
     const headers = takeHeaders(this, decodeHeaders(await this.connection.readExactly(length, awaited)));
     // Headers after those of the final response are its trailers, which must end the stream.
     if (this.hasFinalHeaders) return { headers, isLast: !(await this.nextKnownFrame(awaited)) };

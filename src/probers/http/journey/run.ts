@@ -1,10 +1,11 @@
 import { factsOf } from '../../../checks/facts.ts';
 import { recordChecks, runChecks } from '../../../checks/run.ts';
 import type { Probe, ProbeOptions } from '../../../context/probe.ts';
+import type { Ending } from '../../../context/scope.ts';
 import { Cookies } from '../../../net/http/cookies.ts';
 import { headerValue } from '../../../net/http/headers.ts';
 import { type HttpUrl, urlText } from '../../../net/http/url.ts';
-import { asProbeFailure, type Failure, ProbeFailure } from '../../../result/failure.ts';
+import { asProbeFailure, Refusal } from '../../../result/failure.ts';
 import type { StepResult } from '../../../result/result.ts';
 import * as outputs from '../outputs.ts';
 import { probeHttp } from '../probe.ts';
@@ -21,7 +22,7 @@ const SHARE_OF_ALWAYS_STEPS = 0.2;
 interface Outcome {
   readonly url?: HttpUrl;
   readonly probe?: Probe;
-  readonly failure?: Failure;
+  readonly failure?: Ending;
 }
 
 /** One run of a module's steps. */
@@ -45,7 +46,7 @@ class Journey {
   async run(): Promise<void> {
     const { probe, settings } = this;
     const main = mainStepOf(settings.steps);
-    let failure: ProbeFailure | undefined;
+    let failure: Ending | undefined;
     let reported: Probe | undefined;
     for (const step of settings.steps) {
       if (failure && !this.mayRunAfterFailure(step)) continue;
@@ -58,8 +59,8 @@ class Journey {
       }
       reported = outcome.probe;
       if (!outcome.failure) continue;
-      const { reason, message, phase } = outcome.failure;
-      failure = new ProbeFailure(reason, `step ${step.name}: ${message}`, phase);
+      const cause = outcome.failure;
+      failure = cause instanceof Refusal ? cause : cause.with({ message: `step ${step.name}: ${cause.message}` });
     }
     if (reported) probe.adopt(reported);
     this.observeCaptured(probe);
@@ -67,7 +68,8 @@ class Journey {
   }
 
   private mayRunAfterFailure({ name, always, needs }: Step): boolean {
-    if (!always || this.probe.scope.closedBy) return false;
+    const { closedBy } = this.probe.scope;
+    if (!always || (closedBy && !(closedBy instanceof Refusal))) return false;
     const missing = needs.find((each) => !this.captured.has(each));
     if (missing) this.probe.log.debug('Skipping a step, because a value was not captured', { step: name, missing });
     return !missing;
@@ -81,6 +83,7 @@ class Journey {
     const startMs = timeline.elapsedMs;
     const outcome = await this.runStep(step).catch((error): Outcome => ({ failure: this.failureOf(error) }));
     const { url, probe, failure } = outcome;
+    if (failure instanceof Refusal) return outcome;
     const result: StepResult = {
       name,
       startMs,
@@ -88,7 +91,11 @@ class Journey {
       method,
       url: url && redactor.redact(urlText(url)),
       status: probe?.samples.get(outputs.statusCode),
-      failure: failure && { ...failure, message: redactor.redact(failure.message) },
+      failure: failure && {
+        reason: failure.reason,
+        message: redactor.redact(failure.message),
+        phase: failure.phase ?? timeline.phase,
+      },
     };
     steps.push(result);
     const labels = { step: name };
@@ -96,7 +103,7 @@ class Journey {
     samples.set(outputs.stepStatusCode, result.status ?? 0, labels);
     samples.set(
       outputs.stepDuration,
-      Math.max(0, result.endMs - startMs - (probe?.scope.threadWaitMs ?? 0)) / 1000,
+      Math.max(0, result.endMs - startMs - (probe?.scope.clock.waitedMs ?? 0)) / 1000,
       labels,
     );
     if (failure) log.debug('A step failed', { step: name, reason: failure.reason, error: failure.message });
@@ -104,21 +111,37 @@ class Journey {
   }
 
   /** The phase is noted now, since later steps move the timeline on. */
-  private failureOf(error: unknown): Failure {
-    const { reason, message, phase = this.probe.timeline.phase } = asProbeFailure(error);
-    return { reason, message, phase };
+  private failureOf(error: unknown): Ending {
+    if (error instanceof Refusal) return error;
+    const failure = asProbeFailure(error);
+    return failure.with({ phase: failure.phase ?? this.probe.timeline.phase });
   }
 
   private async runStep(step: Step): Promise<Outcome> {
-    const { steps } = this.settings;
     const prepared = prepareStep(step, this.target, this.settings, this.captured, this.cookies);
-    const alwaysLater = steps.slice(steps.indexOf(step) + 1).filter(({ always }) => always).length;
-    const timeoutMs = Math.max(0, this.probe.remainingMs - alwaysLater * this.msPerAlwaysStep);
-    return this.probe.withStep(timeoutMs, this.optionsFor(step, prepared), async (probe) => {
+    const probe = this.probeFor(step, this.optionsFor(step, prepared));
+    try {
       const failures = await this.requestAndJudge(probe, step, prepared);
       if (prepared.request.isOnTargetHost && probe.address) this.pinned = { ip: probe.address, lookupMs: 0 };
       return { url: prepared.url, probe, failure: failures[0] };
-    });
+    } finally {
+      // It stays open, with its body, in case it is the one that is reported.
+      probe.dropDeadline();
+      this.probe.scope.onClose((reason) => probe.scope.close(reason));
+      this.probe.redirects.push(...probe.redirects);
+    }
+  }
+
+  private probeFor(step: Step, options: ProbeOptions): Probe {
+    const { probe, settings, msPerAlwaysStep } = this;
+    const alwaysLater = settings.steps.slice(settings.steps.indexOf(step) + 1).filter(({ always }) => always).length;
+    const timeoutMs = Math.max(step.always ? msPerAlwaysStep : 0, probe.remainingMs - alwaysLater * msPerAlwaysStep);
+    if (!step.always) return probe.child({ timeoutMs, step: options });
+    // It outlives a journey that is refused, so that Sonde's own trouble leaves no session open.
+    const child = probe.child({ timeoutMs, step: options, isDetached: true });
+    child.scope.onClose(probe.scope.clock.follow(child.scope.clock));
+    probe.scope.onClose((reason) => reason instanceof Refusal || child.scope.close(reason));
+    return child;
   }
 
   private optionsFor({ headers, readsBody }: Step, { request: { isOnTargetHost } }: PreparedStep): ProbeOptions {
@@ -132,12 +155,8 @@ class Journey {
   }
 
   /** Captures even from a response that breaks a rule: a token in it must be hidden, and a logout may need it. */
-  private async requestAndJudge(
-    probe: Probe,
-    step: Step,
-    { url, settings, request }: PreparedStep,
-  ): Promise<Failure[]> {
-    const failures: Failure[] = [];
+  private async requestAndJudge(probe: Probe, step: Step, { url, settings, request }: PreparedStep): Promise<Ending[]> {
+    const failures: Ending[] = [];
     const note = (error: unknown) => void failures.push(this.failureOf(error));
     await probeHttp(probe, url, settings, request).catch(note);
     if (probe.scope.closedBy && !failures.length) note(probe.scope.closedBy);

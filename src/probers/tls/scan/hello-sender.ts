@@ -1,6 +1,6 @@
 import type { Probe } from '../../../context/probe.ts';
 import type { Connection } from '../../../net/connection.ts';
-import { messageOf, ProbeFailure } from '../../../result/failure.ts';
+import { messageOf, ProbeFailure, Refusal } from '../../../result/failure.ts';
 import { clientHello, type Offer } from './client-hello.ts';
 import { type Reply, readReply } from './reply.ts';
 
@@ -114,7 +114,7 @@ export class HelloSender {
     if (this.connections >= MAX_CONNECTIONS) this.stop(`it would take over ${MAX_CONNECTIONS} connections`);
     if (this.stoppedBy) return { kind: 'unknown', why: this.stoppedBy };
     this.connections++;
-    return await this.probe.withChild(undefined, async (child): Promise<Outcome> => {
+    return await this.probe.child().run(async (child): Promise<Outcome> => {
       let timer: NodeJS.Timeout | undefined;
       try {
         const connection = await this.open(child);
@@ -125,6 +125,7 @@ export class HelloSender {
         if (reply.kind === 'hello') this.control ??= offer;
         return reply;
       } catch (error) {
+        if (error instanceof Refusal) this.probe.scope.close(error);
         return { kind: timer ? 'unknown' : 'connect_failed', why: messageOf(error) };
       } finally {
         clearTimeout(timer);

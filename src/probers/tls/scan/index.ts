@@ -1,6 +1,6 @@
-import { Probe } from '../../../context/probe.ts';
+import type { Probe } from '../../../context/probe.ts';
 import type { Certificate } from '../../../pki/certificate.ts';
-import { messageOf, ProbeFailure } from '../../../result/failure.ts';
+import { messageOf, ProbeFailure, Refusal, refusalIn } from '../../../result/failure.ts';
 import { ProbeLog } from '../../../result/log.ts';
 import { Enumeration } from './enumeration.ts';
 import { HelloSender, type Open } from './hello-sender.ts';
@@ -37,10 +37,9 @@ class MutedLog extends ProbeLog {
 function scanParent(probe: Probe): Probe {
   const { remainingMs } = probe;
   const budgetMs = remainingMs - Math.min(Math.max(remainingMs / 10, MARGIN_MS.least), MARGIN_MS.most);
-  const parent = new Probe(new MutedLog(probe.redactor), Math.max(0, budgetMs), { network: probe.network });
+  const parent = probe.child({ timeoutMs: Math.max(0, budgetMs), log: new MutedLog(probe.redactor) });
   parent.timeline.activity = 'scanning: a longer timeout may help';
   if (budgetMs <= 0) parent.scope.close(new ProbeFailure('timeout', 'no time was left for it'));
-  probe.scope.onClose((reason) => parent.scope.close(reason));
   return parent;
 }
 
@@ -64,10 +63,12 @@ export async function scan(
       await new Enumeration(sender, style, seen).run();
     }
   } catch (error) {
+    parent.scope.close(refusalIn(error));
     seen.gaps.add(`Sonde itself failed: ${messageOf(error)}`);
-  } finally {
-    parent.scope.close();
   }
+  parent.scope.close();
+  // A gap that is Sonde's own would fail the checks on what the scan found.
+  if (parent.scope.closedBy instanceof Refusal) throw parent.scope.closedBy;
   probe.log.debug('Scanned', { connections: sender.connections, hellos });
   report(probe, seen);
   const protocols = seen.versions;

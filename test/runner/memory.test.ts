@@ -1,6 +1,6 @@
 import { expect, it, onTestFinished } from 'vitest';
+import { reserveBody } from '../../src/context/memory.ts';
 import { Scope } from '../../src/context/scope.ts';
-import { reserveBytes } from '../../src/net/memory-budget.ts';
 import { CONTRACT, serveNode } from '../support/evm.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
 
@@ -17,21 +17,21 @@ function scopes(count) {
 /** Leaves room only for what is too small to be counted. Closing the scope that it gives makes room. */
 function fillUp() {
   const [large, privileged, ...small] = scopes(66);
-  reserveBytes(large, 128 * MEBIBYTE);
-  reserveBytes(privileged, 3 * MEBIBYTE);
-  for (const scope of small) reserveBytes(scope, 2 * MEBIBYTE);
+  reserveBody(large, 128 * MEBIBYTE);
+  reserveBody(privileged, 3 * MEBIBYTE);
+  for (const scope of small) reserveBody(scope, 2 * MEBIBYTE);
   return large;
 }
 
-it('makes large bodies wait for room, lets one and the small ones go on, and refuses who waited in vain', async () => {
+it('makes large bodies wait for room, lets one and the small ones go on, and counts the wait as Sonde’s', async () => {
   const [first, privileged, patient, impatient, small] = scopes(5);
   expect([
-    reserveBytes(first, 128 * MEBIBYTE),
-    reserveBytes(privileged, 64 * MEBIBYTE),
-    reserveBytes(small, MEBIBYTE),
+    reserveBody(first, 128 * MEBIBYTE),
+    reserveBody(privileged, 64 * MEBIBYTE),
+    reserveBody(small, MEBIBYTE),
   ]).toEqual(Array(3).fill(undefined));
-  const [served, refused] = [reserveBytes(patient, 3 * MEBIBYTE), reserveBytes(impatient, 3 * MEBIBYTE)];
-  impatient.close();
+  const [served, refused] = [reserveBody(patient, 3 * MEBIBYTE), reserveBody(impatient, 3 * MEBIBYTE)];
+  impatient.close(impatient.clock.refusalAtDeadline());
   await expect(refused).rejects.toMatchObject({ kind: 'overloaded' });
   first.close();
   await expect(served).resolves.toBeUndefined();
@@ -40,11 +40,9 @@ it('makes large bodies wait for room, lets one and the small ones go on, and ref
 it('serves each of the reads that one probe makes side by side', async () => {
   const large = fillUp();
   const [scope] = scopes(1);
-  const reads = [reserveBytes(scope, MEBIBYTE / 2), reserveBytes(scope, MEBIBYTE / 2)];
+  const reads = [reserveBody(scope, MEBIBYTE / 2), reserveBody(scope, MEBIBYTE / 2)];
   expect(reads).toEqual([expect.any(Promise), expect.any(Promise)]);
   large.close();
-  // A read that is still waiting is refused here.
-  scope.close();
   await expect(Promise.all(reads)).resolves.toEqual([undefined, undefined]);
 });
 
@@ -54,6 +52,6 @@ it('does not blame a service for an answer that Sonde had no room for', async ()
   fillUp();
   expect(await probe(module, CONTRACT)).toMatchObject({
     verdict: 'HTTP 503',
-    message: expect.stringContaining('holds too many'),
+    message: expect.stringContaining('waited for memory'),
   });
 });
