@@ -33,12 +33,14 @@ export function keepHeapSmall(): void {
   new PerformanceObserver(setGrowthRates).observe({ type: 'gc' });
 }
 
-let gc: (() => void) | undefined;
+let gc: ((options: object) => void) | undefined;
 
-/** Collects this thread's garbage now. */
-export function collectGarbage(): void {
-  // V8 gives the function only to contexts that are made after the flag is set.
-  if (!gc) setFlagsFromString('--expose-gc');
-  gc ??= runInNewContext('gc') as () => void;
-  gc();
+/** Collects this thread's garbage now. `last-resort` takes longer, and gives the heap's free pages back to the system. */
+export function collectGarbage(flavor: 'regular' | 'last-resort'): void {
+  if (!gc) {
+    // V8 gives the function only to contexts that are made after the flag is set.
+    setFlagsFromString('--expose-gc');
+    gc = runInNewContext('gc');
+  }
+  gc?.({ type: 'major', execution: 'sync', flavor });
 }

@@ -9,7 +9,7 @@ import { refusalIn } from './result/failure.ts';
 import type { Job, Order, Reply } from './threads/offload.ts';
 
 // An idle thread would keep a job's garbage, which nothing counts any more.
-const MAX_GARBAGE_BYTES = 16 * 1024 * 1024;
+const MAX_GARBAGE_BYTES = 32 * 1024 * 1024;
 let garbageBytes = 0;
 
 const compiled = new LRUCache<string, Expressions>({ max: 100 });
@@ -57,5 +57,5 @@ parentPort?.on('message', async ({ job, bytes }: Order) => {
   garbageBytes += bytes;
   if (garbageBytes < MAX_GARBAGE_BYTES) return;
   garbageBytes = 0;
-  setImmediate(collectGarbage);
+  setImmediate(collectGarbage, 'last-resort');
 });

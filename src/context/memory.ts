@@ -1,4 +1,5 @@
 // Counts the memory that probes hold. The size of the process cannot serve instead: it does not fall when an outage ends.
+import { collectGarbage } from '../heap.ts';
 import { Refusal } from '../result/failure.ts';
 import type { Scope } from './scope.ts';
 
@@ -6,14 +7,12 @@ export const MEBIBYTE = 1024 * 1024;
 
 /** How much the process grows under load: by its young generation, its compiled code and its small caches. */
 const GROWTH_BYTES = 70 * MEBIBYTE;
-/** Under a limit that leaves less than this, probes get this much even so. */
-const MIN_ROOM_BYTES = 24 * MEBIBYTE;
-
-/** What the two large caches may take of the room. */
-const CACHE_SHARES = { targets: 0.1, crls: 0.1 };
+/** Under a limit that leaves less than this, there is this much room even so. */
+const MIN_ROOM_BYTES = 32 * MEBIBYTE;
+/** The shares of the room. Probes have the rest. */
+const SHARES = { targets: 0.08, crls: 0.08, threads: 0.14 };
 // How full the probes' room may get. Large work leaves some for new probes, and those leave some for the running ones.
-const SHARE_FOR_LARGE_WORK = 0.8;
-const SHARE_FOR_NEW_PROBES = 0.9;
+const FULL = { forLargeWork: 0.85, forNewProbes: 0.93, ofWaiters: 0.9 };
 
 const MAX_BODIES_BYTES = 128 * MEBIBYTE;
 // Ordinary pages have as much room again, so that a few endless bodies do not hold them up.
@@ -21,10 +20,16 @@ const SMALL_BODY_BYTES = 2 * MEBIBYTE;
 const UNCOUNTED_BODY_BYTES = 32 * 1024;
 /** Well under a thread's heap. */
 const MAX_JOBS_BYTES = 768 * MEBIBYTE;
+const MAX_GARBAGE_BYTES = 12 * MEBIBYTE;
+const RESIDENT_HOLDS_MS = 5;
+const SHRINK_EVERY_MS = 30_000;
 
 let limit = Number.POSITIVE_INFINITY;
-let room = { all: limit, probes: limit };
-const used = { all: 0, bodies: 0, jobs: 0 };
+let resident = { bytes: 0, at: 0 };
+let shrunkAt = Number.NEGATIVE_INFINITY;
+let room = { all: limit, probes: limit, largeWork: limit };
+/** `waiters` is what the bodies of those who wait take, and `garbage` what has been released since the last look. */
+const used = { all: 0, bodies: 0, jobs: 0, waiters: 0, garbage: 0 };
 const bodies = new Map<Scope, { all: number; counted: number }>();
 /** One body may go beyond the bodies' room, so that those who wait are not waiting for each other. */
 let privileged: Scope | undefined;
@@ -37,31 +42,56 @@ export const describeBytes = (bytes: number): string => `${Math.ceil(bytes / MEB
 export function limitMemory(bytes: number): number {
   const ownBytes = process.memoryUsage.rss() + GROWTH_BYTES;
   const all = Math.max(bytes - ownBytes, MIN_ROOM_BYTES);
+  const probes = all * (1 - SHARES.targets - SHARES.crls - SHARES.threads);
   limit = ownBytes + all;
-  room = { all, probes: all * (1 - CACHE_SHARES.targets - CACHE_SHARES.crls) };
+  room = { all, probes, largeWork: probes * FULL.forLargeWork };
   return ownBytes + MIN_ROOM_BYTES;
 }
 
-export const roomForCache = (cache: keyof typeof CACHE_SHARES): number => Math.floor(room.all * CACHE_SHARES[cache]);
+/** For what is kept between probes. */
+export const roomFor = (use: keyof typeof SHARES): number => Math.floor(room.all * SHARES[use]);
 
-/** It is part of the probes' room. */
-export const roomForThreads = (): number => room.probes / 4;
+/** Whether the process has really grown beyond this share of its limit. What is counted here is only an estimate. */
+export function isBeyond(share: number): boolean {
+  if (!Number.isFinite(limit)) return false;
+  if (performance.now() - resident.at > RESIDENT_HOLDS_MS) {
+    try {
+      resident = { bytes: process.memoryUsage.rss(), at: performance.now() };
+    } catch {
+      // Reading it takes a descriptor. Without one, the last figure must do.
+    }
+  }
+  return resident.bytes > share * limit;
+}
 
-/** For work whose cost is only an estimate: whether the process has come close to its limit. */
-export const isNearLimit = (): boolean => Number.isFinite(limit) && process.memoryUsage.rss() > 0.95 * limit;
+/** Memory that one kind of work has freed may be of no use to another. Near the limit, less runs at once, but never nothing. */
+const usableShare = (): number => (isBeyond(0.83) ? 0.2 : 1);
 
 /** Throws unless another probe may start. */
 export function requireMemory(): void {
-  if (used.all <= room.probes * SHARE_FOR_NEW_PROBES) return;
+  if (used.all <= room.probes * FULL.forNewProbes * usableShare()) return;
   throw new Refusal(
     'overloaded',
     `the running probes hold ${describeBytes(used.all)}, all that --probe.max-memory allows`,
   );
 }
 
+export function outOfMemory(what: string): Refusal {
+  // An idle process would never shrink by itself.
+  if (performance.now() - shrunkAt > SHRINK_EVERY_MS) {
+    shrunkAt = performance.now();
+    setImmediate(collectGarbage, 'last-resort');
+  }
+  return new Refusal('overloaded', `${what} takes more memory than --probe.max-memory leaves`);
+}
+
+function retryAll(): void {
+  for (const retry of [...waiting]) retry();
+}
+
 function release(bytes: number): void {
   used.all -= bytes;
-  for (const retry of [...waiting]) retry();
+  retryAll();
 }
 
 /** Counts bytes that a probe holds until it ends, whether or not there is room. */
@@ -71,26 +101,35 @@ export function holdBytes(scope: Scope, bytes: number): void {
   scope.onClose(() => release(bytes));
 }
 
-/** Undefined if `take` succeeds at once. Otherwise it is tried again whenever memory is released. */
-function whenRoom(scope: Scope, take: () => boolean): Promise<void> | undefined {
+/** Undefined if `take` finds room for `bytes` at once. Otherwise it is tried again whenever memory is released. */
+function whenRoom(scope: Scope, bytes: number, take: () => boolean): Promise<void> | undefined {
   if (scope.closedBy) return Promise.reject(scope.closedBy);
   if (take()) return undefined;
-  const taken = new Promise<void>((resolve) => {
+  const ownBytes = bodies.get(scope)?.all ?? 0;
+  const taken = new Promise<void>((resolve, reject) => {
+    const leave = () => {
+      if (waiting.delete(retry)) used.waiters -= ownBytes;
+    };
     const retry = () => {
-      if (scope.closedBy || !waiting.has(retry) || !take()) return;
-      waiting.delete(retry);
-      forget();
-      resolve();
+      if (scope.closedBy || !waiting.has(retry)) return;
+      if (take()) resolve();
+      // Those who wait would be waiting for each other, so one gives way.
+      else if (ownBytes > UNCOUNTED_BODY_BYTES && used.waiters + bytes > room.largeWork * FULL.ofWaiters)
+        reject(new Refusal('overloaded', 'other probes hold all the memory that --probe.max-memory allows'));
+      else return;
+      leave();
     };
     waiting.add(retry);
-    const forget = scope.onClose(() => waiting.delete(retry));
+    used.waiters += ownBytes;
+    scope.onClose(leave);
+    if (ownBytes > UNCOUNTED_BODY_BYTES) retryAll();
   });
   return scope.waitForSonde('memory that other probes hold', taken);
 }
 
 /** Like `holdBytes`, but gives a promise to wait for while there is no room. */
 export function reserveBytes(scope: Scope, bytes: number): Promise<void> | undefined {
-  return whenRoom(scope, () => {
+  return whenRoom(scope, bytes, () => {
     const fits = used.all + bytes <= room.probes;
     if (fits) holdBytes(scope, bytes);
     return fits;
@@ -98,11 +137,20 @@ export function reserveBytes(scope: Scope, bytes: number): Promise<void> | undef
 }
 
 function requireFit(what: string, bytes: number, most = Number.POSITIVE_INFINITY): void {
-  const allowed = room.probes * SHARE_FOR_LARGE_WORK;
-  if (bytes <= Math.min(most, allowed)) return;
+  if (bytes <= Math.min(most, room.largeWork)) return;
   const bound =
-    most < allowed ? `the limit is ${describeBytes(most)}` : `--probe.max-memory leaves ${describeBytes(allowed)}`;
+    most < room.largeWork
+      ? `the limit is ${describeBytes(most)}`
+      : `--probe.max-memory leaves ${describeBytes(room.largeWork)}`;
   throw new Refusal('overloaded', `${what} takes ${describeBytes(bytes)} of memory or more, and ${bound}`);
+}
+
+/** V8 lets the bodies of ended probes pile up, and knows nothing of the limit. */
+function discard(bytes: number): void {
+  used.garbage += bytes;
+  if (used.garbage < MAX_GARBAGE_BYTES) return;
+  used.garbage = 0;
+  if (isBeyond(0.75)) setImmediate(collectGarbage, 'regular');
 }
 
 function bodiesOf(scope: Scope) {
@@ -114,6 +162,7 @@ function bodiesOf(scope: Scope) {
     bodies.delete(scope);
     if (privileged === scope) privileged = undefined;
     used.bodies -= held.counted;
+    discard(held.all);
     release(held.all);
   });
   return held;
@@ -126,11 +175,12 @@ function bodiesOf(scope: Scope) {
 export function reserveBody(scope: Scope, bytes: number): Promise<void> | undefined {
   const held = bodiesOf(scope);
   requireFit('the answer', held.all + bytes);
-  return whenRoom(scope, () => {
+  if (held.all > SMALL_BODY_BYTES && isBeyond(0.95)) throw outOfMemory('the answer');
+  return whenRoom(scope, bytes, () => {
     const own = held.all + bytes;
     const isSmall = own <= SMALL_BODY_BYTES;
-    if (used.all + bytes > room.probes * (isSmall ? 1 : SHARE_FOR_LARGE_WORK)) return false;
-    const bodiesRoom = Math.min(MAX_BODIES_BYTES, room.probes / 4) * (isSmall ? 2 : 1);
+    if (used.all + bytes > (isSmall ? room.probes : room.largeWork)) return false;
+    const bodiesRoom = Math.min(MAX_BODIES_BYTES, room.probes / 5) * (isSmall ? 2 : 1) * usableShare();
     const fits = own <= UNCOUNTED_BODY_BYTES || used.bodies + bytes <= bodiesRoom;
     if (!fits) privileged ??= scope;
     if (!fits && privileged !== scope) return false;
@@ -151,8 +201,9 @@ export function reserveBody(scope: Scope, bytes: number): Promise<void> | undefi
 export function reserveJob(scope: Scope, job: Scope, what: string, bytes: number): Promise<void> | undefined {
   requireFit(what, bytes, MAX_JOBS_BYTES);
   requireFit(what, bytes + (bodies.get(scope)?.all ?? 0));
-  return whenRoom(scope, () => {
-    if (used.jobs + bytes > MAX_JOBS_BYTES || used.all + bytes > room.probes * SHARE_FOR_LARGE_WORK) return false;
+  if (!used.jobs && bytes > SMALL_BODY_BYTES && isBeyond(1 - bytes / limit)) throw outOfMemory(what);
+  return whenRoom(scope, bytes, () => {
+    if (used.jobs + bytes > MAX_JOBS_BYTES || used.all + bytes > room.largeWork) return false;
     used.all += bytes;
     used.jobs += bytes;
     job.onClose(() => {

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { roomForCache } from '../context/memory.ts';
+import { roomFor } from '../context/memory.ts';
 import type { Probe } from '../context/probe.ts';
 import type { Transport } from '../net/http/open.ts';
 import { callService } from '../net/http/service.ts';
@@ -72,7 +72,7 @@ export async function crlOf(
 ): Promise<Crl> {
   const key = `${probe.network.id} ${issuer.fingerprint} ${url}`;
   // It is made only now, when the memory limit is known.
-  fresh ??= new LRUCache({ max: 10_000, maxSize: Math.min(MAX_CRL_BYTES, roomForCache('crls')) });
+  fresh ??= new LRUCache({ max: 10_000, maxSize: Math.min(MAX_CRL_BYTES, roomFor('crls')) });
   const cached = fresh.get(key);
   if (cached && cached !== outdated) return cached;
   probe.enter('request', `downloading the CRL ${url}`);

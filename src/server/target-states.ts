@@ -1,6 +1,6 @@
 import { hash, randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import { roomForCache } from '../context/memory.ts';
+import { roomFor } from '../context/memory.ts';
 import type { Reason } from '../result/failure.ts';
 import { clip } from '../result/redactor.ts';
 import type { ProbeResult } from '../result/result.ts';
@@ -68,8 +68,7 @@ function firstExpiry(results: readonly ProbeResult[]): number | undefined {
   return Number.isFinite(first) ? first : undefined;
 }
 
-export const targetsThatFit = (): number =>
-  Math.min(MAX_TARGETS, Math.floor(roomForCache('targets') / BYTES_PER_TARGET));
+export const targetsThatFit = (): number => Math.min(MAX_TARGETS, Math.floor(roomFor('targets') / BYTES_PER_TARGET));
 
 /** What this process last saw of each target. When it is full, the target that was probed longest ago makes room. */
 export class TargetStates {

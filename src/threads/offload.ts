@@ -1,5 +1,5 @@
 import type { Worker } from 'node:worker_threads';
-import { isNearLimit, reserveJob } from '../context/memory.ts';
+import { isBeyond, outOfMemory, reserveJob } from '../context/memory.ts';
 import { Scope } from '../context/scope.ts';
 import type { FactSchema, Facts } from '../result/facts.ts';
 import { Refusal } from '../result/failure.ts';
@@ -50,7 +50,7 @@ function runOn(worker: Worker, scope: Scope, order: Order, copies: Buffer[], onS
   function endIfDue(): void {
     if (scope.closedBy) graceEnds = Math.min(graceEnds, performance.now() + GRACE_MS);
     if (performance.now() > graceEnds) error ??= scope.closedBy;
-    if (isNearLimit()) error ??= overloaded(`${describe(order.job)} takes more memory than --probe.max-memory leaves`);
+    if (isBeyond(0.95)) error ??= outOfMemory(describe(order.job));
     if (error) void worker.terminate();
   }
 

@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
 import type { Worker } from 'node:worker_threads';
-import { holdBytes, MEBIBYTE, roomForThreads } from '../context/memory.ts';
-import { Scope } from '../context/scope.ts';
+import { MEBIBYTE, roomFor } from '../context/memory.ts';
+import type { Scope } from '../context/scope.ts';
 import { startPackagedThread } from '../packaged.ts';
 import { messageOf, Refusal } from '../result/failure.ts';
 
@@ -9,7 +9,7 @@ import { messageOf, Refusal } from '../result/failure.ts';
 const MAX_THREADS = Math.min(Math.max(availableParallelism(), 2), 4);
 export const MAX_HEAP_MB = 1024;
 /** An idle thread, with its libraries. */
-const THREAD_BYTES = 40 * MEBIBYTE;
+const THREAD_BYTES = 25 * MEBIBYTE;
 // The last thread outlasts any scrape interval. Under a small CPU limit, starting one takes longer than a probe may.
 const IDLE_MS = { last: 15 * 60_000, others: 20_000 };
 
@@ -34,8 +34,6 @@ function startThread(): Worker {
   } catch (error) {
     throw cannotStart(error);
   }
-  const lifetime = new Scope();
-  holdBytes(lifetime, Math.min(THREAD_BYTES, roomForThreads()));
   threads++;
   worker
     .on('error', () => {})
@@ -43,7 +41,6 @@ function startThread(): Worker {
       threads--;
       clearTimeout(idle.get(worker));
       idle.delete(worker);
-      lifetime.close();
       wakeNext();
     })
     .unref();
@@ -52,7 +49,7 @@ function startThread(): Worker {
 
 /** A thread, as soon as one is free. It may still be starting. Give it back with `releaseThread`, or terminate it. */
 export async function acquireThread(scope: Scope): Promise<Worker> {
-  const most = Math.max(1, Math.min(MAX_THREADS, Math.floor(roomForThreads() / THREAD_BYTES)));
+  const most = Math.max(1, Math.min(MAX_THREADS, Math.floor(roomFor('threads') / THREAD_BYTES)));
   while (!idle.size && threads >= most) {
     await scope.wait<void>((resolve) => {
       waiting.add(resolve);

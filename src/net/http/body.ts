@@ -113,7 +113,7 @@ export class BodyReader {
       this.length += chunk.length;
       if (this.keep) this.store(chunk);
     }
-    return this.large ? Buffer.from(this.large, 0, this.length) : Buffer.concat(this.parts);
+    return this.large ? Buffer.from(this.large, 0, this.length) : Buffer.concat(this.parts.splice(0));
   }
 
   private store(chunk: Buffer): void {
