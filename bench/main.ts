@@ -3,12 +3,13 @@ import '../test/support/isolated.ts';
 import { cleanUp } from '../test/support/cleanup.ts';
 import { cpu, http3, memory, startup, variants } from './cost.ts';
 import { heavy, hostile } from './neighbours.ts';
+import { outage } from './outage.ts';
 import { startTargets } from './rig.ts';
 import { targets } from './targets.ts';
 import { telemetry } from './telemetry.ts';
 import { timing } from './timing.ts';
 
-const PARTS = { cpu, variants, startup, timing, heavy, hostile, memory, targets, http3, telemetry };
+const PARTS = { cpu, variants, startup, timing, heavy, hostile, outage, memory, targets, http3, telemetry };
 const asked = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(PARTS);
 
 try {

@@ -73,3 +73,13 @@ groups:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#sondeoverloaded'
           summary: Sonde at {{ $labels.instance }} keeps refusing probes
           description: It is overloaded, and those targets get no verdict. Raise its limits or add replicas.
+
+      - alert: SondeCutOff
+        expr: sonde_cut_off == 1
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#sondecutoff'
+          summary: Sonde at {{ $labels.instance }} has lost its own network
+          description: None of its self_check probes passes, so targets that do not answer get no verdict.

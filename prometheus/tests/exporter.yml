@@ -120,3 +120,21 @@ tests:
               runbook_url: docs/runbook.md#sondeunknownmodule
               summary: Sonde at s keeps being asked for an unknown module
               description: Those targets get no verdict. Prometheus' targets page shows which scrapes fail.
+
+  - name: reports a Sonde that stays cut off, and not one that is back at once
+    interval: 1m
+    input_series:
+      - series: 'sonde_cut_off{job="sonde", instance="stays"}'
+        values: 0 1x10
+      - series: 'sonde_cut_off{job="sonde", instance="back"}'
+        values: 0 1 0x9
+    alert_rule_test:
+      - { alertname: SondeCutOff, eval_time: 2m, exp_alerts: [] }
+      - alertname: SondeCutOff
+        eval_time: 4m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: sonde, instance: stays }
+            exp_annotations:
+              runbook_url: docs/runbook.md#sondecutoff
+              summary: Sonde at stays has lost its own network
+              description: None of its self_check probes passes, so targets that do not answer get no verdict.

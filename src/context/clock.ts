@@ -1,8 +1,10 @@
-import { Refusal } from '../result/failure.ts';
+import { type Exchange, Refusal } from '../result/failure.ts';
 import { stalls } from './stalls.ts';
 
 /** If Sonde has lost more of a probe's time than this, the target has not had a fair chance. */
 const MAX_LOST_SHARE = 0.2;
+/** A server's limit on how long it waits for a client is hardly ever shorter. */
+const SHORTEST_IDLE_LIMIT_MS = 500;
 
 /** The time in which this process has been running, so that a stall during a wait is not counted twice. */
 export const runningMs = (): number => performance.now() - stalls.totalMs;
@@ -10,6 +12,7 @@ export const runningMs = (): number => performance.now() - stalls.totalMs;
 /** All the time that Sonde has lost of one probe: while the process stood still, and while the probe waited its turn. */
 export class Clock {
   private readonly stalledBefore = stalls.totalMs;
+  private shortStallsBefore = stalls.shortMs;
   private endedWaitsMs = 0;
   /** The waits under way. They may overlap, and then count once. */
   private readonly waits: string[] = [];
@@ -62,10 +65,20 @@ export class Clock {
     };
   }
 
-  /** Why a failure that lost time would explain is no verdict, if so. `maxLostMs` makes it stricter. */
-  refusal(maxLostMs = Number.POSITIVE_INFINITY): Refusal | undefined {
-    const { lostMs, timeoutMs } = this;
-    if (lostMs <= Math.min(maxLostMs, timeoutMs * MAX_LOST_SHARE)) return undefined;
+  /** Notes that the probe has got on, and now waits for something else. */
+  noteProgress(): void {
+    this.shortStallsBefore = stalls.shortMs;
+    for (const follower of this.followers) follower.noteProgress();
+  }
+
+  /** Why the lost time would explain an exchange that failed in this way, if it would. */
+  refusal(exchange: Exchange): Refusal | undefined {
+    const { timeoutMs } = this;
+    const isSilence = exchange === 'unanswered';
+    // An answer would have been read after each short stall. So a Sonde under load can still tell that a target is silent.
+    const lostMs = this.lostMs - (isSilence ? stalls.shortMs - this.shortStallsBefore : 0);
+    const toleratedMs = Math.min(timeoutMs * MAX_LOST_SHARE, isSilence ? timeoutMs : SHORTEST_IDLE_LIMIT_MS);
+    if (exchange === 'finished' || lostMs <= toleratedMs) return undefined;
     return new Refusal(
       'overloaded',
       `Sonde was busy for ${Math.round(lostMs)} ms of the probe’s ${Math.round(timeoutMs)} ms, so its failure is no verdict`,
@@ -73,11 +86,11 @@ export class Clock {
   }
 
   /** Why it is no verdict that the time has run out just now, if so. */
-  refusalAtDeadline(): Refusal | undefined {
+  refusalAtDeadline(exchange: Exchange): Refusal | undefined {
     const [what] = this.waits;
     return what
       ? new Refusal('overloaded', `Sonde is busy: the probe’s time ran out while it waited for ${what}`)
-      : this.refusal();
+      : this.refusal(exchange);
   }
 
   private begin(what: string): void {

@@ -1,5 +1,5 @@
 import type { Facts } from '../result/facts.ts';
-import { type Cause, type Phase, ProbeFailure, type Reason, type Refusal } from '../result/failure.ts';
+import { type Cause, type Phase, ProbeFailure, type Reason } from '../result/failure.ts';
 import type { ProbeLog } from '../result/log.ts';
 import { Samples } from '../result/metric.ts';
 import type { Redactor } from '../result/redactor.ts';
@@ -131,16 +131,11 @@ export class Probe {
   }
 
   private expire(why: string): void {
-    this.scope.close(
-      this.scope.clock.refusalAtDeadline() ??
-        this.parent?.refusalForLostTime() ??
-        this.timeout(why, TIMEOUT_CAUSES[this.timeline.phase]),
-    );
-  }
-
-  /** A child's timeout is often a share of what its parents had left. */
-  private refusalForLostTime(): Refusal | undefined {
-    return this.scope.clock.refusal() ?? this.parent?.refusalForLostTime();
+    const failure = this.timeout(why, TIMEOUT_CAUSES[this.timeline.phase]);
+    let refusal = this.scope.clock.refusalAtDeadline(failure.exchange);
+    // A child's timeout is often a share of what its parents had left.
+    for (let above = this.parent; above; above = above.parent) refusal ??= above.scope.clock.refusal(failure.exchange);
+    this.scope.close(refusal ?? failure);
   }
 
   private timeout(why: string, cause?: Cause): ProbeFailure {
@@ -160,6 +155,7 @@ export class Probe {
 
   enter(step: Step, activity: string, at?: number): void {
     this.timeline.enter(step, activity, at);
+    this.scope.clock.noteProgress();
   }
 
   /** Adds to the facts under `name`, or with undefined takes them back. `describe` runs only if they are wanted. */

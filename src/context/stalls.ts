@@ -1,10 +1,14 @@
 import { NOTICEABLE_MS } from './scheduler.ts';
 
 export const TICK_MS = 25;
+/** Up to this, a stall is the usual result of load or of a CPU limit. */
+const SHORT_MS = 250;
 const WINDOW_MS = 30_000;
 
 /** Notices when the event loop stands still, be it for our own work or because the process got no CPU. */
 class StallMonitor {
+  /** The sum of the short stalls that have ended. */
+  shortMs = 0;
   private lastTick = 0;
   private tickBefore = 0;
   private total = 0;
@@ -35,7 +39,9 @@ class StallMonitor {
   }
 
   private tick(): void {
-    this.total = this.totalMs;
+    const stalledMs = this.totalMs - this.total;
+    this.total += stalledMs;
+    if (stalledMs <= SHORT_MS) this.shortMs += stalledMs;
     const now = performance.now();
     if (now - this.windowStart > WINDOW_MS) [this.longest, this.windowStart] = [[0, this.longest[0]], now];
     this.longest[0] = Math.max(this.longest[0], now - this.lastTick - TICK_MS);

@@ -141,6 +141,8 @@ export function blameIntermediary(error: unknown): never {
 const SHORTAGES = new Map([
   ['EMFILE', 'file descriptors'],
   ['ENFILE', 'file descriptors'],
+  // Node.js says this of a package.json that it cannot open, when a library loads a part of itself.
+  ['ERR_INVALID_PACKAGE_CONFIG', 'file descriptors'],
   ['ENOBUFS', 'kernel memory'],
   ['ENOMEM', 'kernel memory'],
 ]);

@@ -2,9 +2,6 @@
 import type { Probe } from '../context/probe.ts';
 import { ProbeFailure } from '../result/failure.ts';
 
-/** A server's limit on how long it waits for a client is hardly ever shorter. */
-const SHORTEST_IDLE_LIMIT_MS = 500;
-
 /** Whether a lost uplink would explain the failure, so that `self_check` has the last word on it. */
 export const needsSelfCheck = (failure: ProbeFailure | undefined): boolean => failure?.exchange === 'unanswered';
 
@@ -13,8 +10,7 @@ export const isWorthRetrying = (failure: ProbeFailure): boolean => failure.fault
 
 /** Throws a Refusal if the time that Sonde has lost would explain the failure. */
 export function requireVerdict({ exchange }: ProbeFailure, { scope: { clock } }: Probe): void {
-  const refusal =
-    exchange !== 'finished' && clock.refusal(exchange === 'unfinished' ? SHORTEST_IDLE_LIMIT_MS : undefined);
+  const refusal = clock.refusal(exchange);
   if (refusal) throw refusal;
 }
 

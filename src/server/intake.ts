@@ -7,12 +7,22 @@ import { STARTS_PER_SLICE } from '../runner/run.ts';
 /** If the accept queue stays full for longer, probes start beside it, one for each connection. */
 const MAX_HOLD_MS = 1000;
 
-const waiting: (() => void)[] = [];
+/** By request. They take turns, so that one with a thousand targets does not hold up the others. */
+const waiting = new Map<object, (() => void)[]>();
 /** When the accept queue was last known to be empty. Undefined while it is. */
 let backlogSince: number | undefined;
 let hasAccepted = false;
 let starts = 0;
 let isWatching = false;
+
+function startNext(): void {
+  const [next] = waiting;
+  if (!next) return;
+  const [request, queue] = next;
+  queue.shift()?.();
+  waiting.delete(request);
+  if (queue.length) waiting.set(request, queue);
+}
 
 function endOfTurn(): void {
   if (!hasAccepted) backlogSince = undefined;
@@ -20,9 +30,9 @@ function endOfTurn(): void {
   const allowed =
     backlogSince === undefined ? STARTS_PER_SLICE : Number(performance.now() - backlogSince > MAX_HOLD_MS);
   starts = 0;
-  for (const start of waiting.splice(0, allowed)) start();
+  for (let count = 0; count < allowed; count++) startNext();
   isWatching = false;
-  if (waiting.length || backlogSince !== undefined) watchTurn();
+  if (waiting.size || backlogSince !== undefined) watchTurn();
 }
 
 function watchTurn(): void {
@@ -40,9 +50,11 @@ export function noteAccepted(): void {
   watchTurn();
 }
 
-/** Undefined if a probe may start at once. */
-export function turnToStart(): Promise<void> | undefined {
+/** Undefined if a probe of that request may start at once. */
+export function turnToStart(request: object): Promise<void> | undefined {
   watchTurn();
-  if (!waiting.length && backlogSince === undefined && starts++ < STARTS_PER_SLICE) return undefined;
-  return new Promise((resolve) => waiting.push(resolve));
+  if (!waiting.size && backlogSince === undefined && starts++ < STARTS_PER_SLICE) return undefined;
+  const queue = waiting.get(request) ?? [];
+  waiting.set(request, queue);
+  return new Promise((resolve) => queue.push(resolve));
 }

@@ -1,11 +1,11 @@
 import type { Context } from 'koa';
-import { NOTICEABLE_MS, Task } from '../context/scheduler.ts';
+import { NOTICEABLE_MS } from '../context/scheduler.ts';
 import { Refusal } from '../result/failure.ts';
 import { clip } from '../result/redactor.ts';
 import type { Health, ProbeResult } from '../result/result.ts';
 import type { Component } from '../runner/component.ts';
 import { timeoutMsFor } from '../runner/module.ts';
-import { type ProbeRequest, type Running, STARTS_PER_SLICE } from '../runner/run.ts';
+import type { ProbeRequest, Running } from '../runner/run.ts';
 import { runSuite } from '../runner/suite.ts';
 import { earliestArrival, turnToStart } from './intake.ts';
 import type { ServerState } from './state.ts';
@@ -29,7 +29,6 @@ const availableMs = (context: Context, state: ServerState): number =>
 /** The probes of one HTTP request. They are counted, logged and kept in the history, and they end when the request does. */
 export class RequestRuns {
   private readonly started: Running[] = [];
-  private readonly task = new Task();
   /** How long the request may have waited before it was read. */
   private readonly unreadMs = Math.max(0, performance.now() - earliestArrival());
   /** When the answer must be ready. */
@@ -52,9 +51,7 @@ export class RequestRuns {
   /** Waits for a probe's turn. Gives how much of its timeout it must do without, for the answer to be in time. */
   private async lateness({ timeoutMs }: ProbeRequest): Promise<number> {
     const askedAt = performance.now();
-    this.task.spend(1 / STARTS_PER_SLICE);
-    if (this.task.mustPause) await this.task.pause();
-    await turnToStart();
+    await turnToStart(this);
     const now = performance.now();
     const waitedMs = this.unreadMs + now - askedAt;
     if (waitedMs <= NOTICEABLE_MS) return 0;

@@ -31,7 +31,7 @@ it('makes large bodies wait for room, lets one and the small ones go on, and cou
     reserveBody(small, MEBIBYTE),
   ]).toEqual(Array(3).fill(undefined));
   const [served, refused] = [reserveBody(patient, 3 * MEBIBYTE), reserveBody(impatient, 3 * MEBIBYTE)];
-  impatient.close(impatient.clock.refusalAtDeadline());
+  impatient.close(impatient.clock.refusalAtDeadline('unfinished'));
   await expect(refused).rejects.toMatchObject({ kind: 'overloaded' });
   first.close();
   await expect(served).resolves.toBeUndefined();

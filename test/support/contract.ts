@@ -1,7 +1,8 @@
 import { beforeAll, describe, expect, it } from 'vitest';
 import { PROBERS } from '../../src/probers/index.ts';
 import { COMMON_METRICS } from '../../src/runner/run.ts';
-import { eventually } from './process.ts';
+import { canLimitDescriptors, verdictWithDescriptors } from './descriptors.ts';
+import { eventually, startExporter } from './process.ts';
 import { moduleOf, probe, startSonde } from './sonde.ts';
 
 /** Bytes that have broken exposition formats. */
@@ -52,6 +53,39 @@ export function proberContract(name, setUp, title = name) {
       await expect(scrape).rejects.toThrow();
       await eventually(() => expect(hanging.openSockets()).toBe(0));
       await eventually(() => expect(sonde.logs.join('')).toContain('the scraper hung up'));
+    });
+
+    describe('gives no verdict on Sonde’s own trouble', () => {
+      let sonde;
+      beforeAll(async () => {
+        const brief = { timeout: '1s' };
+        const modules = {
+          healthy: module(healthy.settings),
+          hanging: module(hanging.settings, brief),
+          inverted: module(hanging.settings, { ...brief, expect_failure: true }),
+        };
+        sonde = await startExporter({ modules });
+        return sonde.stop;
+      });
+
+      // It comes first, while the libraries and threads that a probe needs are not there yet.
+      it.runIf(canLimitDescriptors)('when it is short of descriptors, and recovers', async () => {
+        const verdicts = [];
+        for (const free of [0, 1, 2, 4])
+          verdicts.push(await verdictWithDescriptors(sonde, free, 'healthy', healthy.target));
+        expect(verdicts[0]).toBe('HTTP 503');
+        expect(verdicts.filter((verdict) => verdict !== 'up' && verdict !== 'HTTP 503')).toEqual([]);
+        expect((await sonde.ask('healthy', healthy.target)).verdict).toBe('up');
+      });
+
+      it('when it is paused', async () => {
+        const answers = Promise.all(['hanging', 'inverted'].map((name) => sonde.ask(name, hanging.target)));
+        await eventually(async () =>
+          expect(await (await fetch(`${sonde.url}/metrics`)).text()).toMatch(/^sonde_probes_in_flight 2/m),
+        );
+        await sonde.pause(700);
+        expect((await answers).map(({ verdict }) => verdict)).toEqual(['HTTP 503', 'HTTP 503']);
+      });
     });
 
     it('fails only the probe on a nonsensical target', async () => {

@@ -88,5 +88,17 @@ export async function startExporter(config, { command = SONDE, flags = [], port,
     parseExposition(
       await (await fetch(`${url}/probe?module=${module}&target=${encodeURIComponent(target)}${query}`)).text(),
     );
-  return Object.assign(started, { file, url, port: bound, probe });
+  /** Like `probe`, but the verdict may be `HTTP 503`. */
+  async function ask(module, target, init = {}) {
+    const response = await fetch(`${url}/probe?module=${module}&target=${encodeURIComponent(target)}`, init);
+    const text = await response.text();
+    return response.ok ? parseExposition(text) : { verdict: `HTTP ${response.status}`, message: text };
+  }
+  /** Stops the process for a while, as a CPU limit or a move to another host does. */
+  async function pause(ms) {
+    started.child.kill('SIGSTOP');
+    await sleep(ms);
+    started.child.kill('SIGCONT');
+  }
+  return Object.assign(started, { file, url, port: bound, probe, ask, pause });
 }

@@ -93,7 +93,7 @@ export const serveH2c = (handler, where = {}) => serveRequests(http2.createServe
 export const serveTcp = (onSocket, where = {}) => listen(net.createServer(onSocket), where);
 
 /** Just enough of a mail server to get as far as TLS. */
-export const serveSmtp = ({ key, cert }) =>
+export const serveSmtp = ({ key, cert }, where = {}) =>
   serveTcp((socket) => {
     socket.write('220 mail\r\n');
     socket.on('data', function onLine(line) {
@@ -101,7 +101,7 @@ export const serveSmtp = ({ key, cert }) =>
       socket.off('data', onLine).write('220 go\r\n');
       new tls.TLSSocket(socket, { isServer: true, key, cert }).on('error', () => {});
     });
-  });
+  }, where);
 
 export const serveSilence = (where = {}) => serveTcp((socket) => socket.resume(), where);
 

@@ -2,7 +2,7 @@ import { Console } from 'node:console';
 import { Duplex, Writable } from 'node:stream';
 import { reserveBody } from '../../context/memory.ts';
 import type { Connection } from '../../net/connection.ts';
-import { messageOf, ProbeFailure } from '../../result/failure.ts';
+import { messageOf, ProbeFailure, refusalIn } from '../../result/failure.ts';
 import type { ServerError } from './driver.ts';
 
 /** The most that a byte takes once it is parsed, as it does in a JSON column full of `{}`. */
@@ -67,7 +67,12 @@ export class Relay {
   }
 
   readonly fail = (error: unknown): void => {
-    this.reject?.(error instanceof Error ? (this.protocol.explain(error) ?? this.violation(messageOf(error))) : error);
+    // A library may load a part of itself only now, and find no descriptor for that.
+    this.reject?.(
+      error instanceof Error
+        ? (refusalIn(error) ?? this.protocol.explain(error) ?? this.violation(messageOf(error)))
+        : error,
+    );
   };
 
   violation(detail: string | Buffer): ProbeFailure {
