@@ -1,11 +1,11 @@
 import type { Probe } from '../context/probe.ts';
-import { type FactSchema, type Facts, fact, factGroup, timing } from '../result/facts.ts';
+import { type FactSchema, type Facts, fact, factGroup, main, timing } from '../result/facts.ts';
 
 export const PROBE_FACTS = {
   probe: factGroup({
     duration: timing('Seconds from the start of the probe to its checks'),
     target: fact('string', 'The target, without its password'),
-    address: fact('string', 'The IP address that was probed'),
+    address: main(fact('string', 'The IP address that was probed')),
   }),
 };
 

@@ -1,7 +1,7 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { LOG_FORMATS, type LogFormat } from '../output/logger.ts';
 import { messageOf } from '../result/failure.ts';
-import { LEVELS, type Level } from '../result/log.ts';
+import { LEVELS, type Level, levelNamed } from '../result/log.ts';
 import { parseDuration, parseSize } from '../schema/units.ts';
 
 export interface ProbeFlags {
@@ -91,6 +91,12 @@ function memorySize(text: string): number {
   }
 }
 
+function logLevel(text: string): Level {
+  const level = levelNamed(text);
+  if (!level) throw new InvalidArgumentError(`Allowed choices are ${LEVELS.join(', ')}.`);
+  return level;
+}
+
 const configFile = () =>
   new Option(
     '--config.file <path>',
@@ -134,7 +140,10 @@ export const SERVER_OPTIONS = [
   )
     .argParser(wholeNumber)
     .default(100),
-  new Option('--log.level <level>', 'The least severe lines of the server to log.').choices(LEVELS).default('info'),
+  new Option('--log.level <level>', 'The least severe lines of the server to log.')
+    .choices(LEVELS)
+    .argParser(logLevel)
+    .default('info'),
   new Option('--log.prober <level>', 'The same for probes: a failure is an error, and each step is debug.').default(
     'info',
   ),

@@ -1,6 +1,8 @@
 // The flags of `sonde probe` that change the module: --set, --check, -H, -k and --ca-file.
+
 import { resolve } from 'node:path';
 import type { ModuleBuilder } from '../config/module-builder.ts';
+import { keySchema } from '../schema/field.ts';
 import { readNamedFile } from '../schema/files.ts';
 import type { ProbeFlags } from './flags.ts';
 
@@ -37,7 +39,11 @@ function setHeaders(builder: ModuleBuilder, given: readonly string[]): void {
     // Sonde sends a User-Agent of its own unless the module has an empty one.
     const isKept = values.length > 0 || /^user-agent$/i.test(name);
     const joined = values.join(/^cookie$/i.test(name) ? '; ' : ', ');
-    builder.set(`-H ${name}`, path, !isKept ? undefined : builder.prober === 'grpc' ? values : joined);
+    builder.set(
+      `-H ${name}`,
+      path,
+      !isKept ? undefined : keySchema(setting.schema, name).type === 'array' ? values : joined,
+    );
   }
 }
 

@@ -13,7 +13,7 @@ import { applyFlags } from './module-flags.ts';
 import { loadConfig, paintForOutput, probeRunner, withTelemetry } from './one-shot.ts';
 import { print } from './print.ts';
 import { moduleFile } from './print-module.ts';
-import { moduleForScheme, requireDnsAnswer } from './schemes.ts';
+import { moduleForScheme, type SchemeModule } from './schemes.ts';
 
 const DEFAULT_TIMEOUT_MS = 10_000;
 
@@ -32,10 +32,16 @@ function namedModule({ modules }: Config, name: string): Module {
   throw new Error(`there is no module "${name}"${didYouMeanOrList(name, modules.keys())}`);
 }
 
-function withFlags(builder: ModuleBuilder, flags: ProbeFlags, config: Config | undefined): Module {
+function withFlags(
+  builder: ModuleBuilder,
+  flags: ProbeFlags,
+  config: Config | undefined,
+  complete?: SchemeModule['complete'],
+): Module {
   if (flags['print-module'] && flags.timeout) builder.set('--timeout', ['timeout'], `${flags.timeout / 1000}s`);
   applyFlags(builder, flags);
-  if (!flags.module && builder.prober === 'dns') requireDnsAnswer(builder);
+  const further = complete?.(builder.valueAt([builder.prober]) as Record<string, unknown>) ?? {};
+  for (const [key, value] of Object.entries(further)) builder.set('', [builder.prober, key], value);
   return builder.build(config?.targetPolicy);
 }
 
@@ -63,10 +69,10 @@ function plan(targets: readonly string[], flags: ProbeFlags): { planned: Planned
   const isHttp = wanted.some(({ name }) => name === DEFAULT_MODULE);
   const config = flags['config.file'] ? loadConfig(flags['config.file']) : isHttp ? defaultConfig() : undefined;
   const built = new Map<string, Module>();
-  const planned = wanted.map(({ name, written, target, typed }) => {
+  const planned = wanted.map(({ name, written, target, typed, complete }) => {
     const base = (name === DEFAULT_MODULE && config?.modules.get(name)) || { name, written };
     const key = JSON.stringify([name, written]);
-    const module = built.get(key) ?? withFlags(new ModuleBuilder(base), flags, config);
+    const module = built.get(key) ?? withFlags(new ModuleBuilder(base), flags, config, complete);
     built.set(key, module);
     if (target !== typed) module.prober.parseTarget(target, module.settings);
     return { module, target, typed };

@@ -6,14 +6,15 @@ import { describeBytes, limitMemory } from '../context/memory.ts';
 import { stalls } from '../context/stalls.ts';
 import { Logger, PlainLogger } from '../output/logger.ts';
 import { messageOf } from '../result/failure.ts';
-import { LEVELS } from '../result/log.ts';
+import { LEVELS, levelNamed } from '../result/log.ts';
 import { ConcurrencyLimit, defaultConcurrency } from '../server/concurrency-limit.ts';
 import { ExporterMetrics } from '../server/exporter-metrics.ts';
 import { History } from '../server/history.ts';
 import { parseListenAddress, systemdSockets } from '../server/listen.ts';
 import { RefusalLog } from '../server/refusal-log.ts';
 import { routePrefixFor } from '../server/route-prefix.ts';
-import { startServer } from '../server/server.ts';
+import { type RunningServer, startServer } from '../server/server.ts';
+import type { ServerState } from '../server/state.ts';
 import { TargetStates, targetsThatFit } from '../server/target-states.ts';
 import { WebConfigSource } from '../server/web/source.ts';
 import { WorkerPool } from '../server/workers/pool.ts';
@@ -27,8 +28,10 @@ const MAX_EXIT_MS = 3000;
 
 const stopSignal = (): Promise<unknown> => Promise.race([once(process, 'SIGTERM'), once(process, 'SIGINT')]);
 
+const workerCount = ({ workers }: ServerFlags): number => (workers > 1 ? workers : 0);
+
 function probeLoggerFor(flags: ServerFlags, logger: Logger): Logger {
-  const level = LEVELS.find((name) => name === flags['log.prober'].toLowerCase());
+  const level = levelNamed(flags['log.prober']);
   if (!level)
     logger.log('warn', `--log.prober must be one of ${LEVELS.join(', ')}; using info`, { given: flags['log.prober'] });
   return new Logger(level ?? 'info', flags['log.format']);
@@ -49,6 +52,45 @@ function shareMemory(flags: ServerFlags, processes: number, logger: Logger): num
   return limit / processes;
 }
 
+/** What the whole process has only one of. */
+interface Surroundings {
+  readonly logger: Logger;
+  readonly probeLogger: Logger;
+  readonly telemetry?: Telemetry;
+  /** What each process may take. */
+  readonly memoryBytes?: number;
+}
+
+/** Puts the exporter together, and listens. The tests start it through this too. */
+export async function startExporter(
+  flags: ServerFlags,
+  store: ConfigStore,
+  web: WebConfigSource | undefined,
+  { logger, probeLogger, telemetry, memoryBytes }: Surroundings,
+): Promise<RunningServer & { state: ServerState }> {
+  const concurrency = new ConcurrencyLimit(flags['probe.max-concurrency'] ?? defaultConcurrency());
+  const workers = new WorkerPool(workerCount(flags), store, logger, memoryBytes);
+  const state = {
+    store,
+    concurrency,
+    workers,
+    logger,
+    probeLogger,
+    telemetry,
+    history: new History(flags['history.limit']),
+    targets: new TargetStates(flags['history.limit'] ? targetsThatFit() : 0),
+    refusals: new RefusalLog(logger),
+    metrics: new ExporterMetrics({ store, concurrency, workers }),
+    timeoutOffsetSeconds: flags['timeout-offset'],
+    routePrefix: routePrefixFor(flags['web.external-url'], flags['web.route-prefix']),
+    isShuttingDown: false,
+  };
+  const targets = flags['web.systemd-socket']
+    ? systemdSockets(process.env)
+    : (flags['web.listen-address'] ?? [':9115']).map(parseListenAddress);
+  return { ...(await startServer(state, targets, web)), state };
+}
+
 async function run(flags: ServerFlags, logger: Logger, probeLogger: Logger, telemetry?: Telemetry): Promise<number> {
   const store = new ConfigStore(flags['config.file'] ?? [defaultConfigFile()], logger);
   if (store.load().length) return 1;
@@ -67,35 +109,16 @@ async function run(flags: ServerFlags, logger: Logger, probeLogger: Logger, tele
     logger.log('error', 'Unexpected error; please report it', { err: error?.stack ?? messageOf(error) }),
   );
 
-  const concurrency = new ConcurrencyLimit(flags['probe.max-concurrency'] ?? defaultConcurrency());
-  const workerCount = flags.workers > 1 ? flags.workers : 0;
-  const workers = new WorkerPool(workerCount, store, logger, shareMemory(flags, workerCount + 1, logger));
-  const state = {
-    store,
-    concurrency,
-    workers,
-    logger,
-    probeLogger,
-    telemetry,
-    history: new History(flags['history.limit']),
-    targets: new TargetStates(flags['history.limit'] ? targetsThatFit() : 0),
-    refusals: new RefusalLog(logger),
-    metrics: new ExporterMetrics({ store, concurrency, workers }).watchProcess(),
-    timeoutOffsetSeconds: flags['timeout-offset'],
-    routePrefix: routePrefixFor(flags['web.external-url'], flags['web.route-prefix']),
-    isShuttingDown: false,
-  };
-  const targets = flags['web.systemd-socket']
-    ? systemdSockets(process.env)
-    : (flags['web.listen-address'] ?? [':9115']).map(parseListenAddress);
+  const memoryBytes = shareMemory(flags, workerCount(flags) + 1, logger);
   const firstSignal = stopSignal();
-  const server = await startServer(state, targets, web);
-
+  const { state, stop } = await startExporter(flags, store, web, { logger, probeLogger, telemetry, memoryBytes });
+  state.metrics.watchProcess();
   stalls.start();
+
   await firstSignal;
   logger.log('info', 'Stopping once the running probes have finished');
-  await Promise.race([server.stop(), stopSignal()]);
-  workers.close();
+  await Promise.race([stop(), stopSignal()]);
+  state.workers.close();
   setTimeout(() => process.exit(0), MAX_EXIT_MS);
   return 0;
 }

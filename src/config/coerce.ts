@@ -51,7 +51,7 @@ function numberIn(source: string): number | undefined {
 
 /** Text as the type that `schema` wants, if it can be read so. A quoted number or `true` stays text. */
 export function typedText(source: string, { type, format }: Schema, isPlain = true): unknown {
-  if (isPlain && (type === 'boolean' || !type) && /^(true|True|TRUE|false|False|FALSE)$/.test(source))
+  if (isPlain && (!type || [type].flat().includes('boolean')) && /^(true|True|TRUE|false|False|FALSE)$/.test(source))
     return source.length === 4;
   if (type === 'boolean' && (TRUE.test(source) || FALSE.test(source))) return TRUE.test(source);
   // In JSON data, `01234` is more likely a postcode than an octal number.

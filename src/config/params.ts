@@ -1,61 +1,60 @@
+// `allow_params`: the settings of a prober that a request may change.
 import { LRUCache } from 'lru-cache';
 import type { Prober } from '../probers/prober.ts';
-import { Refusal } from '../result/failure.ts';
+import { messageOf, Refusal } from '../result/failure.ts';
 import { isSensitiveName } from '../result/redactor.ts';
 import type { Module } from '../runner/module.ts';
-import { ConfigPath, isUnder, Problems } from '../schema/config-path.ts';
-import type { Schema } from '../schema/field.ts';
+import type { ConfigPath } from '../schema/config-path.ts';
+import { keySchema } from '../schema/field.ts';
 import { didYouMean } from '../schema/suggest.ts';
 import { typedText } from './coerce.ts';
-import { withValue } from './plain-data.ts';
-import { validate } from './validate.ts';
+import { ConfigError } from './document.ts';
+import { findSetting, Overrides, type Setting } from './overrides.ts';
 
 const MAX_VALUE_LENGTH = 4096;
 const MAX_VALUES = 100;
-// Whoever sets these chooses what Sonde reads, whom it trusts, or where its credentials go.
-const GUARDED =
-  /proxy|_ref$|^(basic_auth|digest_auth|authorization|oauth2|http_headers|ca|cert|insecure_skip_verify|context)$/;
+// Of the keys that probers share. Whoever sets these chooses whom Sonde trusts, or where its credentials go.
+const GUARDED = /proxy|_ref$|^(basic_auth|authorization|oauth2|http_headers|ca|cert|insecure_skip_verify)$/;
 
-/** The schema of the setting that a parameter such as `method` or `headers.X-Tenant` sets. Throws if it may not be set. */
-function settableSchema(name: string, prober: Prober): Schema {
+/** The setting that a parameter such as `method` or `headers.X-Tenant` sets. Throws if it may not be set. */
+function settable(name: string, prober: Prober): Setting {
+  const keys = name.split('.');
+  const setting = findSetting(prober.settings.schema, keys);
   let schema = prober.settings.schema;
-  let isGuarded = prober.guardedKeys?.includes(name.split('.')[0] as string) ?? false;
-  for (const key of name.split('.')) {
+  let isGuarded = prober.guardedKeys?.includes(keys[0] as string) ?? false;
+  for (const key of setting ? setting.path.map(String) : keys) {
     const known = Object.keys(schema.properties ?? {});
-    const child = known.includes(key) ? schema.properties?.[key] : schema.additionalProperties;
-    if (!child) throw new Error(`the ${prober.name} prober has no setting "${name}"${didYouMean(key, known)}`);
+    if (!known.includes(key) && !schema.additionalProperties)
+      throw new Error(`the ${prober.name} prober has no setting "${name}"${didYouMean(key, known)}`);
     isGuarded ||= known.includes(key) ? GUARDED.test(key) : isSensitiveName(key);
-    schema = child;
+    schema = keySchema(schema, key);
   }
   const { type, format, writeOnly } = schema.items ?? schema;
   if (isGuarded || writeOnly || format === 'file' || format === 'url') {
     throw new Error(`"${name}" can never be set by a parameter: it is a file, a secret, a proxy or a matter of trust`);
   }
   if (type === 'object') throw new Error(`"${name}" is a block: name a setting inside it, as in ${name}.key`);
-  return schema;
+  return setting as Setting;
 }
 
-function readWith(prober: Prober, written: unknown, given: [name: string, schema: Schema, values: string[]][]): object {
-  let data = written;
-  for (const [name, schema, values] of given) {
-    if (values.length > (schema.items ? MAX_VALUES : 1) || values.some((value) => value.length > MAX_VALUE_LENGTH)) {
+type Given = [name: string, setting: Setting, values: string[]];
+
+function readWith(prober: Prober, written: unknown, given: readonly Given[]): object {
+  const overrides = new Overrides(prober.settings, written);
+  for (const [name, { path, schema }, values] of given) {
+    if (values.length > (schema.items ? MAX_VALUES : 1) || values.some((value) => value.length > MAX_VALUE_LENGTH))
       throw new Refusal(
         'bad_request',
         `the parameter ${name} is given too often, or is over ${MAX_VALUE_LENGTH} characters`,
       );
-    }
     const typed = values.map((value) => typedText(value, schema.items ?? schema));
-    data = withValue(data, name.split('.'), schema.items ? typed : typed[0]);
+    overrides.set(`the parameter ${name} is not valid`, path, schema.items ? typed : typed[0]);
   }
-  const problems = new Problems();
-  const settings = prober.settings.read(validate(data, prober.settings.schema, problems), new ConfigPath(problems));
-  // A warning about a parameter is an error. Only files are read as leniently as blackbox_exporter reads them.
-  const problem = problems.all.find(
-    ({ severity, path }) => severity === 'error' || given.some(([name]) => isUnder(path, name.split('.'))),
-  );
-  if (problem)
-    throw new Refusal('bad_request', `the parameter ${problem.path.join('.')} is not valid: ${problem.message}`);
-  return settings as object;
+  try {
+    return overrides.read() as object;
+  } catch (error) {
+    throw error instanceof ConfigError ? new Refusal('bad_request', error.errors.slice(0, 1).join()) : error;
+  }
 }
 
 /** Checks `allow_params`, and gives the module's `settingsFor`. `written` is the prober's block as plain data. */
@@ -68,9 +67,9 @@ export function readParams(
 ): Module['settingsFor'] {
   const allowed = names.flatMap((name, index) => {
     try {
-      return name ? [[name, settableSchema(name, prober)] as const] : [];
+      return name ? [[name, settable(name, prober)] as const] : [];
     } catch (error) {
-      at.child(index).error((error as Error).message);
+      at.child(index).error(messageOf(error));
       return [];
     }
   });
@@ -79,7 +78,7 @@ export function readParams(
   return (query) => {
     const given = allowed
       .filter(([name]) => query.has(name))
-      .map(([name, schema]): [string, Schema, string[]] => [name, schema, query.getAll(name)]);
+      .map(([name, setting]): Given => [name, setting, query.getAll(name)]);
     if (!given.length) return settings;
     const key = JSON.stringify(given.map(([name, , values]) => [name, values]));
     const found = built.get(key) ?? readWith(prober, written, given);

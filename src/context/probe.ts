@@ -1,10 +1,10 @@
-import type { Facts } from '../result/facts.ts';
+import type { Facts, NamedFact, Observed } from '../result/facts.ts';
 import { type Cause, type Phase, ProbeFailure, type Reason } from '../result/failure.ts';
 import type { ProbeLog } from '../result/log.ts';
 import { Samples } from '../result/metric.ts';
 import type { Redactor } from '../result/redactor.ts';
-import type { CheckResult, Extracted, Redirect, StepResult } from '../result/result.ts';
-import { type Step, Timeline } from '../result/timeline.ts';
+import type { CheckResult, Extracted, Redirect, StepResult, Summary } from '../result/result.ts';
+import { type Stage, Timeline } from '../result/timeline.ts';
 import { Clock } from './clock.ts';
 import { holdBytes } from './memory.ts';
 import { Scope } from './scope.ts';
@@ -66,6 +66,7 @@ export class Probe {
   readonly scope: Scope;
   readonly timeline: Timeline;
   readonly samples = new Samples();
+  readonly summary: Summary = {};
   readonly checks: CheckResult[] = [];
   readonly extracted: Extracted[] = [];
   /** The steps of a journey that have run. */
@@ -153,13 +154,16 @@ export class Probe {
       : failure;
   }
 
-  enter(step: Step, activity: string, at?: number): void {
-    this.timeline.enter(step, activity, at);
+  enter(stage: Stage, activity: string, at?: number): void {
+    this.timeline.enter(stage, activity, at);
     this.scope.clock.noteProgress();
   }
 
-  /** Adds to the facts under `name`, or with undefined takes them back. `describe` runs only if they are wanted. */
-  observe(name: string, describe: () => object | undefined): void {
+  /** Adds to a fact's fields, or with undefined takes them back. `describe` runs only if facts are wanted. */
+  observe<F extends NamedFact, Given extends Observed<F, Given> & object>(
+    { name }: F,
+    describe: () => Given | undefined,
+  ): void {
     this.observers.push([name, describe]);
   }
 
@@ -197,6 +201,7 @@ export class Probe {
   adopt(step: Probe): void {
     this.address = step.address;
     Object.assign(this.hints, step.hints);
+    Object.assign(this.summary, step.summary);
     this.samples.setAll(step.samples);
     this.observers.push(...step.observers);
   }

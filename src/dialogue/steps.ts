@@ -1,13 +1,12 @@
-import type { Probe } from '../context/probe.ts';
-import { type Expand, regexp } from '../match/regexp.ts';
-import { fact, factGroup } from '../result/facts.ts';
+import { regexp } from '../match/regexp.ts';
+import { fact, factGroup, main, named } from '../result/facts.ts';
 import { gauge } from '../result/metric.ts';
 import { atMostOne, block, type Infer, list } from '../schema/field.ts';
 import { bytes, flag, text } from '../schema/scalars.ts';
 
 export const failedDueToRegex = gauge('probe_failed_due_to_regex', '1 if a regular expression failed the probe');
 export const failedDueToBytes = gauge('probe_failed_due_to_bytes', '1 if expect_bytes failed the probe');
-export const expectInfo = gauge('probe_expect_info', 'What the `labels` of query_response steps captured', [
+export const expectInfo = gauge<string>('probe_expect_info', 'What the `labels` of query_response steps captured', [
   '(your own)',
 ]);
 
@@ -45,44 +44,10 @@ export const queryResponse = list(
   title: 'query_response',
 });
 
-const MAX_LABEL_LENGTH = 4096;
-const LINE_FEED = Buffer.from('\n');
-
-/** What a step sends; empty if nothing. */
-export function outgoing({ send, send_bytes }: DialogueStep, expand?: Expand): Buffer {
-  const line = expand ? expand(send) : send;
-  return line.length ? Buffer.concat([line, LINE_FEED]) : send_bytes;
-}
-
-/** As text if they are text, else as hex. */
-export const showBytes = (probe: Probe, bytes: Buffer): string =>
-  /^[ -~\t\r\n]*$/.test(bytes.toString('latin1')) ? probe.redactor.quote(bytes) : `0x${bytes.toString('hex', 0, 100)}`;
-
-export const DIALOGUE_FACTS = {
-  dialogue: factGroup({
-    lines: fact('strings', 'The line or message that each `expect` matched'),
+export const DIALOGUE_FACTS = named(
+  'dialogue',
+  factGroup({
+    lines: main(fact('strings', 'The line or message that each `expect` matched')),
     labels: fact('map', 'What the `labels` of the steps captured'),
   }),
-};
-
-/** Gathers what the steps matched, and their labels in one series. */
-export class Captures {
-  private readonly lines: Buffer[] = [];
-  private labels: Record<string, string> = {};
-
-  constructor(private readonly probe: Probe) {
-    probe.observe('dialogue', () => ({ lines: this.lines.map(String), labels: this.labels }));
-  }
-
-  add({ labels }: DialogueStep, matched: Buffer, expand: Expand): void {
-    this.lines.push(matched);
-    if (!labels.length) return;
-    const captured = labels.map(({ name, value }) => [
-      name,
-      this.probe.redactor.redact(expand(value).toString()).slice(0, MAX_LABEL_LENGTH),
-    ]);
-    this.labels = { ...this.labels, ...Object.fromEntries(captured) };
-    this.probe.samples.clear(expectInfo);
-    this.probe.samples.set(expectInfo, 1, this.labels);
-  }
-}
+);

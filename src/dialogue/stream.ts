@@ -1,30 +1,22 @@
-import type { Expand, Regexp } from '../match/regexp.ts';
+import type { Regexp } from '../match/regexp.ts';
 import type { Connection } from '../net/connection.ts';
 import { tlsConfig } from '../net/tls/context.ts';
 import type { TlsConnection } from '../net/tls/session.ts';
-import { asProbeFailure, ProbeFailure } from '../result/failure.ts';
+import { schemaOf } from '../result/facts.ts';
+import { asProbeFailure } from '../result/failure.ts';
 import { type CaProxy, prepareCaRequests } from '../revocation/ca-requests.ts';
 import { CHECK_REVOKED_METRICS, checkRevoked, checkRevokedKeys } from '../revocation/check-revoked.ts';
 import type { Values } from '../schema/field.ts';
 import { flag } from '../schema/scalars.ts';
 import { TLS_FACTS } from '../target/certificate-facts.ts';
 import { secure, TLS_METRICS } from '../target/tls.ts';
-import {
-  Captures,
-  DIALOGUE_FACTS,
-  type DialogueStep,
-  expectInfo,
-  failedDueToBytes,
-  failedDueToRegex,
-  outgoing,
-  queryResponse,
-  showBytes,
-} from './steps.ts';
+import { type Channel, converse, type Match, mismatch, showBytes } from './converse.ts';
+import { DIALOGUE_FACTS, expectInfo, failedDueToBytes, failedDueToRegex, queryResponse } from './steps.ts';
 
 export const DIALOGUE_ZEROED = [failedDueToRegex, failedDueToBytes];
 export const DIALOGUE_METRICS = [...DIALOGUE_ZEROED, expectInfo, ...TLS_METRICS, ...CHECK_REVOKED_METRICS];
 
-export const STREAM_FACTS = { ...DIALOGUE_FACTS, ...TLS_FACTS };
+export const STREAM_FACTS = schemaOf(DIALOGUE_FACTS, TLS_FACTS);
 
 export const dialogueKeys = {
   query_response: queryResponse,
@@ -41,7 +33,7 @@ export function prepareDialogue(settings: Dialogue): void {
 
 const NOTHING = 'it sent nothing';
 
-async function expectLine(connection: Connection, pattern: Regexp): Promise<[line: Buffer, expand: Expand]> {
+async function expectLine(connection: Connection, pattern: Regexp): Promise<Match> {
   const { probe, peer } = connection;
   let seen: string | undefined;
   function explainSilence(error: unknown): never {
@@ -51,19 +43,17 @@ async function expectLine(connection: Connection, pattern: Regexp): Promise<[lin
     // A peer that has answered, and then waits for the next command, is not slow.
     if (!seen || failure.reason !== 'timeout' || failure.fault !== 'target') throw error;
     const message = `${peer} sent no line that matches ${pattern} before the timeout (${seen})`;
-    throw new ProbeFailure('expect_mismatch', message, 'validate');
+    throw mismatch(probe, undefined, message);
   }
   for (;;) {
     probe.enter('request', `waiting for a line from ${peer} that matches ${pattern} (${seen ?? NOTHING})`);
     const line = await connection.readLine().catch(explainSilence);
-    if (!line) {
-      probe.samples.set(failedDueToRegex, 1);
-      throw new ProbeFailure(
-        'expect_mismatch',
+    if (!line)
+      throw mismatch(
+        probe,
+        failedDueToRegex,
         `${peer} closed the connection without a line that matches ${pattern} (${seen ?? NOTHING})`,
-        'validate',
       );
-    }
     const excerpt = probe.redactor.excerpt(line);
     const expand = await pattern.match(probe.scope, line);
     probe.log.debug(expand ? 'Read a line that matches' : 'Read a line', { line: excerpt, expect: pattern.source });
@@ -86,27 +76,13 @@ async function expectBytes(connection: Connection, expected: Buffer): Promise<vo
       got = Buffer.concat([got, chunk.subarray(0, missing)]);
     }
     if (chunk && got.equals(expected.subarray(0, got.length))) continue;
-    probe.samples.set(failedDueToBytes, 1);
-    throw new ProbeFailure(
-      'expect_mismatch',
+    throw mismatch(
+      probe,
+      failedDueToBytes,
       `${peer} sent ${show(got)}${chunk ? '' : ' and closed'}; wanted ${show(expected)}`,
-      'validate',
     );
   }
   probe.log.debug('Read the expected bytes', { count: got.length });
-}
-
-async function runStep(connection: Connection, step: DialogueStep, index: number, captures: Captures): Promise<void> {
-  const { probe } = connection;
-  const match = step.expect && (await expectLine(connection, step.expect));
-  if (match) captures.add(step, ...match);
-  if (step.expect_bytes.length) await expectBytes(connection, step.expect_bytes);
-  const bytes = outgoing(step, match?.[1]);
-  if (!bytes.length) return;
-  probe.enter('request', `sending to ${connection.peer}`);
-  // Dialogues log in, so what is sent stays out of the log.
-  probe.log.debug('Sending', { step: index, bytes: bytes.length });
-  await connection.send(bytes);
 }
 
 /** Runs `tls` and `query_response` on a new connection. `host` is the name to verify if no other is set. */
@@ -117,15 +93,23 @@ export async function runDialogue(
   caProxy?: CaProxy,
 ): Promise<void> {
   const { probe } = plain;
-  const captures = new Captures(probe);
   let session: TlsConnection | undefined;
+  const current = () => session?.connection ?? plain;
+  const channel = {
+    lineEnd: '\n',
+    expect: (pattern) => expectLine(current(), pattern),
+    expectBytes: (expected) => expectBytes(current(), expected),
+    send(bytes) {
+      probe.enter('request', `sending to ${plain.peer}`);
+      return current().send(bytes);
+    },
+    async startTls() {
+      session = await secure(current(), settings.tls_config, host);
+    },
+  } satisfies Channel;
   try {
-    if (settings.tls) session = await secure(plain, settings.tls_config, host);
-    for (const [index, step] of settings.query_response.entries()) {
-      const connection = session?.connection ?? plain;
-      await runStep(connection, step, index, captures);
-      if (step.starttls) session = await secure(connection, settings.tls_config, host);
-    }
+    if (settings.tls) await channel.startTls();
+    await converse(probe, channel, settings.query_response);
     if (session) await session.connection.end();
   } finally {
     if (session && settings.check_revoked) await checkRevoked(probe, session, caProxy);

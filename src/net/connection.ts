@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { TLSSocket } from 'node:tls';
+import { keepReadingAfterFailedWrite } from '../context/patches.ts';
 import type { Probe } from '../context/probe.ts';
 import { ProbeFailure } from '../result/failure.ts';
 import type { Endpoint } from './address.ts';
@@ -37,22 +38,9 @@ export class Connection {
       if (!this.ended) this.error ??= socketFailure(error, this.peer, this.mayRenegotiate);
       this.wake?.();
     });
-    this.keepReadingAfterFailedWrite();
-  }
-
-  /**
-   * A server may answer and close before it has read all of a request. Node.js destroys a socket when a write fails,
-   * and the answer with it, so the failure is kept from Node.js until all has been read.
-   */
-  private keepReadingAfterFailedWrite(): void {
-    const { socket } = this;
-    const { _write }: Duplex = Object.getPrototypeOf(socket);
-    socket._writev = undefined;
-    socket._write = (chunk, encoding, done) =>
-      _write.call(socket, chunk, encoding, (error) => {
-        this.writeError ??= error ?? undefined;
-        done();
-      });
+    keepReadingAfterFailedWrite(socket, (error) => {
+      this.writeError ??= error;
+    });
   }
 
   /** Our end of a TCP connection. */

@@ -1,10 +1,10 @@
 // The header with which a load balancer tells a server who the client is, as in HAProxy's proxy-protocol.txt.
 
+import { uint16be, vector } from '../result/bytes.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
 import type { Values } from '../schema/field.ts';
 import { oneOf } from '../schema/scalars.ts';
 import { type Endpoint, familyOf, ipBytes, ipText } from './address.ts';
-import { uint16be, vector } from './bytes.ts';
 import type { ProxySettings } from './proxy/settings.ts';
 
 const V2_SIGNATURE = Buffer.from('\r\n\r\n\0\r\nQUIT\n');

@@ -1,20 +1,11 @@
 import type { ProbeResult, StepResult } from '../result/result.ts';
-import { PHASE_OF_STEP, type Span } from '../result/timeline.ts';
+import { PHASE_OF_STAGE, type Span } from '../result/timeline.ts';
 
 // What the terminal and the page both show of a result.
 
 const MAX_BARS = 40;
 /** A certificate with fewer days left is highlighted. */
 export const WARN_DAYS = 30;
-
-export interface CertificateSummary {
-  readonly subject: string;
-  readonly issuer: string;
-  readonly not_after: string;
-  readonly validity_days: number;
-  /** For the certificate prober. */
-  readonly source?: string;
-}
 
 export const milliseconds = (value: number): string =>
   value >= 1000 ? `${(value / 1000).toFixed(2)} s` : `${value.toFixed(1)} ms`;
@@ -34,13 +25,13 @@ export interface Bar {
 /** The stretches that are worth a bar. Sonde's own brief setting up and checking are not. */
 function phaseBars({ spans, failure }: ProbeResult): Bar[] {
   const total = spans.at(-1)?.endMs ?? 0;
-  const isWorthIt = ({ step, startMs, endMs }: Span) =>
-    (step !== 'setup' && step !== 'validate') || endMs - startMs > total / 5;
+  const isWorthIt = ({ stage, startMs, endMs }: Span) =>
+    (stage !== 'setup' && stage !== 'validate') || endMs - startMs > total / 5;
   const shown = spans.filter(isWorthIt).slice(0, MAX_BARS);
-  // A failure in the validate phase is not caused by any timed step, so no step is marked.
+  // A failure in the validate phase is not caused by any timed stage, so no stage is marked.
   const failed =
-    failure && failure.phase !== 'validate' && shown.findLast(({ step }) => PHASE_OF_STEP[step] === failure.phase);
-  return shown.map((span) => ({ ...span, label: span.step, hasFailed: span === failed }));
+    failure && failure.phase !== 'validate' && shown.findLast(({ stage }) => PHASE_OF_STAGE[stage] === failure.phase);
+  return shown.map((span) => ({ ...span, label: span.stage, hasFailed: span === failed }));
 }
 
 function stepBar({ name, startMs, endMs, method, url, status, failure }: StepResult): Bar {
@@ -58,18 +49,17 @@ function stepBar({ name, startMs, endMs, method, url, status, failure }: StepRes
 export const waterfall = (result: ProbeResult): { title: string; bars: Bar[] } =>
   result.steps ? { title: 'Steps', bars: result.steps.map(stepBar) } : { title: 'Phases', bars: phaseBars(result) };
 
-/** Empty unless the result has its facts. */
-export function certificatesOf({ facts }: ProbeResult): CertificateSummary[] {
-  const { certificates, tls } = (facts ?? {}) as {
-    certificates?: CertificateSummary[];
-    tls?: { chain?: CertificateSummary[] };
-  };
-  return certificates ?? tls?.chain ?? [];
-}
+/** The stored certificates, or else the server's. Their days are counted from `at`, in Unix milliseconds. */
+export const certificatesOf = ({ summary: { stored, tls } }: ProbeResult, at = Date.now()) =>
+  (stored ?? tls?.chain ?? []).map(({ notAfter, ...names }) => ({
+    ...names,
+    until: new Date(notAfter * 1000).toISOString().slice(0, 10),
+    days: Math.floor((notAfter * 1000 - at) / 86_400_000),
+  }));
 
-/** The distinct values that a label has in a metric's samples. */
-export const labelValues = ({ samples }: ProbeResult, metric: string, label: string) => [
-  ...new Set(samples.filter(({ name }) => name === metric).map(({ labels }) => labels?.[label])),
+export const certificateNotes = ({ summary: { revocation, findings } }: ProbeResult): string[] => [
+  ...(revocation ? [`revocation: ${revocation}`] : []),
+  ...(findings?.length ? [`findings: ${findings.join(', ')}`] : []),
 ];
 
 /** `days` is rounded down, so it is -1 just after the expiry. */

@@ -1,8 +1,15 @@
 import type { Health, ProbeResult } from '../result/result.ts';
 import { yamlText } from './debug.ts';
 import { escapeControls } from './logger.ts';
-import { mainFacts } from './main-facts.ts';
-import { certificatesOf, daysLeft, labelValues, milliseconds, traceText, WARN_DAYS, waterfall } from './summary.ts';
+import {
+  certificateNotes,
+  certificatesOf,
+  daysLeft,
+  milliseconds,
+  traceText,
+  WARN_DAYS,
+  waterfall,
+} from './summary.ts';
 
 const COLOURS = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 const BAR_WIDTH = 40;
@@ -33,20 +40,16 @@ function waterfallSection(result: ProbeResult, paint: Paint): string[] {
 }
 
 function certificates(result: ProbeResult, paint: Paint): string[] {
-  const notes = {
-    revocation: labelValues(result, 'probe_tls_revocation_info', 'status'),
-    findings: labelValues(result, 'probe_tls_finding_info', 'finding'),
-  };
   return [
     ...certificatesOf(result).flatMap((certificate) => {
-      const { subject, issuer, not_after, validity_days: days, source } = certificate;
+      const { subject, issuer, until, days, source } = certificate;
       const colour = days < 0 ? 'red' : days < WARN_DAYS ? 'yellow' : 'green';
       return [
         `${paint('plain', subject || '(no subject)')}  ${paint(colour, daysLeft(days))}`,
-        paint('dim', `  until ${not_after.slice(0, 10)}, from ${issuer}${source ? `, in ${source}` : ''}`),
+        paint('dim', `  until ${until}, from ${issuer}${source ? `, in ${source}` : ''}`),
       ];
     }),
-    ...Object.entries(notes).flatMap(([name, values]) => (values.length ? [`${name}: ${values.join(', ')}`] : [])),
+    ...certificateNotes(result),
   ];
 }
 
@@ -95,7 +98,7 @@ export function probeText(result: ProbeResult, paint: Paint, withFacts: boolean)
       : []),
     ...(trace ? [paint('dim', trace)] : []),
     ...section(paint, 'Redirects', redirects(result, paint)),
-    ...section(paint, 'Facts', withFacts ? [] : columns(mainFacts(result), paint)),
+    ...section(paint, 'Facts', withFacts ? [] : columns(result.summary.mainFacts ?? [], paint)),
     ...waterfallSection(result, paint),
     ...section(paint, 'Certificates', certificates(result, paint)),
     ...section(paint, 'Checks', checks(result, paint)),

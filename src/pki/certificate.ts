@@ -34,8 +34,8 @@ export class Certificate {
   readonly signed: Signed;
   private readonly keyAlgorithm: string;
   private key: KeyObject | null | undefined;
-  /** What is wrong with its form, although it can be read. */
-  readonly malformation?: string;
+  /** Whether the signature algorithm inside is the one outside. */
+  readonly namesOneAlgorithm: boolean;
   // A signature that is right stays right, so it is checked once for as long as both certificates are kept.
   private readonly checkedIssuers = new WeakMap<Certificate, boolean>();
 
@@ -47,7 +47,7 @@ export class Certificate {
     const fields = body.fields();
     this.version = (fields.optional(context(0))?.inner().number() ?? 0) + 1;
     this.serial = fields.next().expect(Tag.integer).content;
-    if (!fields.next().raw.equals(identifier.raw)) this.malformation = 'names two different signature algorithms';
+    this.namesOneAlgorithm = fields.next().raw.equals(identifier.raw);
     this.issuer = readName(fields.next());
     const validity = fields.next().fields();
     this.notBefore = validity.next().time();
@@ -60,8 +60,6 @@ export class Certificate {
     fields.optional(0x81);
     fields.optional(0x82);
     this.extensions = readExtensions(fields.optional(context(3))?.inner());
-    const oids = this.extensions.all.map(({ oid }) => oid);
-    if (new Set(oids).size < oids.length) this.malformation = 'has an extension twice';
     this.signed = signed;
   }
 

@@ -23,25 +23,21 @@ const KNOWN = new Map([
   ['2.5.4.8', 'ST'],
   ['2.5.4.6', 'C'],
 ]);
-const UTF8_STRING = 0x0c;
-const PRINTABLE_STRING = 0x13;
-const UNIVERSAL_STRING = 0x1c;
-const BMP_STRING = 0x1e;
 
 function decodeString({ tag, content }: Der): string {
-  if (tag === BMP_STRING) return new TextDecoder('utf-16be').decode(content);
-  if (tag === UNIVERSAL_STRING) {
+  if (tag === Tag.bmpString) return new TextDecoder('utf-16be').decode(content);
+  if (tag === Tag.universalString) {
     const codeAt = (index: number) => Math.min(content.readUInt32BE(4 * index), 0x10ffff);
     return Array.from({ length: content.length >> 2 }, (_, index) => String.fromCodePoint(codeAt(index))).join('');
   }
-  return content.toString(tag === UTF8_STRING ? 'utf8' : 'latin1');
+  return content.toString(tag === Tag.utf8String ? 'utf8' : 'latin1');
 }
 
 const escapeValue = (value: string): string => value.replace(/[,+"\\<>;]|^[ #]| $/g, '\\$&');
 
 /** Go prints an attribute that it has no name for (an e-mail address, say) as the hex of its own encoding of it. */
 function printUnknown(oid: string, value: string): string {
-  const tag = /^[\w '()+,./:=?-]*$/.test(value) && !value.includes('_') ? PRINTABLE_STRING : UTF8_STRING;
+  const tag = /^[\w '()+,./:=?-]*$/.test(value) && !value.includes('_') ? Tag.printableString : Tag.utf8String;
   return `${oid}=#${encodeDer(tag, Buffer.from(value)).toString('hex')}`;
 }
 

@@ -2,6 +2,7 @@
 import type { Certificate } from './certificate.ts';
 import { DerError } from './der.ts';
 import { allowsServers, allowsUsage, KeyUsage, Oid } from './extensions.ts';
+import { malformationOf } from './malformations.ts';
 import { nameConstraintFault } from './name-constraints.ts';
 import type { Path } from './paths.ts';
 import { policyFault } from './policies.ts';
@@ -25,7 +26,8 @@ const UNDERSTOOD: readonly string[] = [
 
 function ownFault(certificate: Certificate, isAnchor: boolean): string | undefined {
   const { signed, extensions } = certificate;
-  if (certificate.malformation) return certificate.malformation;
+  const malformation = malformationOf(certificate);
+  if (malformation) return malformation;
   // Nothing rests on an anchor's own signature.
   if (!isAnchor && hasWeakHash(signed)) return `is signed with ${signed.hash?.toUpperCase()}, which is broken`;
   if (certificate.hasRsaKey && certificate.keyBits < MIN_RSA_BITS)

@@ -29,7 +29,7 @@ const contentOf = (path: string): string[] => orNothing(() => [readFileSafely(pa
 
 function load({ SSL_CERT_FILE, SSL_CERT_DIR }: NodeJS.ProcessEnv): TrustStore {
   const bundle = (SSL_CERT_FILE ? [SSL_CERT_FILE] : BUNDLES).flatMap(contentOf).slice(0, 1);
-  const files = (SSL_CERT_DIR?.split(delimiter) ?? FOLDERS).flatMap((folder) =>
+  const files = (SSL_CERT_DIR ? SSL_CERT_DIR.split(delimiter) : FOLDERS).flatMap((folder) =>
     orNothing(() => readdirSync(folder)).flatMap((name) => contentOf(join(folder, name))),
   );
   // A folder holds most roots three times: in the bundle, by name and by hash.

@@ -3,8 +3,9 @@ import type { HttpUrl } from '../net/http/url.ts';
 import type { FamilyChoice } from '../net/settings.ts';
 import type { FactSchema } from '../result/facts.ts';
 import type { Metric } from '../result/metric.ts';
-import type { Step } from '../result/timeline.ts';
+import type { Stage } from '../result/timeline.ts';
 import type { Field } from '../schema/field.ts';
+import type { Scheme } from './scheme.ts';
 
 /** One kind of probe. Validation, the JSON Schema and the reference docs all come from this definition. */
 export interface Prober<Settings = unknown, Target = unknown> {
@@ -12,6 +13,8 @@ export interface Prober<Settings = unknown, Target = unknown> {
   readonly name: string;
   readonly summary: string;
   readonly targetForm: string;
+  /** The URL schemes for which `sonde probe` chooses it. */
+  readonly schemes?: Readonly<Record<string, Scheme>>;
   readonly settings: Field<Settings>;
   /** Keys of its block that `allow_params` may not name, besides those that it may name for no prober. */
   readonly guardedKeys?: readonly string[];
@@ -21,8 +24,8 @@ export interface Prober<Settings = unknown, Target = unknown> {
   readonly zeroed: readonly Metric[];
   /** What its probes can observe for checks. */
   readonly facts: FactSchema;
-  /** The steps that make up each `phase` of its duration metric. */
-  readonly durations?: { metric: Metric; phases: Readonly<Record<string, readonly Step[]>> };
+  /** The stages that make up each `phase` of its duration metric. */
+  readonly durations?: { metric: Metric; phases: Readonly<Record<string, readonly Stage[]>> };
 
   /** Does at load what would slow the first probe. What it throws is a warning. */
   prepare?(settings: Settings): void;

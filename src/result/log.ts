@@ -2,6 +2,8 @@ import { clip, Redactor } from './redactor.ts';
 
 export const LEVELS = ['debug', 'info', 'warn', 'error'] as const;
 export type Level = (typeof LEVELS)[number];
+export const levelNamed = (text: string): Level | undefined => LEVELS.find((name) => name === text.toLowerCase());
+
 export type Fields = Record<string, string | number | boolean | undefined>;
 
 export interface LogLine {

@@ -1,11 +1,14 @@
 export type Labels = Readonly<Record<string, string>>;
 
 /** A gauge that a probe can return. */
-export interface Metric {
+export interface Metric<Label extends string = string> {
   readonly name: string;
   readonly help: string;
-  readonly labels: readonly string[];
+  readonly labels: readonly Label[];
 }
+
+/** Only those that a metric declares. */
+type LabelsOf<Label extends string> = [Label] extends [never] ? undefined : Partial<Record<Label, string>>;
 
 export interface Sample {
   readonly name: string;
@@ -16,7 +19,11 @@ export interface Sample {
 /** The HELP and TYPE lines of each metric. */
 const headers = new Map<string, string>();
 
-export function gauge(name: string, help: string, labels: readonly string[] = []): Metric {
+export function gauge<const Label extends string = never>(
+  name: string,
+  help: string,
+  labels: readonly Label[] = [],
+): Metric<Label> {
   if (headers.has(name)) throw new Error(`the metric ${name} is defined twice`);
   // The text format gets a plain apostrophe.
   headers.set(name, `# HELP ${name} ${help.replaceAll('’', "'")}\n# TYPE ${name} gauge\n`);
@@ -33,7 +40,8 @@ function seriesKey({ name }: Metric, labels: Labels | undefined): string {
 export class Samples {
   private readonly bySeries = new Map<string, Sample>();
 
-  set(metric: Metric, value: number | boolean, labels?: Labels): void {
+  set<Label extends string>(metric: Metric<Label>, value: number | boolean, given?: LabelsOf<NoInfer<Label>>): void {
+    const labels = given as Labels | undefined;
     this.bySeries.set(seriesKey(metric, labels), { name: metric.name, labels, value: Number(value) });
   }
 

@@ -71,7 +71,7 @@ const spellingsOf = new LRUCache<string, Spellings>({
     const { parts, distinctive } = partsOfUrl(secret);
     // The encodings of a short secret would be found in ordinary words and numbers.
     const encoded = [secret, ...parts]
-      .filter(({ length }) => length >= MIN_ENCODED_LENGTH)
+      .filter(({ length }) => length >= MIN_ENCODED_LENGTH && length <= MAX_SEARCHED_LENGTH)
       .map((each) => Buffer.from(each))
       .flatMap((bytes) => [...base64Spellings(bytes), bytes.toString('hex')]);
     // Many servers read a header's UTF-8 as Latin-1, and echo it so.

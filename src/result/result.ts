@@ -38,6 +38,32 @@ export interface Redirect {
   to: string;
 }
 
+export interface CertificateSummary {
+  readonly subject: string;
+  readonly issuer: string;
+  /** In Unix seconds. */
+  readonly notAfter: number;
+  /** For one that is stored: where. */
+  readonly source?: string;
+}
+
+/** What the terminal, the page and a trace show of a probe. Unlike its facts, it is always there. */
+export interface Summary {
+  http?: { readonly status: number; readonly version: string };
+  /** Of the last connection. */
+  tls?: { readonly version: string; readonly cipher: string; readonly chain: readonly CertificateSummary[] };
+  /** Those that were read from files or Secrets. */
+  stored?: CertificateSummary[];
+  /** When the first certificate of any connection or file expires, in Unix seconds. */
+  firstExpiry?: number;
+  revocation?: string;
+  findings?: readonly string[];
+  /** With `retries`. */
+  attempts?: number;
+  /** Only if the facts were asked for. */
+  mainFacts?: [name: string, lines: string[]][];
+}
+
 /** The outcome of one probe: plain data, free of secrets. */
 export interface ProbeResult {
   module: string;
@@ -50,6 +76,7 @@ export interface ProbeResult {
   /** Whether a lost uplink would explain what the probe saw. */
   needsSelfCheck: boolean;
   samples: Sample[];
+  summary: Summary;
   spans: Span[];
   steps?: StepResult[];
   redirects?: Redirect[];

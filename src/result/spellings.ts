@@ -5,7 +5,7 @@ const FRAGMENT_LENGTH = 8;
 
 /** A URL in JSON in a quoted sentence is escaped three times. */
 const MAX_ESCAPE_DEPTH = 4;
-export const NAMED_ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
+const NAMED_ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" };
 
 const utf8 = (text: string): string => Buffer.from(text).toString('latin1');
 

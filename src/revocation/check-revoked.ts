@@ -13,7 +13,7 @@ import { type CaProxy, caTransport, MAX_CHECKED_CERTIFICATES, MAX_URLS, SHARE_OF
 import { crlOf, isStale, lookUpSerial } from './crl-source.ts';
 import { entryWithDelta } from './crl-status.ts';
 
-const LABELS = [...IDENTITY_LABELS, 'chain_pos', 'crl_url'];
+const LABELS = [...IDENTITY_LABELS, 'chain_pos', 'crl_url'] as const;
 const available = gauge(
   'probe_ssl_crl_available',
   'With check_revoked: 1 if a CRL signed by the certificate’s issuer could be fetched',

@@ -39,11 +39,11 @@ function withinScope(probe: Probe, work: Promise<void>): Promise<void> {
 
 function recordDurations({ samples, timeline }: Probe, { prober: { durations } }: Module): void {
   if (!durations) return;
-  for (const [phase, steps] of Object.entries(durations.phases)) {
+  for (const [phase, stages] of Object.entries(durations.phases)) {
     const labels = { phase };
-    // A phase without steps is the prober's own to set.
-    if (!steps.length && samples.has(durations.metric, labels)) continue;
-    const seconds = steps.reduce((sum, step) => sum + timeline.seconds(step), 0);
+    // A phase without stages is the prober's own to set.
+    if (!stages.length && samples.has(durations.metric, labels)) continue;
+    const seconds = stages.reduce((sum, stage) => sum + timeline.seconds(stage), 0);
     samples.set(durations.metric, seconds, labels);
   }
 }

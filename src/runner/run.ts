@@ -1,3 +1,4 @@
+import { withProbeFacts } from '../checks/facts.ts';
 import { CHECK_METRICS } from '../checks/run.ts';
 import { Clock } from '../context/clock.ts';
 import { Probe, type ProbeOptions } from '../context/probe.ts';
@@ -6,8 +7,9 @@ import { ProbeFailure } from '../result/failure.ts';
 import { ProbeLog } from '../result/log.ts';
 import { gauge } from '../result/metric.ts';
 import { hideSensitiveParameters } from '../result/redactor.ts';
-import type { ProbeResult, Redirect } from '../result/result.ts';
+import type { ProbeResult, Redirect, Summary } from '../result/result.ts';
 import { type Attempt, attempt } from './attempt.ts';
+import { mainFacts } from './main-facts.ts';
 import type { Module } from './module.ts';
 import { withRetries } from './retries.ts';
 import { inverted, needsSelfCheck, requireVerdict } from './verdict.ts';
@@ -59,6 +61,13 @@ function parseTarget({ prober, settings }: Module, text: string): { target?: unk
 function redactedRedirects({ redirects, redactor }: Probe): Redirect[] {
   const shown = (url: string) => redactor.excerpt(hideSensitiveParameters(url));
   return redirects.map(({ status, from, to }) => ({ status, from: shown(from), to: shown(to) }));
+}
+
+function redactedSummary({ summary, redactor }: Probe): Summary {
+  if (!redactor.secrets.length) return summary;
+  const { tls, stored } = summary;
+  const shown = <T>(certificates: T) => redactor.redactData(certificates) as T;
+  return { ...summary, tls: tls && { ...tls, chain: shown(tls.chain) }, stored: shown(stored) };
 }
 
 /** The probing of one target: with `all_addresses` several probes, and with `retries` several attempts each. */
@@ -189,6 +198,11 @@ export class Run {
       failure,
       needsSelfCheck: needsSelfCheck(found),
       samples: samples.list(),
+      summary: {
+        ...redactedSummary(probe),
+        attempts: module.retries ? count : undefined,
+        mainFacts: facts && mainFacts(facts, withProbeFacts(module.prober.facts)),
+      },
       spans: timeline.spans(),
       steps: steps.length ? steps : undefined,
       redirects: probe.redirects.length ? redactedRedirects(probe) : undefined,

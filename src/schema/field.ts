@@ -35,12 +35,25 @@ export function keySchema(schema: Schema, name: string): Schema {
 
 /** A config key: its schema, and how a value that fits the schema becomes what the code uses. */
 export class Field<T> {
+  private readonly known = new WeakMap<object, T>();
+
   constructor(
     readonly schema: Schema,
     /** `value` is undefined for a key that is absent or null. */
     readonly read: (value: unknown, at: ConfigPath) => T,
     readonly isRequired = false,
   ) {}
+
+  /**
+   * Like `read`, but a block or list that was read before gives the same value again. So a module that is made from
+   * another shares what it leaves unchanged, such as a TLS context or an OAuth 2 token.
+   */
+  readOnce(value: unknown, at: ConfigPath): T {
+    if (typeof value !== 'object' || !value) return this.read(value, at);
+    const read = this.known.get(value) ?? this.read(value, at);
+    if (!at.hasErrors) this.known.set(value, read);
+    return read;
+  }
 
   with(schema: Schema): Field<T> {
     return new Field({ ...this.schema, ...schema }, this.read, this.isRequired);
@@ -97,7 +110,7 @@ export function block<K extends Keys>(description: string, keys: K): Field<Value
   return new Field(schema, (value, at) => {
     const given = (value ?? {}) as Record<string, unknown>;
     return Object.fromEntries(
-      entries.map(([name, field]) => [name, field.read(given[name], at.child(name))]),
+      entries.map(([name, field]) => [name, field.readOnce(given[name], at.child(name))]),
     ) as Values<K>;
   });
 }

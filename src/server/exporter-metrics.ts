@@ -81,11 +81,10 @@ export class ExporterMetrics {
   }
 
   /** Adds the `process_*` and `nodejs_*` metrics. */
-  watchProcess(): this {
+  watchProcess(): void {
     collectDefaultMetrics({ register: this.registry, eventLoopMonitoringPrecision: 50 });
     // These gauges are named like counters, which promtool refuses.
     for (const kind of ['handles', 'requests', 'resources'])
       this.registry.removeSingleMetric(`nodejs_active_${kind}_total`);
-    return this;
   }
 }

@@ -1,6 +1,7 @@
-import type { Server as HttpServer, IncomingMessage, RequestListener, ServerResponse } from 'node:http';
+import type { Server as HttpServer, RequestListener, ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { closeWithConnection } from '../context/patches.ts';
 import { createApp } from './app.ts';
 import { noteAccepted } from './intake.ts';
 import { type ListenTarget, listen } from './listen.ts';
@@ -22,13 +23,6 @@ export interface RunningServer {
   readonly addresses: readonly string[];
   /** Answers the requests under way, turns new probes away meanwhile, and closes. */
   stop(): Promise<void>;
-}
-
-/** A pipelined response waits for its turn on the connection. If that closes first, Node does not tell the response. */
-function closeWithConnection({ socket }: IncomingMessage, response: ServerResponse): void {
-  const close = () => response.emit('close');
-  socket.setMaxListeners(0).once('close', close);
-  response.once('socket', () => socket.off('close', close));
 }
 
 export async function startServer(

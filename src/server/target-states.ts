@@ -18,12 +18,6 @@ export const FORGET_AFTER_MS = 15 * 60_000;
 /** The page searches the keys, and a search must not confirm a guessed password. */
 const SALT = randomUUID();
 
-const EXPIRY_METRICS = new Set([
-  'probe_ssl_earliest_cert_expiry',
-  'probe_http_earliest_cert_expiry_timestamp_seconds',
-  'probe_tls_cert_not_after_timestamp_seconds',
-]);
-
 /** The latest verdict of one module on one target. Times are in Unix milliseconds. */
 export interface TargetState {
   /** What was probed, without secrets. One string takes less memory than its parts; `nameOf` gives those. */
@@ -62,10 +56,8 @@ function keyOf({ module: { name, redactor }, target, hostname = '', query = '' }
 }
 
 function firstExpiry(results: readonly ProbeResult[]): number | undefined {
-  let first = Number.POSITIVE_INFINITY;
-  for (const { samples } of results)
-    for (const { name, value } of samples) if (EXPIRY_METRICS.has(name)) first = Math.min(first, value * 1000);
-  return Number.isFinite(first) ? first : undefined;
+  const expiries = results.flatMap(({ summary }) => summary.firstExpiry ?? []);
+  return expiries.length ? 1000 * Math.min(...expiries) : undefined;
 }
 
 export const targetsThatFit = (): number => Math.min(MAX_TARGETS, Math.floor(roomFor('targets') / BYTES_PER_TARGET));

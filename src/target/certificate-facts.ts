@@ -3,7 +3,7 @@ import { ipText } from '../net/address.ts';
 import type { TlsSession } from '../net/tls/session.ts';
 import { type Certificate, earliestExpiry } from '../pki/certificate.ts';
 import { locationsOf } from '../pki/distribution-points.ts';
-import { fact, factGroup } from '../result/facts.ts';
+import { fact, factGroup, factList, main, named } from '../result/facts.ts';
 
 export const CERTIFICATE_FIELDS = {
   subject: fact('string', 'As in `CN=example.com,O=Example`'),
@@ -26,18 +26,18 @@ export const CERTIFICATE_FIELDS = {
 };
 
 export const TLS_FIELDS = {
-  version: fact('string', 'As in `TLS 1.3`'),
-  cipher: fact('string', 'The IANA name'),
+  version: main(fact('string', 'As in `TLS 1.3`')),
+  cipher: main(fact('string', 'The IANA name')),
   alpn: fact('string', 'The application protocol that was agreed, as in `h2`; empty if none was'),
   server_name: fact('string', 'The name that was verified'),
   verified: fact('bool', 'Whether the chain is in date and trusted'),
   hostname_match: fact('bool', 'Whether the certificate is for that name'),
   validity_days: fact('int', 'The whole days until the first certificate of the chain expires'),
   certificate: factGroup(CERTIFICATE_FIELDS, 'The server’s own'),
-  chain: fact('records', 'All that the server sent, each like `tls.certificate`', CERTIFICATE_FIELDS),
+  chain: factList('All that the server sent, each like `tls.certificate`', CERTIFICATE_FIELDS),
 };
 
-export const TLS_FACTS = { tls: factGroup(TLS_FIELDS) };
+export const TLS_FACTS = named('tls', factGroup(TLS_FIELDS));
 
 const daysUntil = (seconds: number): number => Math.floor((seconds - Date.now() / 1000) / 86_400);
 

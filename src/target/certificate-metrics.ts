@@ -1,10 +1,11 @@
 import type { Probe } from '../context/probe.ts';
 import type { Certificate } from '../pki/certificate.ts';
 import { ProbeFailure } from '../result/failure.ts';
-import { gauge, type Labels } from '../result/metric.ts';
+import { gauge } from '../result/metric.ts';
+import type { CertificateSummary } from '../result/result.ts';
 import { describeDuration, describeTime } from '../schema/units.ts';
 
-const LABELS = ['chain_pos', 'subject', 'issuer', 'serialnumber', 'fingerprint_sha256'];
+const LABELS = ['chain_pos', 'subject', 'issuer', 'serialnumber', 'fingerprint_sha256', 'source'] as const;
 const notAfter = gauge(
   'probe_tls_cert_not_after_timestamp_seconds',
   'When the certificate expires, in Unix time',
@@ -20,19 +21,40 @@ const keyBits = gauge('probe_tls_cert_key_bits', 'The size of the certificate’
 export const findingInfo = gauge(
   'probe_tls_finding_info',
   'Something about a certificate that deserves a look; it fails no probe',
-  ['finding'],
+  ['finding', 'chain_pos', 'source'],
 );
 
 export const CERTIFICATE_METRICS = [notAfter, notBefore, keyBits];
 
-export function recordCertificate({ samples }: Probe, certificate: Certificate, position: number, more?: Labels): void {
+/** Also counts its expiry towards the probe's first. */
+export function summarize({ summary }: Probe, { subject, issuer, notAfter }: Certificate): CertificateSummary {
+  summary.firstExpiry = Math.min(summary.firstExpiry ?? notAfter, notAfter);
+  return { subject: subject.text, issuer: issuer.text, notAfter };
+}
+
+export function recordFinding(
+  { samples, summary }: Probe,
+  finding: string,
+  place?: { chain_pos: string; source: string },
+): void {
+  samples.set(findingInfo, 1, place ? { chain_pos: place.chain_pos, finding, source: place.source } : { finding });
+  summary.findings = [...new Set(summary.findings).add(finding)];
+}
+
+/** `source` says where it is stored, if no server sent it. */
+export function recordCertificate(probe: Probe, certificate: Certificate, position: number, source?: string): void {
+  const { samples, summary } = probe;
+  if (source !== undefined) {
+    summary.stored ??= [];
+    summary.stored.push({ ...summarize(probe, certificate), source });
+  }
   const labels = {
     chain_pos: String(position),
     fingerprint_sha256: certificate.fingerprint,
     issuer: certificate.issuer.text,
     serialnumber: certificate.serialNumber,
     subject: certificate.subject.text,
-    ...more,
+    ...(source !== undefined && { source }),
   };
   samples.set(notAfter, certificate.notAfter, labels);
   samples.set(notBefore, certificate.notBefore, labels);

@@ -1,14 +1,17 @@
 import type { Probe } from '../context/probe.ts';
 import { familyOf } from '../net/address.ts';
-import { BodyReader } from '../net/http/body.ts';
+import { readAll } from '../net/http/body.ts';
 import type { Fallback } from '../net/http/h3/open.ts';
-import { type FinalResponse, type HttpRequest, requestWithRedirects, statusFailure } from '../net/http/request.ts';
+import { isHostOf } from '../net/http/redirects.ts';
+import { type FinalResponse, type HttpRequest, type Observer, request, statusFailure } from '../net/http/request.ts';
 import { httpClientKeys } from '../net/http/settings.ts';
 import type { HttpUrl } from '../net/http/url.ts';
 import { skipResolveKeys, usesProxy } from '../net/proxy/settings.ts';
 import { httpPortsOf, type ProxyProtocolSettings, proxyProtocolFor } from '../net/proxy-protocol.ts';
 import { familyKeys, sourceKeys } from '../net/settings.ts';
+import type { TlsSession } from '../net/tls/session.ts';
 import { ProbeFailure } from '../result/failure.ts';
+import type { Redirect } from '../result/result.ts';
 import type { Values } from '../schema/field.ts';
 import { chooseAddresses, recordAddress } from './address.ts';
 import { recordTls } from './tls.ts';
@@ -20,7 +23,7 @@ export const downloadKeys = {
   ...skipResolveKeys,
   ...httpClientKeys,
 };
-type Settings = Values<typeof downloadKeys> & Partial<ProxyProtocolSettings>;
+type Settings = Values<typeof downloadKeys> & Partial<ProxyProtocolSettings> & { readonly enable_http3?: boolean };
 
 /** blackbox_exporter's HTTP/3 client prefers IPv4 whatever the module says, so its users need not have working IPv6. */
 function fallbackOf(probe: Probe, [chosen = '', ...others]: readonly string[]): Fallback | undefined {
@@ -28,35 +31,40 @@ function fallbackOf(probe: Probe, [chosen = '', ...others]: readonly string[]): 
   return ip === undefined ? undefined : { ip, onUse: () => recordAddress(probe, ip) };
 }
 
-/** Requests the target, and records its address and the TLS of its last hop. */
+/** Records the TLS of the last hop, and the redirects. */
+export class TargetObserver implements Observer {
+  constructor(protected readonly probe: Probe) {}
+
+  onTls(session: TlsSession): void {
+    recordTls(this.probe, session);
+  }
+
+  onRedirect(redirect: Redirect): void {
+    recordTls(this.probe, undefined);
+    this.probe.redirects.push(redirect);
+  }
+}
+
+/** Chooses and records the address of the request's host, and makes the request. */
 export async function requestTarget(
   probe: Probe,
-  request: Omit<HttpRequest, 'ip' | 'family'>,
+  given: HttpRequest,
   settings: Settings,
+  observer: Observer = new TargetObserver(probe),
 ): Promise<FinalResponse> {
+  const { enable_http3 } = settings;
   const leaveToProxy =
-    settings.skip_resolve_phase_with_proxy && usesProxy(settings) && !probe.options.pinned && !request.http3;
-  const addresses = leaveToProxy
-    ? []
-    : await chooseAddresses(probe, request.url.host, settings, Boolean(request.http3));
-  const onHop: HttpRequest['onHop'] = (redirects, session) => {
-    recordTls(probe, session);
-    request.onHop?.(redirects, session);
+    settings.skip_resolve_phase_with_proxy && usesProxy(settings) && !probe.options.pinned && !enable_http3;
+  const addresses = leaveToProxy ? [] : await chooseAddresses(probe, given.url.host, settings, Boolean(enable_http3));
+  const [ip] = addresses;
+  const { target = given } = given;
+  const route = {
+    family: settings,
+    sourceIp: settings.source_ip_address,
+    proxyProtocol: proxyProtocolFor(settings, isHostOf(given.url, target) ? ip : target.ip, httpPortsOf(target.url)),
+    http3: enable_http3 ? { fallback: fallbackOf(probe, addresses) } : undefined,
   };
-  return requestWithRedirects(
-    probe,
-    {
-      ...request,
-      host: probe.hostname || request.host,
-      ip: addresses[0],
-      http3: request.http3 && { fallback: fallbackOf(probe, addresses) },
-      family: settings,
-      sourceIp: settings.source_ip_address,
-      proxyProtocol: proxyProtocolFor(settings, addresses[0], httpPortsOf(request.url)),
-      onHop,
-    },
-    settings,
-  );
+  return request(probe, { ...given, host: probe.hostname || given.host, ip, route }, settings, observer);
 }
 
 /** The body of a 200 answer. */
@@ -76,12 +84,10 @@ export async function download(
       `the body has ${response.contentLength} bytes, and ${limitName} is ${limit}`,
     );
   }
-  const bytes = await new BodyReader(probe.scope, true, limit, limitName).read(response.read);
-  await response.close();
-  return bytes;
+  return readAll(probe, final, limit, limitName);
 }
 
-/** The steps behind each `phase` of the duration metric, for a prober that makes HTTP requests. */
+/** The stages behind each `phase` of the duration metric, for a prober that makes HTTP requests. */
 export const HTTP_PHASES = {
   resolve: ['resolve'],
   connect: ['connect'],

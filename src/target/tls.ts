@@ -5,9 +5,16 @@ import { type HandshakeOptions, handshake } from '../net/tls/handshake.ts';
 import { requireTrust, serverNameOf, type TlsConnection, type TlsSession } from '../net/tls/session.ts';
 import { type Certificate, earliestExpiry } from '../pki/certificate.ts';
 import { gauge } from '../result/metric.ts';
-import { tlsFacts } from './certificate-facts.ts';
+import { TLS_FACTS, tlsFacts } from './certificate-facts.ts';
+import { summarize } from './certificate-metrics.ts';
 
-export const IDENTITY_LABELS = ['fingerprint_sha256', 'subject', 'issuer', 'subjectalternative', 'serialnumber'];
+export const IDENTITY_LABELS = [
+  'fingerprint_sha256',
+  'subject',
+  'issuer',
+  'subjectalternative',
+  'serialnumber',
+] as const;
 
 const earliest = gauge(
   'probe_ssl_earliest_cert_expiry',
@@ -42,8 +49,9 @@ export const identityOf = (certificate: Certificate) => ({
 /** Records a session in place of any earlier one. */
 export function recordTls(probe: Probe, session: TlsSession | undefined): void {
   const { samples } = probe;
-  probe.observe('tls', () => session && tlsFacts(session));
+  probe.observe(TLS_FACTS, () => session && tlsFacts(session));
   for (const metric of TLS_METRICS) samples.clear(metric);
+  probe.summary.tls = undefined;
   if (!session) return;
   const {
     chain,
@@ -53,6 +61,7 @@ export function recordTls(probe: Probe, session: TlsSession | undefined): void {
     version,
     cipher,
   } = session;
+  probe.summary.tls = { version, cipher, chain: chain.map((certificate) => summarize(probe, certificate)) };
   samples.set(earliest, earliestExpiry(chain));
   if (path && !problems.length && !skipsVerify) samples.set(chainExpiry, earliestExpiry(path));
   samples.set(notBefore, chain[0].notBefore);

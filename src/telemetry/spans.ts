@@ -2,7 +2,7 @@
 import { type Context, ROOT_CONTEXT, type Span, SpanStatusCode, type Tracer, trace } from '@opentelemetry/api';
 import type { Failure } from '../result/failure.ts';
 import type { ProbeResult, StepResult } from '../result/result.ts';
-import { PHASE_OF_STEP, type Span as Timing } from '../result/timeline.ts';
+import { PHASE_OF_STAGE, type Span as Timing } from '../result/timeline.ts';
 import { methodAttributes } from './http-attributes.ts';
 import { attributesOf, redactForExport } from './secrets.ts';
 
@@ -38,9 +38,9 @@ function addPhases(
   failure: Failure | undefined,
   origin: number,
 ): void {
-  const failed = failure && timings.findLast(({ step }) => PHASE_OF_STEP[step] === failure.phase);
+  const failed = failure && timings.findLast(({ stage }) => PHASE_OF_STAGE[stage] === failure.phase);
   for (const timing of timings) {
-    const span = tracer.startSpan(timing.step, { startTime: origin + timing.startMs }, contextOf(parent));
+    const span = tracer.startSpan(timing.stage, { startTime: origin + timing.startMs }, contextOf(parent));
     if (failure && timing === failed) markError(span, failure.reason, failure.message);
     span.end(origin + Math.max(timing.startMs, timing.endMs));
   }
@@ -76,16 +76,14 @@ function addChildren(
   else addPhases(tracer, parent, spans, failure, origin);
 }
 
-function annotate(span: Span, { target, address, success, failure, samples, checks = [] }: ProbeResult, end: number) {
-  const sampleValue = (metric: string) => samples.find(({ name }) => name === metric)?.value || undefined;
-  const httpVersion = sampleValue('probe_http_version');
+function annotate(span: Span, { target, address, success, failure, summary, checks = [] }: ProbeResult, end: number) {
   span.setAttributes(
     attributesOf({
       'sonde.target': target,
-      'sonde.attempts': sampleValue('probe_attempts'),
+      'sonde.attempts': summary.attempts,
       'network.peer.address': address,
-      'http.response.status_code': sampleValue('probe_http_status_code'),
-      'network.protocol.version': httpVersion?.toFixed(httpVersion < 2 ? 1 : 0),
+      'http.response.status_code': summary.http?.status,
+      'network.protocol.version': summary.http?.version.replace(/^HTTP\/|(?<=[23])\.0$/g, ''),
     }),
   );
   markVerdict(span, success, failure);

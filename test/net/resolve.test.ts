@@ -5,7 +5,7 @@ import { Probe } from '../../src/context/probe.ts';
 import { dialAny } from '../../src/net/dial.ts';
 import { addressesIn } from '../../src/net/dns/answer.ts';
 import { candidates } from '../../src/net/dns/lookup.ts';
-import { MalformedMessage } from '../../src/net/dns/reader.ts';
+import { MalformedMessage } from '../../src/net/dns/message.ts';
 import { isSilent } from '../../src/net/dns/silent-servers.ts';
 import { parseHosts, parseNsswitch, parseResolvConf } from '../../src/net/dns/system.ts';
 import { networkOf } from '../../src/net/policy.ts';

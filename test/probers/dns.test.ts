@@ -1,9 +1,9 @@
 import dnsPacket from 'dns-packet';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { MalformedMessage } from '../../src/net/dns/reader.ts';
+import { encodeName, MalformedMessage } from '../../src/net/dns/message.ts';
 import { TYPES } from '../../src/probers/dns/codes.ts';
-import { encodeName, readReply } from '../../src/probers/dns/message.ts';
+import { readReply } from '../../src/probers/dns/message.ts';
 import { replyTo, serveDns } from '../support/dns.ts';
 import { createPki } from '../support/pki.ts';
 import { eventually } from '../support/process.ts';

@@ -248,9 +248,12 @@ describe('a captured value', async () => {
     expect((await use(false, { json: ['{{ v }}'] })).body).toBe('[false]');
   });
 
-  it.each(['//127.0.0.2/', 'http://127.0.0.2/', '@127.0.0.2'])('cannot lead to another host as %s', async (value) => {
-    expect((await use(value, { url: '{{ v }}' })).sent.url).toBe(`/${encodeURIComponent(value)}`);
-  });
+  it.each(['//127.0.0.2/', 'http://127.0.0.2/', '@127.0.0.2'])(
+    'cannot lead to another host as a part of a URL: %s',
+    async (value) => {
+      expect((await use(value, { url: '{{ v }}?a' })).sent.url).toBe(`/${encodeURIComponent(value)}?a`);
+    },
+  );
 
   it.each([
     ['a\r\nX-Admin: 1', { headers: { A: '{{ v }}' } }, /value v has a line break/],
@@ -260,7 +263,7 @@ describe('a captured value', async () => {
     [null, {}, /step 0: nothing to capture as v: .* is null/],
     [undefined, {}, /nothing to capture as v: .* cannot be evaluated/],
     [2 ** 60, {}, /too large to be exact/],
-    ['x'.repeat(70_000), {}, /70000 characters; the limit is 65536/],
+    ['x'.repeat(250_001), {}, /250001 characters; the limit is 250000/],
   ])('fails the journey, and is not sent, in case %#', async (value, step, sentence) => {
     const { verdict, message, sent } = await use(value, step);
     expect([verdict, sent]).toEqual(['check_failed', undefined]);

@@ -347,11 +347,13 @@ describe('redirects', () => {
       }),
     );
     await probe(http({ headers: { Cookie: 'sid=old; mine=1' } }), site.url);
-    expect(site.requests[1].headers.cookie).toBe('mine=1; sid=new');
+    expect(site.requests[1].headers.cookie).toBe('mine=1; sid=new; safe=1');
   });
 
   it.each([
     ['a short host name as its domain', 'wiki', 'sid=1; Domain=wiki', 'sid=1'],
+    ['Secure, over plain HTTP', 'site.test', 'sid=1; Secure', undefined],
+    ['Secure, over plain HTTP to localhost', 'localhost', 'sid=1; Secure', 'sid=1'],
     ['a public suffix as its domain', 'www.wiki', 'sid=1; Domain=wiki', undefined],
     ['an escaped path', 'site.test', 'sid=1; Path=/My%20App', 'sid=1'],
     ['no path, under an escaped one', 'site.test', 'sid=1', 'sid=1'],
@@ -377,19 +379,26 @@ describe('redirects', () => {
     });
   });
 
-  it.each(['https:', ''])('give another host none of them, also after a way back (%s//)', async (scheme) => {
-    const table = {};
-    const [first, other] = [await serveHttps(pki.issue(), routes(table)), await serveHttps(pki.issue(), routes(table))];
-    table['/'] = redirect(`${scheme}//localhost:${other.port}/away`, 302, { 'set-cookie': 'sid=1' });
-    table['/away'] = redirect(`${first.url}/back`);
-    expect((await probe(http({ ...withSecrets, preferred_ip_protocol: 'ip4' }), first.url)).verdict).toBe('up');
-    expect(other.requests[0]).toMatchObject({
-      sni: 'localhost',
-      headers: { ':authority': `localhost:${other.port}`, 'x-plain': 'yes' },
-    });
-    for (const { headers } of [other.requests[0], first.requests[1]])
-      expect([headers.authorization, headers.cookie, headers['x-key']]).toEqual([undefined, undefined, undefined]);
-  });
+  it.each(['https:', ''])(
+    'give another host none of them, and the target all on the way back (%s//)',
+    async (scheme) => {
+      const table = {};
+      const [first, other] = [
+        await serveHttps(pki.issue(), routes(table)),
+        await serveHttps(pki.issue(), routes(table)),
+      ];
+      table['/'] = redirect(`${scheme}//localhost:${other.port}/away`, 302, { 'set-cookie': 'sid=1' });
+      table['/away'] = redirect(`${first.url}/back`);
+      expect((await probe(http({ ...withSecrets, preferred_ip_protocol: 'ip4' }), first.url)).verdict).toBe('up');
+      expect(other.requests[0]).toMatchObject({
+        sni: 'localhost',
+        headers: { ':authority': `localhost:${other.port}`, 'x-plain': 'yes' },
+      });
+      const secretsIn = ({ headers }) => [headers.authorization, headers.cookie, headers['x-key']];
+      expect(secretsIn(other.requests[0])).toEqual([undefined, undefined, undefined]);
+      expect(secretsIn(first.requests[1])).toEqual(['Bearer token', 'a=b', 'key']);
+    },
+  );
 
   it('keep to the IP family on every hop', async () => {
     const { url } = await serveHttp(redirect('http://[::1]:1/'));

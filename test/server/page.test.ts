@@ -136,9 +136,9 @@ describe('recent probes', async () => {
     expect(rows[0]).toContain(first);
   });
 
-  it('have permalinks, with what their samples say of certificates', async () => {
+  it('have permalinks, with their certificates', async () => {
     const home = await open(sonde, { view: 'probes' });
-    expect((await open(sonde, home.link(secure.url))).words).toMatch(/CN=localhost chain: 12 days left/);
+    expect((await open(sonde, home.link(secure.url))).words).toMatch(/CN=localhost 12 days left/);
     expect((await open(sonde, home.link(secure.address))).words).toMatch(
       /CN=localhost 12 days left .* (999|1000) days/,
     );

@@ -1,15 +1,9 @@
 // The exporter, in the test's own process but behind a real socket.
+import { SERVER_OPTIONS } from '../../src/cli/flags.ts';
+import { startExporter } from '../../src/cli/serve.ts';
 import { ConfigStore } from '../../src/config/store.ts';
 import { Logger } from '../../src/output/logger.ts';
-import { ConcurrencyLimit } from '../../src/server/concurrency-limit.ts';
-import { ExporterMetrics } from '../../src/server/exporter-metrics.ts';
-import { History } from '../../src/server/history.ts';
-import { RefusalLog } from '../../src/server/refusal-log.ts';
-import { routePrefixFor } from '../../src/server/route-prefix.ts';
-import { startServer } from '../../src/server/server.ts';
-import { TargetStates } from '../../src/server/target-states.ts';
 import { WebConfigSource } from '../../src/server/web/source.ts';
-import { WorkerPool } from '../../src/server/workers/pool.ts';
 import { atEnd, scratch } from './cleanup.ts';
 import { parseExposition } from './exposition.ts';
 
@@ -30,26 +24,18 @@ export async function startSonde(
     if (errors.length) throw new Error(errors.join('\n'));
   };
   load();
-  const history = new History(historyLimit);
-  const parts = { store, concurrency: new ConcurrencyLimit(10_000), workers: new WorkerPool(0, store, logger) };
-  const state = {
-    ...parts,
-    logger,
-    probeLogger: logger,
-    history,
-    targets: new TargetStates(),
-    refusals: new RefusalLog(logger),
-    metrics: new ExporterMetrics(parts),
-    timeoutOffsetSeconds: 0.5,
-    routePrefix: routePrefixFor(externalUrl, routePrefix),
-    isShuttingDown: false,
-    ...more,
+  const flags = {
+    ...Object.fromEntries(SERVER_OPTIONS.map((option) => [option.name(), option.defaultValue])),
+    'web.listen-address': ['127.0.0.1:0'],
+    'web.external-url': externalUrl,
+    'web.route-prefix': routePrefix,
+    'history.limit': historyLimit,
+    'probe.max-concurrency': 10_000,
   };
-  const server = await startServer(
-    state,
-    [{ host: '127.0.0.1', port: 0 }],
-    webConfigFile && new WebConfigSource(webConfigFile, logger),
-  );
+  const web = webConfigFile && new WebConfigSource(webConfigFile, logger);
+  const server = await startExporter(flags, store, web, { logger, probeLogger: logger });
+  const { history } = server.state;
+  const state = Object.assign(server.state, more);
   atEnd(() => server.stop());
   const [address] = server.addresses;
 

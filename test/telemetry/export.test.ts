@@ -185,14 +185,14 @@ describe('the commands', () => {
 });
 
 describe('traceparent', () => {
-  test('follows redirects on the target’s host, and none after leaving it', async () => {
+  test('follows redirects on the target’s host, and goes to no other', async () => {
     const table = { '/': redirect('/next') };
     const target = await serveHttp(routes(table));
     const other = await serveHttp(redirect(`${target.url}/back`), { host: '127.0.0.2' });
     table['/next'] = redirect(other.url);
     await probeOnce(target.url, to(await serveOtlp()));
     const sent = ({ requests }) => requests.map(({ headers }) => 'traceparent' in headers);
-    expect([sent(target), sent(other)]).toEqual([[true, true, false], [false]]);
+    expect([sent(target), sent(other)]).toEqual([[true, true, true], [false]]);
   });
 
   test.each([

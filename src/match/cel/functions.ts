@@ -147,6 +147,21 @@ const operators = (): CelFunc[] => [
   func('_%_', ['uint', 'uint'], 'uint', (a: CelUint, b: CelUint) => cel().celUint(a.value % b.value)),
 ];
 
+const isDouble = (value: CelValue) => typeof value === 'number';
+const asDouble = (value: CelValue): CelValue =>
+  typeof value === 'bigint' ? Number(value) : cel().isCelUint(value) ? Number(value.value) : value;
+
+/** cel-go rounds an integer to compare it with a double. So a 64-bit id in JSON, which is a double, equals its literal. */
+function comparable(name: string, args: CelValue[]): CelValue[] {
+  const [left, right] = args as [CelValue, CelValue];
+  if (name === '_==_' || name === '_!=_') return args.some(isDouble) ? args.map(asDouble) : args;
+  if (name !== '@in' || !cel().isCelList(right)) return args;
+  const rounded = asDouble(left);
+  if (!isDouble(rounded) || Math.abs(rounded) <= Number.MAX_SAFE_INTEGER) return args;
+  if (isDouble(left)) return [left, cel().celList([...right].map(asDouble))];
+  return [...right].includes(rounded) ? [rounded, right] : args;
+}
+
 /** Their work does not grow with their operands. */
 const CONSTANT_TIME = ['@index', '@optional_index', '@has', '@append'];
 
@@ -173,7 +188,7 @@ function createEnvironment(): CelEnv {
         [Symbol.iterator]: () => group[Symbol.iterator](),
         call(id, target, args) {
           Budget.current?.spend(isConstantTime ? [] : [target, ...args]);
-          return group.call(id, target, args);
+          return group.call(id, target, comparable(name, args));
         },
       }
     );

@@ -1,11 +1,8 @@
 import { canonicalIp, ipText } from '../address.ts';
-import { MalformedMessage, Reader } from './reader.ts';
+import { answerCount, CLASS_IN, MalformedMessage, readName, recordsIn } from './message.ts';
 
-// dns-packet is not used here, because it gives nothing of a message that has a fault anywhere.
-
-const CLASS_IN = 1;
 const CNAME = 5;
-const ADDRESS_RECORDS = { 4: { type: 1, bytes: 4 }, 6: { type: 28, bytes: 16 } };
+export const ADDRESS_RECORDS = { 4: { type: 1, bytes: 4 }, 6: { type: 28, bytes: 16 } };
 
 /**
  * The addresses that `reply` gives for `name` and the names that its CNAME records lead to. Some forwarders put other
@@ -18,18 +15,14 @@ export function addressesIn(reply: Buffer, name: string, family: 4 | 6): string[
   const found: { owner: string; ip: string }[] = [];
   let fault: MalformedMessage | undefined;
   try {
-    const reader = new Reader(reply, 4);
-    const [questions, answers] = [reader.uint(2), reader.uint(2), reader.uint(4)];
-    for (let index = 0; index < questions; index++) {
-      reader.name();
-      reader.uint(4);
-    }
-    for (let index = 0; index < answers; index++) {
-      const owner = reader.name().toLowerCase();
-      const [type, recordClass] = [reader.uint(2), reader.uint(2), reader.uint(4)];
-      const data = reader.subReader(reader.uint(2));
+    const records = recordsIn(reply);
+    for (let left = answerCount(reply); left > 0; left--) {
+      const { value: record, done } = records.next();
+      if (done) throw new MalformedMessage(`it is cut short at byte ${reply.length}`);
+      const { type, recordClass, data } = record;
+      const owner = record.name.toLowerCase();
       if (recordClass !== CLASS_IN) continue;
-      if (type === CNAME) aliases.set(owner, data.name().toLowerCase());
+      if (type === CNAME) aliases.set(owner, readName(data).toLowerCase());
       if (type !== wanted.type) continue;
       const bytes = data.bytes();
       if (bytes.length !== wanted.bytes) throw new MalformedMessage(`an address has ${bytes.length} bytes`);

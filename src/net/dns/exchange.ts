@@ -1,9 +1,8 @@
 import type { Probe } from '../../context/probe.ts';
-import { vector } from '../bytes.ts';
+import { vector } from '../../result/bytes.ts';
 import type { Connection } from '../connection.ts';
 import type { Datagrams } from '../udp.ts';
-
-const HEADER_BYTES = 12;
+import { HEADER_BYTES } from './message.ts';
 
 export const isTruncated = (reply: Buffer): boolean => ((reply[2] as number) & 0x02) !== 0;
 

@@ -1,19 +1,18 @@
-import { randomInt } from 'node:crypto';
-import dnsPacket, { type Answer } from 'dns-packet';
+import dnsPacket from 'dns-packet';
 import type { Probe } from '../../context/probe.ts';
 import { asProbeFailure, messageOf, ProbeFailure } from '../../result/failure.ts';
 import { type Endpoint, hostPort } from '../address.ts';
 import { type Destination, dial } from '../dial.ts';
 import { dialUdp } from '../udp.ts';
-import { addressesIn } from './answer.ts';
+import { ADDRESS_RECORDS, addressesIn } from './answer.ts';
 import { askOverStream, askOverUdp, isTruncated } from './exchange.ts';
-import { MalformedMessage } from './reader.ts';
+import { answerCount, CLASS_IN, encodeName, encodeQuery, MalformedMessage } from './message.ts';
 import { isSilent, markHeard, markSilent } from './silent-servers.ts';
 import type { ResolverConfig } from './system.ts';
 
 const [NOERROR, FORMERR, NXDOMAIN, NOTIMP] = [0, 1, 3, 4];
 const RCODE_NAMES: Record<number, string> = { 1: 'FORMERR', 2: 'SERVFAIL', 4: 'NOTIMP', 5: 'REFUSED' };
-const EDNS = { type: 'OPT', name: '.', udpPayloadSize: 1232 } as Answer;
+const EDNS_BUFFER_SIZE = 1232;
 const MIN_RESEND_MS = 50;
 const MAX_FIRST_RESEND_MS = 1000;
 // A silent server keeps its place, because the next one may not know the same names. It is only given less time.
@@ -50,25 +49,25 @@ async function askWithResends(probe: Probe, server: Destination, message: Buffer
 
 async function askServer(probe: Probe, server: Endpoint, query: Query, edns = true): Promise<Lookup> {
   const { name, family, config, turnMs } = query;
-  const message = dnsPacket.encode({
-    type: 'query',
-    id: randomInt(0x10000),
-    flags: dnsPacket.RECURSION_DESIRED,
-    questions: [{ name, type: family === 4 ? 'A' : 'AAAA' }],
-    additionals: edns ? [EDNS] : [],
+  const message = encodeQuery({
+    name: encodeName(name),
+    type: ADDRESS_RECORDS[family].type,
+    queryClass: CLASS_IN,
+    recursion: true,
+    bufferSize: edns ? EDNS_BUFFER_SIZE : 0,
   });
   const destination = { host: server.host, port: server.port, ip: server.host, isNameServer: true };
   let reply = config.useTcp ? undefined : await askWithResends(probe, destination, message, turnMs);
   if (!reply || isTruncated(reply)) reply = await askOverStream(probe, await dial(probe, destination), message);
   markHeard(server);
 
-  const [flags, answerCount] = [reply.readUInt16BE(2), reply.readUInt16BE(6)];
+  const flags = reply.readUInt16BE(2);
   const rcode = flags & 0x0f;
   const failure = (what: string) => new ProbeFailure('resolve_failed', `${hostPort(server.host, server.port)} ${what}`);
   if ((rcode === FORMERR || rcode === NOTIMP) && edns) return askServer(probe, server, query, false);
   if (rcode === NXDOMAIN) return { addresses: [], isUnknownName: true };
   if (rcode !== NOERROR) throw failure(`answered ${RCODE_NAMES[rcode] ?? `code ${rcode}`}`);
-  if (!answerCount && !(flags & (dnsPacket.AUTHORITATIVE_ANSWER | dnsPacket.RECURSION_AVAILABLE)))
+  if (!answerCount(reply) && !(flags & (dnsPacket.AUTHORITATIVE_ANSWER | dnsPacket.RECURSION_AVAILABLE)))
     throw failure('does not resolve names for this client');
   try {
     return { addresses: addressesIn(reply, name, family) };

@@ -1,20 +1,25 @@
 import type { Transform } from 'node:stream';
-import { constants, createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from 'node:zlib';
+import zlib, { constants, createBrotliDecompress, createGunzip, createInflate, createInflateRaw } from 'node:zlib';
 import { reserveBody, reserveBytes } from '../../context/memory.ts';
 import type { Probe } from '../../context/probe.ts';
 import type { Task } from '../../context/scheduler.ts';
 import type { Scope } from '../../context/scope.ts';
-import { messageOf, ProbeFailure } from '../../result/failure.ts';
+import { messageOf, ProbeFailure, Refusal } from '../../result/failure.ts';
+import type { Response } from './message.ts';
 
 export type Source = () => Promise<Buffer | null>;
 
 export const COMPRESSIONS = ['gzip', 'br', 'deflate', 'identity'];
+const ENCODINGS = ['gzip', 'br', 'deflate', 'zstd'];
+/** What servers write in Content-Encoding for a body that is not compressed. */
+const NO_ENCODING = /^(identity|none|binary|[78]bit|text|plain|chunked|utf-?8|iso-8859-1|)$/;
+const MAX_ENCODINGS = 3;
 const SMALL_BODY_BYTES = 2 * 1024 * 1024;
 const FREED_AT_ONCE_BYTES = 8 * 1024 * 1024;
 const MAX_BUFFER_BYTES = 2 ** 31 - 1;
 
 /** What a decoder holds: its buffers, and a window of the usual size. */
-const [ZLIB_BYTES, BROTLI_BYTES] = [256 * 1024, 4 * 1024 * 1024];
+const [ZLIB_BYTES, LARGE_DECODER_BYTES] = [256 * 1024, 4 * 1024 * 1024];
 
 const GZIP_MAGIC = '1f8b';
 
@@ -29,12 +34,13 @@ function decoderFor(compression: string, start: Buffer): Transform {
   if (compression === 'gzip') return createGunzip(options);
   if (compression === 'br') return createBrotliDecompress(options);
   if (compression === 'deflate') return hasZlibHeader(start) ? createInflate(options) : createInflateRaw(options);
-  throw new ProbeFailure('config_error', `compression "${compression}" is not one of ${COMPRESSIONS.join(', ')}`);
+  const { createZstdDecompress } = zlib as { createZstdDecompress?: typeof createGunzip };
+  if (createZstdDecompress) return createZstdDecompress(options);
+  throw new Refusal('not_implemented', 'the body is compressed with zstd, which needs Node.js 22.15 or later');
 }
 
 /** Decompresses only as fast as it is read, so a compression bomb takes no memory. */
-export function decompress(probe: Probe, source: Source, compression: string): Source {
-  if (!compression || compression === 'identity') return source;
+function decompress(probe: Probe, source: Source, compression: string): Source {
   let output: AsyncIterator<Buffer> | undefined;
   let first = Buffer.alloc(0);
 
@@ -57,7 +63,7 @@ export function decompress(probe: Probe, source: Source, compression: string): S
       first = Buffer.concat([first, chunk]);
     }
     if (!first.length) throw notCompressed('it is empty');
-    await reserveBytes(probe.scope, compression === 'br' ? BROTLI_BYTES : ZLIB_BYTES);
+    await reserveBytes(probe.scope, /^(br|zstd)$/.test(compression) ? LARGE_DECODER_BYTES : ZLIB_BYTES);
     const decoder = decoderFor(compression, first);
     probe.scope.onClose(() => decoder.destroy());
     feed(decoder).catch((error) => decoder.destroy(error));
@@ -73,6 +79,44 @@ export function decompress(probe: Probe, source: Source, compression: string): S
       throw notCompressed(`${messageOf(error)}; it starts with ${probe.redactor.quote(first.subarray(0, 40))}`);
     }
   };
+}
+
+/** A response, with the method of the request that it answers. */
+interface Answer {
+  readonly response: Response;
+  readonly method: string;
+}
+
+/** The compressions that a response says its body has, if it has a body, in the order in which they were applied. */
+export function encodingsOf({ response: { status, headers, contentLength }, method }: Answer): string[] {
+  if (method === 'HEAD' || status === 204 || status === 304 || contentLength === 0) return [];
+  const names =
+    headers
+      .get('content-encoding')
+      ?.join()
+      .toLowerCase()
+      .split(',', 2 * MAX_ENCODINGS) ?? [];
+  return names.map((name) => name.trim().replace(/^x-gzip$/, 'gzip')).filter((name) => !NO_ENCODING.test(name));
+}
+
+export const canDecode = (encodings: readonly string[]): boolean =>
+  encodings.length <= MAX_ENCODINGS && encodings.every((name) => ENCODINGS.includes(name));
+
+/** The body without its compressions. */
+export function decoded(probe: Probe, { read }: Response, encodings: readonly string[]): Source {
+  if (canDecode(encodings)) return encodings.reduceRight((source, name) => decompress(probe, source, name), read);
+  const named = probe.redactor.quote(encodings.join(', '));
+  throw new ProbeFailure('protocol_error', `the body has the Content-Encoding ${named}, which Sonde cannot decode`);
+}
+
+/** Reads a body that is to be parsed, and closes the connection. A large one is freed when the probe ends. */
+export async function readAll(probe: Probe, answer: Answer, limit: number, limitName: string): Promise<Buffer> {
+  const encodings = encodingsOf(answer);
+  // If an unknown one is more than a label, the parser will say so.
+  const source = decoded(probe, answer.response, canDecode(encodings) ? encodings : []);
+  const body = await new BodyReader(probe.scope, true, limit, limitName).read(source);
+  await answer.response.close();
+  return body;
 }
 
 /** V8 wipes what it frees, which for a whole body would stall other probes. */

@@ -1,6 +1,6 @@
 import type { CookieJar } from 'tough-cookie';
 import { lazy } from '../../lazy.ts';
-import type { Header } from './message.ts';
+import type { Header, Response } from './message.ts';
 
 const toughCookie = lazy<typeof import('tough-cookie')>('tough-cookie');
 
@@ -24,16 +24,19 @@ export class Cookies {
   private jar: CookieJar | undefined;
   private totalBytes = 0;
 
-  store(url: string, setCookies: readonly string[] = []): void {
-    for (const text of setCookies.slice(0, MAX_COOKIES_PER_RESPONSE)) {
+  store(url: string, { headers }: Pick<Response, 'headers'>): void {
+    const serverAheadMs = Date.parse(headers.get('date')?.[0] ?? '') - Date.now() || 0;
+    for (const text of (headers.get('set-cookie') ?? []).slice(0, MAX_COOKIES_PER_RESPONSE)) {
       const cookie = text.length <= MAX_COOKIE_BYTES && URL.canParse(url) && toughCookie().Cookie.parse(text);
       if (!cookie) continue;
       this.totalBytes += text.length;
       if (this.totalBytes > MAX_TOTAL_BYTES) return;
+      // As in a browser, Expires is measured by the server's own clock.
+      if (cookie.expires instanceof Date) cookie.expires = new Date(cookie.expires.getTime() - serverAheadMs);
       // Like Go's jar, this one does not hold a server to the rules for __Secure- and __Host- names.
       this.jar ??= new (toughCookie().CookieJar)(null, {
         prefixSecurity: 'unsafe-disabled',
-        allowSecureOnLocal: false,
+        allowSecureOnLocal: true,
       });
       // The jar decodes a request's path, so it must get the cookie's path decoded too.
       cookie.path &&= decodedPath(cookie.path);

@@ -3,7 +3,6 @@ import { inlineOrFile } from '../../schema/files.ts';
 import { checkedHeader } from './headers.ts';
 import { basicAuth, type Header } from './message.ts';
 import type { HttpClient } from './settings.ts';
-import type { HttpUrl } from './url.ts';
 
 function basic(probe: Probe, credentials: string): string {
   // Many APIs take their key as the user's name, with no password.
@@ -12,8 +11,8 @@ function basic(probe: Probe, credentials: string): string {
   return basicAuth(credentials);
 }
 
-function valueFor(probe: Probe, url: HttpUrl, client: HttpClient | undefined): string | undefined {
-  if (url.credentials) return basic(probe, url.credentials);
+function valueFor(probe: Probe, login: string | undefined, client?: Partial<HttpClient>): string | undefined {
+  if (login) return basic(probe, login);
   if (!client) return undefined;
   const { basic_auth, authorization } = client;
   if (basic_auth)
@@ -29,8 +28,8 @@ export function authorizationHeader(probe: Probe, value: string): Header {
   return checkedHeader('Authorization', value);
 }
 
-/** The Authorization header from the URL or else from `client`, if either has fixed credentials. */
-export function authorizationFor(probe: Probe, url: HttpUrl, client?: HttpClient): Header[] {
-  const value = valueFor(probe, url, client);
+/** The Authorization header for a URL's `user:password`, or else for the fixed credentials of `client`, if there are any. */
+export function authorizationFor(probe: Probe, login: string | undefined, client?: Partial<HttpClient>): Header[] {
+  const value = valueFor(probe, login, client);
   return value === undefined ? [] : [authorizationHeader(probe, value)];
 }

@@ -4,15 +4,15 @@ import type { Probe } from '../../context/probe.ts';
 import { atMostOne, block, type Infer } from '../../schema/field.ts';
 import { inlineOrFile } from '../../schema/files.ts';
 import { file, secret, text } from '../../schema/scalars.ts';
-import type { Header, Response } from './message.ts';
+import type { Header } from './message.ts';
 import type { Hop } from './redirects.ts';
 import type { Sent } from './send.ts';
 import { utf8Bytes } from './url.ts';
 
-/** OpenSSL's name for each algorithm. */
+/** OpenSSL's name for each algorithm. The keys have no hyphens, since devices misspell those. */
 const HASHES = new Map([
-  ['SHA-512-256', 'sha512-256'],
-  ['SHA-256', 'sha256'],
+  ['SHA512256', 'sha512-256'],
+  ['SHA256', 'sha256'],
   ['MD5', 'md5'],
 ]);
 const MAX_CHALLENGE_LENGTH = 16 * 1024;
@@ -62,7 +62,7 @@ const hashOf = (challenge: Challenge) =>
   HASHES.get(
     algorithmOf(challenge)
       .toUpperCase()
-      .replace(/-SESS$/, ''),
+      .replace(/-SESS$|[-_/ ]/g, ''),
   );
 
 /** The quality of protection to answer with: '' if the server names none, and undefined if none is known. */
@@ -128,7 +128,7 @@ export async function answerChallenge(
   hop: Hop,
   auth: DigestAuth,
   first: Sent,
-  resend: (challenge: Response, authorization: Header) => Promise<Sent>,
+  resend: (challenge: Sent, authorization: Header) => Promise<Sent>,
 ): Promise<Answered> {
   const password = inlineOrFile(auth, 'password');
   probe.redactor.add(password);
@@ -141,12 +141,11 @@ export async function answerChallenge(
     if (answers > (isStale ? 1 : 0))
       return { ...sent, authProblem: 'refused the credentials of digest_auth (status 401)' };
     if (!challenge) return { ...sent, authProblem: whyUnusable(probe, challenges) };
-    await sent.response.close();
     probe.log.debug('Answering a Digest challenge', { algorithm: algorithmOf(challenge) });
     const authorization = digestAuthorization(challenge, hop, { username: auth.username, password });
     // With the rest of the header, it would let someone guess the password.
     probe.redactor.add(/response="(\w+)"/.exec(authorization)?.[1] ?? '');
-    sent = await resend(sent.response, ['Authorization', authorization]);
+    sent = await resend(sent, ['Authorization', authorization]);
   }
   return sent;
 }

@@ -1,4 +1,5 @@
 // The integers and strings that HPACK (HTTP/2) and QPACK (HTTP/3) both write headers with.
+import { Cursor } from '../../result/bytes.ts';
 
 export class HeaderCodingError extends Error {}
 
@@ -51,27 +52,17 @@ export function encodeText(text: string, prefixBits = 7, flags = 0): string {
 }
 
 /** Reads a block of headers. Throws a HeaderCodingError. */
-export class BlockReader {
-  private at = 0;
-
-  constructor(private readonly block: Buffer) {}
-
-  /** The next byte, without taking it, or undefined at the end. */
-  peek(): number | undefined {
-    return this.block[this.at];
-  }
-
-  private byte(): number {
-    if (this.at >= this.block.length) throw new HeaderCodingError('the block is cut short');
-    return this.block[this.at++] as number;
+export class BlockReader extends Cursor {
+  constructor(block: Buffer) {
+    super(block, () => new HeaderCodingError('the block is cut short'));
   }
 
   integer(prefixBits: number): number {
     const full = (1 << prefixBits) - 1;
-    let value = this.byte() & full;
+    let value = this.uint(1) & full;
     for (let shift = 0, byte = value < full ? 0 : 0x80; byte & 0x80; shift += 7) {
       if (shift > 21) throw new HeaderCodingError('a number is too large');
-      byte = this.byte();
+      byte = this.uint(1);
       value += (byte & 0x7f) << shift;
     }
     return value;
@@ -79,10 +70,7 @@ export class BlockReader {
 
   text(prefixBits = 7): string {
     const isHuffman = ((this.peek() ?? 0) & (1 << prefixBits)) !== 0;
-    const length = this.integer(prefixBits);
-    const bytes = this.block.subarray(this.at, this.at + length);
-    if (bytes.length < length) throw new HeaderCodingError('the block is cut short');
-    this.at += length;
+    const bytes = this.bytes(this.integer(prefixBits));
     return isHuffman ? decodeHuffman(bytes) : bytes.toString('latin1');
   }
 }

@@ -31,9 +31,9 @@ export const headerValues = block('', {
 });
 export type HeaderValues = ReadonlyMap<string, Infer<typeof headerValues>>;
 
-export function readHeaderValues(probe: Probe, headers: HeaderValues, withSecrets: boolean): Header[] {
+export function readHeaderValues(probe: Probe, headers: HeaderValues | undefined, withSecrets: boolean): Header[] {
   const lines: Header[] = [];
-  for (const [name, { values, secrets, files }] of headers) {
+  for (const [name, { values, secrets, files }] of headers ?? []) {
     const fromFiles = withSecrets ? files.map((path) => inlineOrFile({ header_file: path }, 'header')) : [];
     for (const value of fromFiles) probe.redactor.add(value);
     for (const value of [...values, ...(withSecrets ? secrets : []), ...fromFiles])

@@ -4,6 +4,7 @@ import type { Connection } from '../connection.ts';
 import {
   addValue,
   announcedLength,
+  isSuccess,
   MAX_HEADER_BYTES,
   MAX_HEADERS,
   MAX_INTERIM_RESPONSES,
@@ -134,6 +135,11 @@ function chunkedBody(connection: Connection): Response['read'] {
   };
 }
 
+function isPersistent({ version, headers }: Head): boolean {
+  const options = headers.get('connection')?.join() ?? '';
+  return version < 'HTTP/1.1' ? /\bkeep-alive\b/i.test(options) : !/\bclose\b/i.test(options);
+}
+
 /** The head of a request, with one character a byte. */
 function requestHead(request: WireRequest): string {
   const length = announcedLength(request);
@@ -143,15 +149,11 @@ function requestHead(request: WireRequest): string {
   const ownsConnection = request.headers.some(
     ([name, value]) => name === 'Connection' && /\b(close|upgrade)\b/i.test(value),
   );
-  return `${head}${ownsConnection || request.method === 'CONNECT' ? '' : 'Connection: close\r\n'}\r\n`;
+  return `${head}${ownsConnection || request.keepsAlive || request.method === 'CONNECT' ? '' : 'Connection: close\r\n'}\r\n`;
 }
 
 /** Sends one request over HTTP/1.1, and resolves once the headers of the final response are in. */
-export async function exchangeHttp1(
-  connection: Connection,
-  request: WireRequest,
-  skipsInterim = true,
-): Promise<Response> {
+export async function exchangeHttp1(connection: Connection, request: WireRequest): Promise<Response> {
   const sent = Buffer.from(requestHead(request), 'latin1');
   connection.write(request.body?.length ? Buffer.concat([sent, request.body]) : sent);
   const first = await connection.read();
@@ -167,12 +169,19 @@ export async function exchangeHttp1(
   connection.unread(first);
 
   let head = await readHead(connection);
-  for (let interim = 1; skipsInterim && head.status >= 100 && head.status < 200 && head.status !== 101; interim++) {
+  for (
+    let interim = 1;
+    !request.isUpgrade && head.status >= 100 && head.status < 200 && head.status !== 101;
+    interim++
+  ) {
     if (interim > MAX_INTERIM_RESPONSES) throw malformed(connection, `over ${MAX_INTERIM_RESPONSES} interim responses`);
     head = await readHead(connection);
   }
   const isHead = request.method === 'HEAD';
-  const hasNoBody = head.status === 101 || head.status === 204 || head.status === 304;
+  // RFC 9110, 9.3.6: what follows is the tunnel's, whatever the headers say.
+  const isTunnel = request.method === 'CONNECT' && isSuccess(head.status);
+  if (isTunnel) for (const name of ['transfer-encoding', 'content-length']) head.headers.delete(name);
+  const hasNoBody = isTunnel || head.status === 101 || head.status === 204 || head.status === 304;
   const chunked = isChunked(connection, head);
   const declared = declaredLength(connection, head, !chunked && (isHead || !hasNoBody));
   const contentLength = hasNoBody && !isHead ? 0 : declared;
@@ -185,5 +194,6 @@ export async function exchangeHttp1(
           ? fixedBody(connection, declared)
           : () => connection.read();
   const { version, status, headers } = head;
-  return { version, status, headers, contentLength, firstByteAt, read, close: () => connection.end() };
+  const keepsConnection = request.keepsAlive && (isHead || hasNoBody || chunked || declared >= 0) && isPersistent(head);
+  return { version, status, headers, contentLength, firstByteAt, keepsConnection, read, close: () => connection.end() };
 }

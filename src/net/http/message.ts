@@ -10,6 +10,10 @@ export interface WireRequest {
   readonly path: string;
   readonly headers: readonly Header[];
   readonly body?: Buffer;
+  /** Over HTTP/1: an interim response is then the answer. */
+  readonly isUpgrade?: boolean;
+  /** Over HTTP/1: asks the server to keep the connection for another request. */
+  readonly keepsAlive?: boolean;
 }
 
 export interface Response {
@@ -22,6 +26,8 @@ export interface Response {
   readonly contentLength: number;
   /** When its first byte came. Only over HTTP/1. */
   readonly firstByteAt?: number;
+  /** Whether the connection can carry another request, once the body is read. */
+  readonly keepsConnection?: boolean;
   /** The next part of the body, or null at its end. */
   read(): Promise<Buffer | null>;
   close(): Promise<void>;
@@ -31,6 +37,8 @@ export interface Response {
 export const MAX_HEADER_BYTES = 10 * 1024 * 1024;
 export const MAX_HEADERS = 10_000;
 export const MAX_INTERIM_RESPONSES = 100;
+
+export const isSuccess = (status: number): boolean => status >= 200 && status <= 299;
 
 export const isToken = (text: string): boolean => /^[\w!#$%&'*+.^`|~-]+$/.test(text);
 

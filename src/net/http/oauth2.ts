@@ -8,6 +8,7 @@ import { file, secret, secretRef, text } from '../../schema/scalars.ts';
 import { checkProxy, proxyKeys } from '../proxy/settings.ts';
 import { SingleFlight } from '../single-flight.ts';
 import { tlsConfig } from '../tls/context.ts';
+import { authorizationHeader } from './credentials.ts';
 import { basicAuth, type Header } from './message.ts';
 import { callService, type ServiceAnswer } from './service.ts';
 import { parseUrl, urlText } from './url.ts';
@@ -104,12 +105,8 @@ async function requestToken(
   login: string | undefined,
 ): Promise<Omit<Token, 'credential'>> {
   const url = parseUrl(settings.token_url);
-  const credentials = login ?? url.credentials;
   const headers: Header[] = [...base.headers, ['Content-Type', 'application/x-www-form-urlencoded']];
-  if (credentials) {
-    worker.redactor.add(Buffer.from(credentials).toString('base64'));
-    headers.push(['Authorization', basicAuth(credentials)]);
-  }
+  if (login) headers.push(authorizationHeader(worker, basicAuth(login)));
   const body = new URLSearchParams({
     grant_type: 'client_credentials',
     ...(settings.scopes.length > 0 && { scope: settings.scopes.join(' ') }),
@@ -150,7 +147,7 @@ export class TokenSource {
   }
 
   /** The value of the Authorization header. The token request has the User-Agent of the target's `headers`. */
-  async authorization(probe: Probe, headers: readonly Header[], offersHttp2: boolean): Promise<string> {
+  async authorization(probe: Probe, headers: readonly Header[], offersHttp2 = false): Promise<string> {
     const { settings } = this;
     const credential = inlineOrFile(
       settings,
@@ -172,7 +169,7 @@ export class TokenSource {
     }
   }
 
-  /** Drops a token that the target has refused, so that one revoked early does not fail probes until it expires. */
+  /** Drops a token that the target has refused. */
   forget(): void {
     this.token = undefined;
   }

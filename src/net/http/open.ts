@@ -22,6 +22,11 @@ export function prepareTransport(transport: Transport): void {
   transport.tls_config.context();
 }
 
+export interface TlsObserver {
+  /** Sees each session before it is judged. */
+  onTls?(session: TlsSession): void;
+}
+
 export interface OpenOptions {
   /** The address of the URL's host, if that is already resolved. */
   readonly ip?: string;
@@ -32,8 +37,7 @@ export interface OpenOptions {
   readonly alpn?: string[];
   /** Through a proxy, ask for a tunnel even without TLS. */
   readonly alwaysTunnel?: boolean;
-  /** Sees the session before it is judged. */
-  readonly onTls?: (session: TlsSession) => void;
+  readonly observer?: TlsObserver;
 }
 
 export interface Opened {
@@ -69,7 +73,7 @@ export async function openFor(probe: Probe, url: HttpUrl, transport: Transport, 
   const tls = await handshake(opened.connection, transport.tls_config, options.serverName || url.host, {
     alpn: options.alpn,
   });
-  options.onTls?.(tls);
+  options.observer?.onTls?.(tls);
   requireTrust(tls);
   return { connection: tls.connection, tls };
 }

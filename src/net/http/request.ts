@@ -1,180 +1,203 @@
-import { isIP } from 'node:net';
+// The one HTTP client: it authenticates, follows redirects, and decides which credentials go to which host.
 import type { Probe } from '../../context/probe.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { hideUrlPassword } from '../../result/redactor.ts';
-import { bracketed, parseHost, splitHostPort } from '../address.ts';
-import type { FamilyChoice } from '../settings.ts';
-import { serverNameOf, type TlsSession } from '../tls/session.ts';
+import type { Redirect } from '../../result/result.ts';
 import { Cookies } from './cookies.ts';
 import { authorizationFor, authorizationHeader } from './credentials.ts';
 import { type Answered, answerChallenge, type DigestAuth } from './digest.ts';
 import { readHeaderValues, USER_AGENT, withoutEmptyUserAgent } from './headers.ts';
 import { type Header, hasHeader } from './message.ts';
-import { type Hop, locationOf, MAX_REDIRECTS, nextHop, publicUrl, secretBodyFailure } from './redirects.ts';
-import { type SendOptions, send } from './send.ts';
+import type { TlsObserver, Transport } from './open.ts';
+import {
+  firstHop,
+  type Hop,
+  isHostOf,
+  locationOf,
+  MAX_REDIRECTS,
+  nextHop,
+  type Origin,
+  publicUrl,
+} from './redirects.ts';
+import { type Route, send } from './send.ts';
 import type { HttpClient } from './settings.ts';
 import { fromUtf8Bytes, type HttpUrl, urlText } from './url.ts';
 
 const CREDENTIAL_HEADERS = new Set(['Authorization', 'Proxy-Authorization', 'Cookie', 'Cookie2']);
 
-/** What a step of a journey adds to a request. */
-export interface StepRequest {
-  readonly cookies: Cookies;
-  /** They replace the module's headers of the same name. */
-  readonly headers: readonly Header[];
-  /** The module's credentials and its `server_name` are for the target's host only. */
-  readonly isOnTargetHost: boolean;
-}
+/** A module's settings. Its credentials, `http_headers` and `server_name` are those of the request's `target`. */
+export type Client = Transport & Partial<HttpClient> & { readonly digest_auth?: DigestAuth };
 
-export interface HttpRequest {
-  readonly url: HttpUrl;
-  readonly ip?: string;
+export interface HttpRequest extends Origin {
   readonly method?: string;
-  /** The Host header, if it is not to be the URL's. */
-  readonly host?: string;
-  readonly headers?: readonly Header[];
   readonly body?: Buffer;
+  /** By default a body is secret if it holds a secret that the probe knows. */
+  readonly isBodySecret?: boolean;
+  /** The probe's target, if the request may be for another host. The request's headers replace those of the same name. */
+  readonly target?: Origin;
+  /** For a URL that a response gave: the URL that was asked for. The rules of a redirect from there apply. */
+  readonly linkedFrom?: HttpUrl;
+  /** For a request that shares its cookies with others. */
+  readonly cookies?: Cookies;
   /** Sent to the target's host only, and not if the module has a header of that name. */
   readonly traceparent?: string;
-  readonly family: FamilyChoice;
-  readonly sourceIp?: string;
-  readonly proxyProtocol?: SendOptions['proxyProtocol'];
-  readonly http3?: SendOptions['http3'];
-  readonly digestAuth?: DigestAuth;
-  readonly step?: StepRequest;
-  /** Told of each redirect, and of each hop's TLS session. */
-  readonly onHop?: (redirects: number, tls?: TlsSession) => void;
+  readonly route?: Route;
+}
+
+export interface Observer extends TlsObserver {
+  onRedirect?(redirect: Redirect): void;
 }
 
 export interface FinalResponse extends Answered {
   readonly url: HttpUrl;
+  /** The URL as the server sees it. */
+  readonly publicUrl: string;
+  /** Of the request that it answers. */
+  readonly method: string;
   /** Counts a last one that was not followed. */
   readonly redirects: number;
   /** Set if the response is a redirect that was not followed. */
   readonly location?: string;
 }
 
-/** As in Go, it need not be a name that could be resolved: `*.example.com` will do. */
-function hostHeader(written: string): string {
-  if (!isIP(written) && /^[\w!$%&'()*+,.:;=~-]+$/.test(written)) return written;
-  const [host, port] = splitHostPort(written);
-  if (/\D/.test(port))
-    throw new ProbeFailure('invalid_target', `the Host ${JSON.stringify(written)} has no valid port`, 'setup');
-  return bracketed(parseHost(host, written)) + (port ? `:${port}` : '');
-}
+/** One request, with the redirects that follow from it. */
+class Call {
+  /** Whose the request's own headers and body are. */
+  private readonly own: Origin;
+  private readonly target: Origin;
+  private readonly cookies: Cookies;
 
-export function firstHop(
-  { url, ip, host, method = 'GET', body, step }: Omit<HttpRequest, 'family'>,
-  client: HttpClient,
-): Hop {
-  const configured = step?.isOnTargetHost !== false && client.tls_config.settings.server_name;
-  const serverName = configured || (host ? serverNameOf(host) : url.host);
-  return {
-    url,
-    ip,
-    method,
-    body,
-    authority: host ? hostHeader(host) : url.authority,
-    serverName,
-    mayHaveCredentials: true,
-  };
-}
+  constructor(
+    private readonly probe: Probe,
+    private readonly request: HttpRequest,
+    private readonly client: Client,
+    private readonly observer: Observer,
+  ) {
+    const { linkedFrom, target } = request;
+    // A link may lead back to the target, wherever it stands.
+    const isElsewhere =
+      linkedFrom && ![{ url: linkedFrom }, target].some((each) => each && isHostOf(request.url, each));
+    this.own = isElsewhere ? { url: linkedFrom, headers: request.headers } : request;
+    this.target = target ?? this.own;
+    this.cookies = request.cookies ?? new Cookies();
+  }
 
-export async function headersFor(
-  probe: Probe,
-  hop: Hop,
-  configured: readonly Header[],
-  client: HttpClient,
-): Promise<Header[]> {
-  const { url, mayHaveCredentials, referer } = hop;
-  const { redactor } = probe;
-  const isCredential = ([name, value]: Header) =>
-    CREDENTIAL_HEADERS.has(name) || redactor.isSecret(fromUtf8Bytes(value));
-  const oauth2 = mayHaveCredentials ? client.oauth2 : undefined;
-  const headers = [...configured, ...readHeaderValues(probe, client.http_headers, mayHaveCredentials)]
-    .filter((header) => mayHaveCredentials || !isCredential(header))
-    // As in blackbox_exporter, a configured header wins over all credentials but an OAuth 2 token.
-    .filter(([name]) => !oauth2 || name !== 'Authorization');
-  if (!hasHeader(headers, 'User-Agent')) headers.unshift(['User-Agent', USER_AGENT]);
-  if (oauth2) headers.push(authorizationHeader(probe, await oauth2.authorization(probe, headers, client.enable_http2)));
-  if (!hasHeader(headers, 'Authorization'))
-    headers.push(...authorizationFor(probe, url, mayHaveCredentials ? client : undefined));
-  if (referer && !hasHeader(headers, 'Referer') && (mayHaveCredentials || !redactor.holdsSecret(referer)))
-    headers.push(['Referer', encodeURI(referer).replaceAll('%25', '%')]);
-  return withoutEmptyUserAgent(headers);
-}
-
-/** `headers`, with a step's own in place of those of the same name. Its secrets stay on the host that it names. */
-function withStepHeaders({ redactor }: Probe, hop: Hop, headers: Header[], step: StepRequest): Header[] {
-  const mayBeSent = ([name, value]: Header) => {
-    // A redirect that turns a POST into a GET drops the body.
-    if (name === 'Content-Type') return hop.body !== undefined;
-    return hop.mayHaveCredentials || !(CREDENTIAL_HEADERS.has(name) || redactor.holdsSecret(fromUtf8Bytes(value)));
-  };
-  const kept = headers.filter(([name]) => !hasHeader(step.headers, name));
-  return withoutEmptyUserAgent([...kept, ...step.headers.filter(mayBeSent)]);
-}
-
-/** Sends one request of a chain of redirects, and sends it again if the server asks for Digest authentication. */
-async function sendHop(
-  probe: Probe,
-  hop: Hop,
-  request: HttpRequest,
-  client: HttpClient,
-  cookies: Cookies,
-  onTls: SendOptions['onTls'],
-): Promise<Answered> {
-  const { family, sourceIp, proxyProtocol, http3, traceparent, digestAuth, step } = request;
-  const mayHaveCredentials = hop.mayHaveCredentials && step?.isOnTargetHost !== false;
-  probe.enter('setup', 'preparing the request');
-  let headers = await headersFor(probe, { ...hop, mayHaveCredentials }, request.headers ?? [], client);
-  if (step) headers = withStepHeaders(probe, hop, headers, step);
-  if (traceparent && mayHaveCredentials && !hasHeader(headers, 'Traceparent'))
-    headers.push(['traceparent', traceparent]);
-  const options = { family, sourceIp, proxyProtocol, http3, offersHttp2: client.enable_http2, onTls };
-  const sendWith = (all: Header[]) => send(probe, hop, cookies.addTo(all, publicUrl(hop)), client, options);
-
-  const sent = await sendWith(headers);
-  if (!digestAuth || !mayHaveCredentials || hasHeader(headers, 'Authorization')) return sent;
-  return answerChallenge(probe, hop, digestAuth, sent, (challenge, authorization) => {
-    cookies.store(publicUrl(hop), challenge.headers.get('set-cookie'));
-    return sendWith([...headers, authorization]);
-  });
-}
-
-/** A module's body is secret as a whole or not at all. A step's is put together from parts. */
-function hasSecretBody({ redactor }: Probe, { body }: Hop, { step }: HttpRequest): boolean {
-  return body !== undefined && (step ? redactor.holdsSecret(String(body)) : redactor.isSecret(String(body)));
-}
-
-/** Requests a probe's target and follows its redirects, each on a new connection. The body is left to read. */
-export async function requestWithRedirects(
-  probe: Probe,
-  request: HttpRequest,
-  client: HttpClient,
-): Promise<FinalResponse> {
-  const { onHop, step } = request;
-  const cookies = step?.cookies ?? new Cookies();
-  const first = firstHop(request, client);
-  for (let hop = first, redirects = 0; ; redirects++) {
-    const sent = await sendHop(probe, hop, request, client, cookies, (session) => onHop?.(redirects, session));
-    const { response } = sent;
-    const location = locationOf(response);
-    if (!location || !client.follow_redirects || redirects >= MAX_REDIRECTS) {
-      const shown = location && hideUrlPassword(fromUtf8Bytes(location));
-      step?.cookies.store(publicUrl(hop), response.headers.get('set-cookie'));
-      return { ...sent, url: hop.url, redirects: redirects + (location ? 1 : 0), location: shown };
+  async run(): Promise<FinalResponse> {
+    const { probe, client, own, target } = this;
+    const { url, method = 'GET', body } = this.request;
+    const origins = [own, target];
+    const serverName = isHostOf(url, target) ? client.tls_config.settings.server_name : '';
+    const first = firstHop({ url, method, body }, origins, serverName, this.request.linkedFrom);
+    for (let hop = this.checked(first, 'link'), redirects = 0; ; redirects++) {
+      const sent = await this.sendHop(hop);
+      const { response } = sent;
+      const location = locationOf(response);
+      const isFollowed = location && client.follow_redirects && redirects < MAX_REDIRECTS;
+      if (isFollowed || this.request.cookies) this.cookies.store(publicUrl(hop), response);
+      if (!isFollowed) {
+        const shown = location && hideUrlPassword(fromUtf8Bytes(location));
+        return {
+          ...sent,
+          url: hop.url,
+          publicUrl: publicUrl(hop),
+          method: hop.method,
+          redirects: redirects + (location ? 1 : 0),
+          location: shown,
+        };
+      }
+      await response.close();
+      const from = urlText(hop.url);
+      hop = this.checked(nextHop(first, hop, origins, response.status, location), 'redirect');
+      const to = urlText(hop.url);
+      this.observer.onRedirect?.({ status: response.status, from, to });
+      probe.log.debug('Following a redirect', { to, with_credentials: hop.trustedBy.includes(target) });
     }
-    await response.close();
-    onHop?.(redirects + 1);
-    cookies.store(publicUrl(hop), response.headers.get('set-cookie'));
-    const from = urlText(hop.url);
-    hop = nextHop(first, hop, response.status, location);
-    if (!hop.mayHaveCredentials && hasSecretBody(probe, hop, request)) throw secretBodyFailure(hop);
-    probe.redirects.push({ status: response.status, from, to: urlText(hop.url) });
-    probe.log.debug('Following a redirect', { to: urlText(hop.url), with_credentials: hop.mayHaveCredentials });
+  }
+
+  /** Throws if the hop would take a secret body to another host. */
+  private checked(hop: Hop, way: 'link' | 'redirect'): Hop {
+    const { body, trustedBy, url } = hop;
+    if (!body?.length || trustedBy.includes(this.own)) return hop;
+    if (!this.request.isBodySecret && !this.probe.redactor.holdsSecret(String(body))) return hop;
+    throw new ProbeFailure(
+      'http_status',
+      `the ${way} to ${url.authority} is not followed, because the request’s body is secret and that is another host`,
+      'validate',
+    );
+  }
+
+  /** Sends a hop, and sends it again if the server asks for Digest authentication. */
+  private async sendHop(hop: Hop): Promise<Answered> {
+    const { probe, client, cookies } = this;
+    probe.enter('setup', 'preparing the request');
+    const headers = await this.headersFor(hop);
+    const withCookies = (all: Header[]) => cookies.addTo(all, publicUrl(hop));
+    const isForTarget = hop.trustedBy.includes(this.target);
+    const digestAuth = isForTarget && !hasHeader(headers, 'Authorization') ? client.digest_auth : undefined;
+    const sent = await send(probe, hop, withCookies(headers), client, {
+      ...this.request.route,
+      offersHttp2: client.enable_http2,
+      keepsAlive: digestAuth !== undefined,
+      observer: this.observer,
+    });
+    // A token that was revoked early must not fail probes until it expires.
+    if (isForTarget && sent.response.status === 401) client.oauth2?.forget();
+    if (!digestAuth) return sent;
+    return answerChallenge(probe, hop, digestAuth, sent, (challenge, authorization) => {
+      cookies.store(publicUrl(hop), challenge.response);
+      return challenge.sendAgain(withCookies([...headers, authorization]));
+    });
+  }
+
+  /** The one rule for what may leave its origin. */
+  private carried({ trustedBy }: Hop, origin: Origin, headers = origin.headers ?? []): readonly Header[] {
+    if (trustedBy.includes(origin)) return headers;
+    const { redactor } = this.probe;
+    return headers.filter(
+      ([name, value]) => !CREDENTIAL_HEADERS.has(name) && !redactor.holdsSecret(fromUtf8Bytes(value)),
+    );
+  }
+
+  private async headersFor(hop: Hop): Promise<Header[]> {
+    const { probe, client, own, target } = this;
+    const isForTarget = hop.trustedBy.includes(target);
+    const oauth2 = isForTarget ? client.oauth2 : undefined;
+    const configured = [...(target.headers ?? []), ...readHeaderValues(probe, client.http_headers, isForTarget)];
+    // As in blackbox_exporter, a configured header wins over all credentials but an OAuth 2 token.
+    let headers = this.carried(hop, target, configured).filter(([name]) => !oauth2 || name !== 'Authorization');
+    if (own !== target) {
+      // A redirect that turns a POST into a GET drops the body.
+      const given = this.carried(hop, own).filter(([name]) => name !== 'Content-Type' || hop.body !== undefined);
+      headers = [...headers.filter(([name]) => !hasHeader(own.headers ?? [], name)), ...given];
+    }
+    if (!hasHeader(headers, 'User-Agent')) headers.unshift(['User-Agent', USER_AGENT]);
+    if (!hasHeader(headers, 'Authorization')) headers.push(...(await this.authorization(hop, headers)));
+    const { referer } = hop;
+    if (referer && !hasHeader(headers, 'Referer'))
+      headers.push(...this.carried(hop, own, [['Referer', encodeURI(referer).replaceAll('%25', '%')]]));
+    const { traceparent } = this.request;
+    if (traceparent && isForTarget && !hasHeader(headers, 'Traceparent')) headers.push(['traceparent', traceparent]);
+    return withoutEmptyUserAgent(headers);
+  }
+
+  private async authorization({ url, trustedBy }: Hop, headers: readonly Header[]): Promise<Header[]> {
+    const { probe, client, target } = this;
+    const isForTarget = trustedBy.includes(target);
+    if (isForTarget && client.oauth2)
+      return [authorizationHeader(probe, await client.oauth2.authorization(probe, headers, client.enable_http2))];
+    const login =
+      url.credentials ?? trustedBy.find((origin) => origin.url.credentials && isHostOf(url, origin))?.url.credentials;
+    return authorizationFor(probe, login, isForTarget ? client : undefined);
   }
 }
+
+/** Makes a request and follows its redirects, each on a new connection. The body is left to read. */
+export const request = (
+  probe: Probe,
+  what: HttpRequest,
+  client: Client,
+  observer: Observer = {},
+): Promise<FinalResponse> => new Call(probe, what, client, observer).run();
 
 /** The failure for a status that is not accepted. `wanted` is for the sentence. */
 export function statusFailure(

@@ -117,12 +117,14 @@ export async function readResponse(
   const contentLength =
     declared === undefined && isLast && !isHead ? 0 : /^\d{1,18}$/.test(declared ?? '') ? Number(declared) : -1;
   const trailers = isLast ? headers : new Map<string, string[]>();
+  // A stream must have been read to its end before the next can be.
+  const keepsConnection = version === 'HTTP/2.0' && (isLast || !isHead);
   let isDone = isLast;
   let received = 0;
 
   async function read(): Promise<Buffer | null> {
     // Their Content-Length is that of a body which is not sent.
-    if (isHead || status === 304) return null;
+    if (isHead || status === 304 || (status === 204 && version === 'HTTP/3.0')) return null;
     while (!isDone) {
       const event = await stream.next('the end of the body');
       isDone = event.isLast;
@@ -139,5 +141,5 @@ export async function readResponse(
       throw connection.closedBefore(`the end of the body, after ${received} of ${contentLength} bytes`);
     return null;
   }
-  return { version, status, headers, trailers, contentLength, read, close: () => connection.end() };
+  return { version, status, headers, trailers, contentLength, keepsConnection, read, close: () => connection.end() };
 }

@@ -16,14 +16,15 @@ const HTTP_PORTS = { http: 80, https: 443 };
 
 const URL_PARTS = /^(?:([a-z][a-z0-9+.-]*):)?(?:\/\/([^/?#]*))?([^?#]*)(\?[^#]*)?/i;
 
-const escapeByte = (byte: string): string => `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
+export const escapeByte = (byte: string): string =>
+  `%${byte.charCodeAt(0).toString(16).toUpperCase().padStart(2, '0')}`;
 const escapedPath = (path: string): string => path.replace(/[^\w!$&'()*+,;=:@[\]%/.~-]/g, escapeByte);
 export const utf8Bytes = (text: string): string =>
   /[^\0-\x7f]/.test(text) ? Buffer.from(text).toString('latin1') : text;
 export const fromUtf8Bytes = (bytes: string): string =>
   /[^\0-\x7f]/.test(bytes) ? Buffer.from(bytes, 'latin1').toString() : bytes;
 
-const unescaped = (bytes: string): string =>
+export const percentDecoded = (bytes: string): string =>
   fromUtf8Bytes(bytes.replace(/%([0-9a-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16))));
 
 function parseBytes(bytes: string, ports: Record<string, number>): HttpUrl {
@@ -54,7 +55,7 @@ function parseBytes(bytes: string, ports: Record<string, number>): HttpUrl {
     port,
     authority: bracketed(host.replace(/%.*/, '')) + (writtenPort ? `:${writtenPort}` : ''),
     path: (escapedPath(path) || '/') + query.replaceAll(' ', '%20'),
-    credentials: userinfo ? unescaped(userinfo.includes(':') ? userinfo : `${userinfo}:`) : undefined,
+    credentials: userinfo ? percentDecoded(userinfo.includes(':') ? userinfo : `${userinfo}:`) : undefined,
   };
 }
 

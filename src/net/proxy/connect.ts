@@ -5,7 +5,7 @@ import type { Connection } from '../connection.ts';
 import { type Destination, dialAny } from '../dial.ts';
 import { checkedHeader, USER_AGENT, withoutEmptyUserAgent } from '../http/headers.ts';
 import { exchangeHttp1 } from '../http/http1.ts';
-import { basicAuth, type Header, hasHeader } from '../http/message.ts';
+import { basicAuth, type Header, hasHeader, isSuccess } from '../http/message.ts';
 import type { HttpUrl } from '../http/url.ts';
 import { resolveForDial } from '../resolve.ts';
 import { ANY_FAMILY, type FamilyChoice } from '../settings.ts';
@@ -103,7 +103,7 @@ async function askConnect(
     path: authority,
     headers,
   });
-  if (response.status !== 200)
+  if (!isSuccess(response.status))
     throw new TunnelRefusal(
       `it answered CONNECT ${authority} with status ${response.status}`,
       connectReason(response, host),

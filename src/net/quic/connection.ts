@@ -1,6 +1,6 @@
 import type { Probe } from '../../context/probe.ts';
+import { vector } from '../../result/bytes.ts';
 import { ProbeFailure } from '../../result/failure.ts';
-import { vector } from '../bytes.ts';
 import { Connection } from '../connection.ts';
 import { tlsFailure } from '../errors.ts';
 import type { Negotiated } from '../tls/session.ts';

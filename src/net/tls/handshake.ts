@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
-import { type ConnectionOptions, connect, type PeerCertificate, TLSSocket } from 'node:tls';
+import { type ConnectionOptions, connect, type TLSSocket } from 'node:tls';
 import { reserveBytes } from '../../context/memory.ts';
+import { beforeDestroy, skipDecodingOfChain } from '../../context/patches.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { Connection } from '../connection.ts';
 import { socketFailure } from '../errors.ts';
@@ -54,8 +55,7 @@ async function negotiate(plain: Connection, options: ConnectionOptions) {
     checkServerIdentity: () => undefined,
     ...options,
   });
-  // Node would decode the whole chain for checkServerIdentity, at more than the cost of the handshake.
-  socket.getPeerCertificate = (() => ({}) as PeerCertificate) as TLSSocket['getPeerCertificate'];
+  skipDecodingOfChain(socket);
   recorder?.watch(socket);
   raw.on('error', (error) => socket.destroy(error));
   const connection = new Connection(probe, socket, peer);
@@ -66,11 +66,10 @@ async function negotiate(plain: Connection, options: ConnectionOptions) {
   });
   let isComplete = false;
   let seen: ReturnType<typeof negotiated>;
-  socket._destroy = (error, done) => {
+  const stopLooking = beforeDestroy(socket, (error) => {
     // Before TLS 1.3, a server that wants a client certificate fails the handshake after it has sent its own chain.
     if (isComplete || (error && socket.getProtocol() !== 'TLSv1.3')) seen = negotiated(socket, recorder);
-    TLSSocket.prototype._destroy.call(socket, error, done);
-  };
+  });
   const error = await probe.scope.wait((resolve) => {
     // Node.js emits `secureConnect` from inside OpenSSL's read, and runs promises there too. Closing the socket in there
     // can crash the process, so the probe goes on only once OpenSSL has returned.
@@ -85,7 +84,7 @@ async function negotiate(plain: Connection, options: ConnectionOptions) {
       .once('error', onEnd)
       .once('close', () => onEnd());
   });
-  socket._destroy = TLSSocket.prototype._destroy;
+  stopLooking();
 
   if (isTooLong()) throw new ProbeFailure('tls_handshake', `${peer} sent a handshake of over 1 MiB`);
   if (isComplete) seen ??= negotiated(socket, recorder);

@@ -3,7 +3,8 @@
 import { type CipherCCMTypes, createDecipheriv, createHmac } from 'node:crypto';
 import { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
-import { Cursor, readCertificates, uint16be, vector } from '../bytes.ts';
+import { cursorOn, uint16be, vector } from '../../result/bytes.ts';
+import { readCertificates } from './certificate-message.ts';
 
 const [HANDSHAKE_RECORD, ENCRYPTED_RECORD] = [22, 23];
 const CERTIFICATE_MESSAGE = 11;
@@ -43,9 +44,9 @@ function certificatesIn(received: Buffer, suite: string, secret: Buffer | undefi
     if (header[0] === HANDSHAKE_RECORD) fragments.push(body);
     if (header[0] === ENCRYPTED_RECORD && decrypt && body.length > 16) fragments.push(decrypt(header, body));
   }
-  const messages = new Cursor(Buffer.concat(fragments), 'handshake');
-  while (!messages.done && messages.number(1) !== CERTIFICATE_MESSAGE) messages.vector(3);
-  return messages.done ? [] : readCertificates(messages.vector(3), secret !== undefined);
+  const messages = cursorOn(Buffer.concat(fragments), 'handshake');
+  while (!messages.isDone && messages.uint(1) !== CERTIFICATE_MESSAGE) messages.vector(3);
+  return messages.isDone ? [] : readCertificates(messages.vector(3), secret !== undefined);
 }
 
 /** Stands between a TLS socket and the socket under it, and keeps what the server sends. */

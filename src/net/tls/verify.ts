@@ -1,6 +1,7 @@
 import { isIP } from 'node:net';
 import type { Scope } from '../../context/scope.ts';
 import { type Certificate, earliestExpiry } from '../../pki/certificate.ts';
+import { malformationOf } from '../../pki/malformations.ts';
 import { pathFault } from '../../pki/path-rules.ts';
 import { buildPaths, type Chain, type Path, type Search } from '../../pki/paths.ts';
 import type { TrustStore } from '../../pki/trust.ts';
@@ -84,7 +85,13 @@ export async function verifyChain(sent: Chain, trust: TrustStore, host: string, 
     (a, b) => b.rank - a.rank || earliestExpiry(b.path) - earliestExpiry(a.path) || a.path.length - b.path.length,
   );
   const [best] = judged;
-  const untrusted = best ? best.fault : whyNoPath(search, sent, trust);
+  // Go fails on a malformed certificate even if no path needs it.
+  const malformed = sent.find(malformationOf);
+  const untrusted = malformed
+    ? `the certificate ${malformed.label} ${malformationOf(malformed)}`
+    : best
+      ? best.fault
+      : whyNoPath(search, sent, trust);
   const dates = best?.dates ?? search.deadEnd.slice(1).map((issuer) => dateProblem(issuer, now));
   const problems = [
     dateProblem(sent[0], now),

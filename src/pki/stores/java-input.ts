@@ -1,24 +1,15 @@
+import { Cursor } from '../../result/bytes.ts';
 import { DerError } from '../der.ts';
 
 /** Reads what Java's DataOutputStream writes. */
-export class JavaInput {
-  at = 0;
-
-  constructor(private readonly data: Buffer) {}
-
-  bytes(count: number): Buffer {
-    if (count > this.data.length - this.at) throw new DerError(`the keystore is cut short at byte ${this.data.length}`);
-    this.at += count;
-    return this.data.subarray(this.at - count, this.at);
-  }
-
-  uint(size: 1 | 2 | 4): number {
-    return this.bytes(size).readUIntBE(0, size);
+export class JavaInput extends Cursor {
+  constructor(data: Buffer) {
+    super(data, (end) => new DerError(`the keystore is cut short at byte ${end}`));
   }
 
   /** Java's "modified UTF-8" encodes each UTF-16 code unit by itself, so a UTF-8 decoder would garble emoji. */
   string(): string {
-    return this.bytes(this.uint(2))
+    return this.vector(2)
       .toString('latin1')
       .replace(/[\xc0-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}/g, (sequence) => {
         const [lead = 0, ...rest] = Buffer.from(sequence, 'latin1');

@@ -24,7 +24,7 @@ export function readJavaKeystore(builder: StoreBuilder, bytes: Buffer): number {
   function readCertificate(): void {
     // The type's name, which is "X.509".
     if (version === 2) input.string();
-    const der = input.bytes(input.uint(4));
+    const der = input.vector(4);
     builder.attempt(() => builder.addCertificate(der));
   }
 
@@ -36,7 +36,7 @@ export function readJavaKeystore(builder: StoreBuilder, bytes: Buffer): number {
     if (type === EntryType.certificate) readCertificate();
     else if (type === EntryType.secretKey) skipSealedObject(input);
     else if (type === EntryType.privateKey) {
-      input.bytes(input.uint(4));
+      input.vector(4);
       builder.addKey();
       for (let chain = input.uint(4); chain > 0; chain--) {
         builder.countPart();
@@ -45,5 +45,5 @@ export function readJavaKeystore(builder: StoreBuilder, bytes: Buffer): number {
     } else throw new DerError('the keystore has an entry of an unknown type');
   }
   input.bytes(DIGEST_BYTES);
-  return input.at;
+  return input.offset;
 }

@@ -58,7 +58,7 @@ export function skipSealedObject(input: JavaInput): void {
     const code = input.uint(1);
     if (code === Code.array) {
       if (skipClasses(input) > 0) throw unknownForm();
-      input.bytes(input.uint(4));
+      input.vector(4);
     } else skipString(input, code);
   }
 }

@@ -7,7 +7,7 @@ import { dateProblem } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
 import { type Finding, issuerFindings, leafFindings } from '../../pki/findings.ts';
 import { systemRoots } from '../../pki/system-roots.ts';
-import { fact } from '../../result/facts.ts';
+import { fact, factList, named, schemaOf } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { block, type Infer, list } from '../../schema/field.ts';
@@ -15,7 +15,13 @@ import { decodeText, readNamedFile } from '../../schema/files.ts';
 import { duration, file } from '../../schema/scalars.ts';
 import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
 import { CERTIFICATE_FIELDS, certificateFacts, TLS_FACTS } from '../../target/certificate-facts.ts';
-import { CERTIFICATE_METRICS, expiringSoon, findingInfo, recordCertificate } from '../../target/certificate-metrics.ts';
+import {
+  CERTIFICATE_METRICS,
+  expiringSoon,
+  findingInfo,
+  recordCertificate,
+  recordFinding,
+} from '../../target/certificate-metrics.ts';
 import { download, downloadKeys } from '../../target/http.ts';
 import { TLS_METRICS } from '../../target/tls.ts';
 import { defineProber } from '../prober.ts';
@@ -52,6 +58,14 @@ async function* filesOf(probe: Probe, target: HttpUrl | string, settings: Settin
     );
 }
 
+const CERTIFICATES_FACTS = named(
+  'certificates',
+  factList('All that were read, each like `tls.certificate` and with its `source`', {
+    ...CERTIFICATE_FIELDS,
+    source: fact('string', 'Its file or URL, and after `#` its name in a keystore or kubeconfig'),
+  }),
+);
+
 function findingsOf(certificate: Certificate, position: number, subjects: ReadonlySet<string>): Finding[] {
   const { isCa, dnsNames, ipAddresses } = certificate.extensions;
   // `openssl req -x509` marks a self-signed server certificate as a CA.
@@ -61,9 +75,6 @@ function findingsOf(certificate: Certificate, position: number, subjects: Readon
   return [...issuerFindings(certificate), ...(certificate.isSelfSigned ? (['self_signed'] as const) : [])];
 }
 
-const recordFinding = ({ samples }: Probe, finding: Finding, source: string, position: number) =>
-  samples.set(findingInfo, 1, { chain_pos: String(position), finding, source });
-
 async function record(probe: Probe, { name: file, sources, failure }: SourceFile): Promise<void> {
   const all = sources.flatMap(({ certificates }) => certificates);
   probe.log.debug('Read a source', { source: file, certificates: all.length, error: failure?.message });
@@ -71,9 +82,9 @@ async function record(probe: Probe, { name: file, sources, failure }: SourceFile
   const subjects = new Set(all.map(({ subject }) => subject.key));
   for (const { name, certificates, keyFindings } of sources) {
     for (const [position, certificate] of certificates.entries()) {
-      recordCertificate(probe, certificate, position, { source: name });
+      recordCertificate(probe, certificate, position, name);
       for (const finding of [...findingsOf(certificate, position, subjects), ...(position ? [] : keyFindings)])
-        recordFinding(probe, finding, name, position);
+        recordFinding(probe, finding, { chain_pos: String(position), source: name });
       await probe.scope.pause();
     }
   }
@@ -97,7 +108,8 @@ function recordDuplicates(probe: Probe, sources: readonly Source[]): void {
       return { name, position, alike };
     }),
   );
-  for (const { name, position, alike } of places) if (alike.size > 1) recordFinding(probe, 'duplicate', name, position);
+  for (const { name, position, alike } of places)
+    if (alike.size > 1) recordFinding(probe, 'duplicate', { chain_pos: String(position), source: name });
 }
 
 /** A certificate that is out of date counts before a file that cannot be read, and that before one that expires soon. */
@@ -130,13 +142,7 @@ export const certificate = defineProber({
   settings,
   metrics: [readable, findingInfo, ...CERTIFICATE_METRICS, ...ADDRESS_METRICS, ...TLS_METRICS],
   zeroed: [],
-  facts: {
-    certificates: fact('records', 'All that were read, each like `tls.certificate` and with its `source`', {
-      ...CERTIFICATE_FIELDS,
-      source: fact('string', 'Its file or URL, and after `#` its name in a keystore or kubeconfig'),
-    }),
-    ...TLS_FACTS,
-  },
+  facts: schemaOf(CERTIFICATES_FACTS, TLS_FACTS),
   prepare: (settings) => prepareHttpClient(settings),
 
   parseTarget(text): HttpUrl | string {
@@ -149,7 +155,7 @@ export const certificate = defineProber({
   async run(probe, target, settings) {
     const files: SourceFile[] = [];
     const sources: Source[] = [];
-    probe.observe('certificates', () =>
+    probe.observe(CERTIFICATES_FACTS, () =>
       sources.flatMap(({ name, certificates }) =>
         certificates.map((each) => ({ ...certificateFacts(each), source: name })),
       ),

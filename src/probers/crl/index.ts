@@ -2,7 +2,7 @@ import type { Probe } from '../../context/probe.ts';
 import { checkHttpClient, prepareHttpClient } from '../../net/http/settings.ts';
 import { parseHttpTarget, urlText } from '../../net/http/url.ts';
 import type { Crl } from '../../pki/crl.ts';
-import { fact, factGroup } from '../../result/facts.ts';
+import { fact, factGroup, main, named, schemaOf } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { prepareCaRequests } from '../../revocation/ca-requests.ts';
@@ -34,6 +34,18 @@ const settings = block('', {
   ...downloadKeys,
 }).check(checkHttpClient);
 
+const CRL_FACTS = named(
+  'crl',
+  factGroup({
+    issuer: fact('string', 'As in `CN=Example CA`'),
+    this_update: fact('timestamp', 'When it was issued'),
+    next_update: main(fact('timestamp', 'When the next is due')),
+    number: fact('int', 'Its sequence number'),
+    revoked_certificates: main(fact('int', 'How many entries it has')),
+    size: fact('int', 'The bytes of the download'),
+  }),
+);
+
 function record({ samples }: Probe, crl: Crl): void {
   samples.set(info, 1, { issuer: crl.issuer.text });
   samples.set(thisUpdate, crl.thisUpdate);
@@ -59,17 +71,7 @@ export const crl = defineProber({
     ...TLS_METRICS,
   ],
   zeroed: [],
-  facts: {
-    crl: factGroup({
-      issuer: fact('string', 'As in `CN=Example CA`'),
-      this_update: fact('timestamp', 'When it was issued'),
-      next_update: fact('timestamp', 'When the next is due'),
-      number: fact('int', 'Its sequence number'),
-      revoked_certificates: fact('int', 'How many entries it has'),
-      size: fact('int', 'The bytes of the download'),
-    }),
-    ...TLS_FACTS,
-  },
+  facts: schemaOf(CRL_FACTS, TLS_FACTS),
   durations: { metric: durations, phases: { ...HTTP_PHASES, parse: ['validate'] } },
   prepare(settings) {
     prepareCaRequests();
@@ -94,7 +96,7 @@ export const crl = defineProber({
     const number = crl.number === undefined ? undefined : Number(crl.number);
     probe.log.debug('Read the CRL', { issuer: crl.issuer.text, entries: crl.entryCount, number });
     record(probe, crl);
-    probe.observe('crl', () => ({
+    probe.observe(CRL_FACTS, () => ({
       issuer: crl.issuer.text,
       this_update: crl.thisUpdate,
       next_update: crl.nextUpdate,

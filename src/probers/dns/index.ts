@@ -1,16 +1,17 @@
 import type { Probe } from '../../context/probe.ts';
 import { type Endpoint, parseEndpoint } from '../../net/address.ts';
-import { MalformedMessage } from '../../net/dns/reader.ts';
+import { encodeQuery, MalformedMessage } from '../../net/dns/message.ts';
 import { type HttpUrl, parseUrl } from '../../net/http/url.ts';
-import { fact, factGroup } from '../../result/facts.ts';
+import { fact, factGroup, factList, main, named, schemaOf } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
 import { TLS_FACTS } from '../../target/certificate-facts.ts';
 import { TLS_METRICS } from '../../target/tls.ts';
 import { defineProber } from '../prober.ts';
+import { authorityOf, type Scheme, wrongForm } from '../scheme.ts';
 import { RCODES, TYPES, Type } from './codes.ts';
-import { earliestSignatureExpiry, encodeQuery, type Reply, readReply, zoneSerial } from './message.ts';
+import { earliestSignatureExpiry, type Reply, readReply, zoneSerial } from './message.ts';
 import { judgeReply, requireValid } from './rules.ts';
 import { type DnsSettings, dnsSettings } from './settings.ts';
 import { sendQuery } from './transport.ts';
@@ -42,6 +43,19 @@ const RECORD_FIELDS = {
   ttl: fact('int', 'In seconds'),
   data: fact('string', 'As in `10 mail.example.com.`'),
 };
+
+const DNS_FACTS = named(
+  'dns',
+  factGroup({
+    rcode: main(fact('string', 'As in `NOERROR`')),
+    authoritative: fact('bool', 'The AA flag'),
+    authenticated_data: fact('bool', 'The AD flag'),
+    truncated: fact('bool', 'The TC flag'),
+    answers: main(factList('The answer section', RECORD_FIELDS)),
+    authority: factList('Each like an answer', RECORD_FIELDS),
+    additional: factList('Each like an answer', RECORD_FIELDS),
+  }),
+);
 
 function recordFacts(records: Reply['answer']) {
   return records
@@ -82,7 +96,7 @@ function record(probe: Probe, reply: Reply, wasTruncated: boolean, settings: Dns
   const expiry = settings.dnssec ? earliestSignatureExpiry(reply) : undefined;
   if (settings.dnssec) samples.set(authenticated, reply.isAuthenticated);
   if (expiry !== undefined) samples.set(signatureExpiry, expiry);
-  probe.observe('dns', () => ({
+  probe.observe(DNS_FACTS, () => ({
     rcode: RCODES.name(reply.rcode),
     authoritative: reply.isAuthoritative,
     authenticated_data: reply.isAuthenticated,
@@ -93,25 +107,37 @@ function record(probe: Probe, reply: Reply, wasTruncated: boolean, settings: Dns
   }));
 }
 
+const scheme: Scheme = (parts) => {
+  const { path, query } = parts;
+  const form = 'server[:port]/name?type=A';
+  if (!path) throw wrongForm(parts.url, form);
+  return {
+    target: authorityOf(parts, form, ['path', 'type', 'class']),
+    settings: {
+      query_name: path,
+      query_type: query.get('type')?.toUpperCase() || 'A',
+      ...(query.has('class') && { query_class: query.get('class')?.toUpperCase() }),
+      retry_truncated_over_tcp: true,
+    },
+    // A name without such a record is NOERROR too. That fails, unless --set has said which answers are right.
+    complete(settings) {
+      if (Object.keys(settings).some((key) => key.startsWith('valid'))) return {};
+      const type = String(settings.query_type);
+      const pattern = /^(ANY|TYPE\d+)$/.test(type) || /\W/.test(type) ? '.' : `\\t${type}\\t`;
+      return { validate_answer_rrs: { fail_if_none_matches_regexp: [pattern] } };
+    },
+  };
+};
+
 export const dns = defineProber({
   name: 'dns',
   summary: 'Asks a name server one question over UDP, TCP, TLS or HTTPS, and checks the answer.',
   targetForm: 'The server: `host` or `host:port`; over HTTPS also a URL, whose path defaults to `/dns-query`',
+  schemes: { dns: scheme },
   settings: dnsSettings,
   metrics: [...zeroed, serial, rcode, truncated, authenticated, signatureExpiry, ...ADDRESS_METRICS, ...TLS_METRICS],
   zeroed,
-  facts: {
-    dns: factGroup({
-      rcode: fact('string', 'As in `NOERROR`'),
-      authoritative: fact('bool', 'The AA flag'),
-      authenticated_data: fact('bool', 'The AD flag'),
-      truncated: fact('bool', 'The TC flag'),
-      answers: fact('records', 'The answer section', RECORD_FIELDS),
-      authority: fact('records', 'Each like an answer', RECORD_FIELDS),
-      additional: fact('records', 'Each like an answer', RECORD_FIELDS),
-    }),
-    ...TLS_FACTS,
-  },
+  facts: schemaOf(DNS_FACTS, TLS_FACTS),
   durations: {
     metric: durations,
     phases: { resolve: ['resolve'], connect: ['connect', 'tls'], request: ['request', 'transfer'] },

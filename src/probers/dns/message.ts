@@ -1,20 +1,11 @@
-import { randomInt } from 'node:crypto';
-import { uint16be } from '../../net/bytes.ts';
-import { MalformedMessage, Reader } from '../../net/dns/reader.ts';
+import dnsPacket from 'dns-packet';
+import { MalformedMessage, readName, recordsIn, type WireRecord } from '../../net/dns/message.ts';
 import { CLASSES, TYPES, Type } from './codes.ts';
 import { recordData } from './record-data.ts';
 
-// dns-packet is not used here, because it loses the raw bytes of the records that it decodes, and the escapes in names.
-
-const [AUTHORITATIVE, RECURSION_DESIRED, AUTHENTICATED_DATA] = [0x0400, 0x0100, 0x0020];
-const DNSSEC_OK = 0x8000;
-
-export interface DnsRecord {
-  readonly type: number;
-  readonly ttl: number;
+export interface DnsRecord extends WireRecord {
   /** The record as miekg/dns prints it. */
   readonly text: string;
-  readonly data: Reader;
 }
 
 export interface Reply {
@@ -26,108 +17,34 @@ export interface Reply {
   readonly additional: DnsRecord[];
 }
 
-/** Encodes a name from zone-file text, which may have `\.` and `\DDD` escapes, to wire format. */
-export function encodeName(name: string): Buffer {
-  const text = Buffer.from(name).toString('latin1');
-  const labels: string[] = [''];
-  for (const [token, digits, escaped] of text.matchAll(/\\(\d{3})|\\(.)|./gs)) {
-    if (token === '.') labels.push('');
-    else labels[labels.length - 1] += digits ? String.fromCharCode(Number(digits)) : (escaped ?? token);
-  }
-  if (name === '.') labels.pop();
-  if (labels.at(-1)) labels.push('');
-  const wire = Buffer.from(labels.map((label) => String.fromCharCode(label.length) + label).join(''), 'latin1');
-  if (wire.length > 255 || labels.slice(0, -1).some((label) => !label || label.length > 63)) {
-    throw new Error(`${JSON.stringify(name)} is not a domain name: a label is empty or too long`);
-  }
-  return wire;
-}
-
-export interface Question {
-  readonly name: Buffer;
-  readonly type: number;
-  readonly queryClass: number;
-  readonly recursion: boolean;
-  /** 0 for no EDNS. */
-  readonly bufferSize: number;
-  readonly dnssec: boolean;
-}
-
-export function encodeQuery({ name, type, queryClass, recursion, bufferSize, dnssec }: Question): Buffer {
-  // Setting the AD flag in a query asks the resolver to report it in the answer (RFC 6840).
-  const flags = (recursion ? RECURSION_DESIRED : 0) | (dnssec ? AUTHENTICATED_DATA : 0);
-  const edns = bufferSize ? [Buffer.from([0]), uint16be([Type.OPT, bufferSize, 0, dnssec ? DNSSEC_OK : 0, 0])] : [];
-  return Buffer.concat([
-    uint16be([randomInt(0x10000), flags, 1, 0, 0, bufferSize ? 1 : 0]),
-    name,
-    uint16be([type, queryClass]),
-    ...edns,
-  ]);
-}
-
-function readRecord(reader: Reader): DnsRecord {
-  const name = reader.name();
-  const [type, recordClass, ttl] = [reader.uint(2), reader.uint(2), reader.uint(4)];
-  const data = reader.subReader(reader.uint(2));
+function textOf({ name, type, recordClass, ttl, data }: WireRecord): string {
   if (type === Type.OPT) {
-    const flags = ttl & DNSSEC_OK ? ' do' : '';
-    return {
-      type,
-      ttl,
-      data,
-      text: `\n;; OPT PSEUDOSECTION:\n; EDNS: version ${(ttl >> 16) & 0xff}; flags:${flags}; udp: ${recordClass}`,
-    };
+    const flags = ttl & dnsPacket.DNSSEC_OK ? ' do' : '';
+    return `\n;; OPT PSEUDOSECTION:\n; EDNS: version ${(ttl >> 16) & 0xff}; flags:${flags}; udp: ${recordClass}`;
   }
   const unread = data.copy();
   const shown = recordData(type, unread);
   if (shown === undefined) {
     const bytes = unread.bytes();
-    return {
-      type,
-      ttl,
-      data,
-      text: `${name}\t${ttl}\tCLASS${recordClass}\tTYPE${type}\t\\# ${bytes.length} ${bytes.toString('hex')}`,
-    };
+    return `${name}\t${ttl}\tCLASS${recordClass}\tTYPE${type}\t\\# ${bytes.length} ${bytes.toString('hex')}`;
   }
   if (!unread.isDone) throw new MalformedMessage(`a ${TYPES.name(type)} record has bytes left over`);
   // ANY is also the name of a type, so the class is printed as a number.
   const className = recordClass === 255 ? 'CLASS255' : CLASSES.name(recordClass);
-  return { type, ttl, data, text: `${name}\t${ttl}\t${className}\t${TYPES.name(type)}\t${shown}` };
+  return `${name}\t${ttl}\t${className}\t${TYPES.name(type)}\t${shown}`;
 }
 
-function skipQuestion(reader: Reader): void {
-  reader.name();
-  reader.uint(4);
-}
-
-function readSection<T>(reader: Reader, count: number, read: (reader: Reader) => T): T[] {
-  const items: T[] = [];
-  while (items.length < count && !reader.isDone) items.push(read(reader));
-  return items;
-}
-
-/** Throws a MalformedMessage. Like miekg/dns, it tolerates header counts that exceed the records present. */
+/** Throws a MalformedMessage. */
 export function readReply(message: Buffer): Reply {
-  const reader = new Reader(message);
-  const flags = reader.uint(4) & 0xffff;
-  const [questions, answers, authorities, additionals] = [
-    reader.uint(2),
-    reader.uint(2),
-    reader.uint(2),
-    reader.uint(2),
-  ];
-  readSection(reader, questions, skipQuestion);
-  const answer = readSection(reader, answers, readRecord);
-  const authority = readSection(reader, authorities, readRecord);
-  const additional = readSection(reader, additionals, readRecord);
-  const extended = (additional.findLast(({ type }) => type === Type.OPT)?.ttl ?? 0) >>> 24;
+  const sections: Pick<Reply, WireRecord['section']> = { answer: [], authority: [], additional: [] };
+  for (const record of recordsIn(message)) sections[record.section].push({ ...record, text: textOf(record) });
+  const flags = message.readUInt16BE(2);
+  const extended = (sections.additional.findLast(({ type }) => type === Type.OPT)?.ttl ?? 0) >>> 24;
   return {
     rcode: (extended << 4) | (flags & 0x0f),
-    isAuthoritative: (flags & AUTHORITATIVE) !== 0,
-    isAuthenticated: (flags & AUTHENTICATED_DATA) !== 0,
-    answer,
-    authority,
-    additional,
+    isAuthoritative: (flags & dnsPacket.AUTHORITATIVE_ANSWER) !== 0,
+    isAuthenticated: (flags & dnsPacket.AUTHENTIC_DATA) !== 0,
+    ...sections,
   };
 }
 
@@ -135,8 +52,8 @@ export function readReply(message: Buffer): Reply {
 export function zoneSerial(records: readonly DnsRecord[]): number {
   const data = records.findLast(({ type }) => type === Type.SOA)?.data.copy();
   if (!data || data.isDone) return 0;
-  data.name();
-  data.name();
+  readName(data);
+  readName(data);
   return data.uint(4);
 }
 

@@ -1,35 +1,36 @@
 import { ipText } from '../../net/address.ts';
-import { escapeBytes, type Reader } from '../../net/dns/reader.ts';
+import { escapeBytes, readName } from '../../net/dns/message.ts';
+import type { Cursor } from '../../result/bytes.ts';
 import { ALGORITHMS, CERTIFICATE_TYPES, SERVICE_KEYS, TYPES } from './codes.ts';
 
 // Users' regular expressions are written against miekg/dns's text, so every detail here follows it, down to the
 // case of hex digits.
 
 /** Reads one field of a record, and returns it in zone-file format. */
-type FieldReader = (data: Reader) => string | number | string[];
+type FieldReader = (data: Cursor) => string | number | string[];
 
 const u8: FieldReader = (data) => data.uint(1);
 const u16: FieldReader = (data) => data.uint(2);
 const u32: FieldReader = (data) => data.uint(4);
-const name: FieldReader = (data) => data.name();
+const name: FieldReader = readName;
 const ipv4: FieldReader = (data) => ipText(data.bytes(4));
 const ipv6: FieldReader = (data) => ipText(data.bytes(16));
-const hex = (data: Reader) => data.bytes().toString('hex');
+const hex = (data: Cursor) => data.bytes().toString('hex');
 const upperHex: FieldReader = (data) => hex(data).toUpperCase();
 const base64: FieldReader = (data) => data.bytes().toString('base64');
 const quote = (bytes: Buffer) => `"${escapeBytes(bytes, /["\\]/g)}"`;
-const unquoted: FieldReader = (data) => escapeBytes(data.lengthPrefixed(), /["\\]/g);
-const quoted = (data: Reader) => quote(data.lengthPrefixed());
+const unquoted: FieldReader = (data) => escapeBytes(data.vector(1), /["\\]/g);
+const quoted = (data: Cursor) => quote(data.vector(1));
 const strings: FieldReader = (data) => data.untilDone(() => quoted(data));
 const quotedRest: FieldReader = (data) => quote(data.bytes());
 const type: FieldReader = (data) => TYPES.name(data.uint(2));
 const time: FieldReader = (data) => new Date(data.uint(4) * 1000).toISOString().replace(/\D/g, '').slice(0, 14);
-const salt: FieldReader = (data) => data.lengthPrefixed().toString('hex').toUpperCase() || '-';
+const salt: FieldReader = (data) => data.vector(1).toString('hex').toUpperCase() || '-';
 const grouped = (digits: string, size: number, separator: string) =>
   digits.match(RegExp(`.{1,${size}}`, 'g'))?.join(separator) ?? '';
 
 const base32Hex: FieldReader = (data) => {
-  const bits = [...data.lengthPrefixed()].map((byte) => byte.toString(2).padStart(8, '0')).join('');
+  const bits = [...data.vector(1)].map((byte) => byte.toString(2).padStart(8, '0')).join('');
   return bits.replace(/.{1,5}/g, (digit) => Number.parseInt(digit.padEnd(5, '0'), 2).toString(32).toUpperCase());
 };
 
@@ -37,7 +38,7 @@ const typeBitmap: FieldReader = (data) =>
   data
     .untilDone(() => {
       const window = data.uint(1) * 256;
-      const bitmap = data.lengthPrefixed();
+      const bitmap = data.vector(1);
       const codes = Array.from({ length: bitmap.length * 8 }, (_, bit) => bit).filter(
         (bit) => (bitmap[bit >> 3] as number) & (0x80 >> (bit & 7)),
       );
@@ -45,14 +46,14 @@ const typeBitmap: FieldReader = (data) =>
     })
     .flat();
 
-function serviceValue(key: string, value: Reader): string {
+function serviceValue(key: string, value: Cursor): string {
   const each = (field: FieldReader) => value.untilDone(() => field(value)).join(',');
   switch (key) {
     case 'mandatory':
       return each((data) => SERVICE_KEYS.name(data.uint(2)));
     case 'alpn':
       return each((data) =>
-        escapeBytes(data.lengthPrefixed(), /[";, \\]/g).replace(/\\(.)/g, (all, byte) =>
+        escapeBytes(data.vector(1), /[";, \\]/g).replace(/\\(.)/g, (all, byte) =>
           byte === ',' ? '\\\\\\044' : byte === '\\' ? '\\\\\\092' : all,
         ),
       );
@@ -72,7 +73,7 @@ function serviceValue(key: string, value: Reader): string {
 const serviceParameters: FieldReader = (data) =>
   data.untilDone(() => {
     const key = SERVICE_KEYS.name(data.uint(2));
-    return `${key}="${serviceValue(key, data.subReader(data.uint(2)))}"`;
+    return `${key}="${serviceValue(key, data.inner(2))}"`;
   });
 
 const location: FieldReader = (data) => {
@@ -150,7 +151,7 @@ const LAYOUTS: [types: string, fields: FieldReader[]][] = [
 const FIELDS = new Map(LAYOUTS.flatMap(([types, list]) => types.split(' ').map((each) => [TYPES.code(each), list])));
 
 /** The text of a record's data, or undefined for a type that has no layout here. */
-export function recordData(code: number, data: Reader): string | undefined {
+export function recordData(code: number, data: Cursor): string | undefined {
   const fields = FIELDS.get(code);
   if (!fields || data.isDone) return fields && '';
   const words: (string | number)[] = [];

@@ -1,4 +1,5 @@
 import { Regexp } from '../../match/regexp.ts';
+import { encodeName } from '../../net/dns/message.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
 import { tlsConfig } from '../../net/tls/context.ts';
 import { messageOf } from '../../result/failure.ts';
@@ -6,7 +7,6 @@ import { block, type Field, type Infer, list } from '../../schema/field.ts';
 import { flag, integer, text } from '../../schema/scalars.ts';
 import { didYouMean } from '../../schema/suggest.ts';
 import { CLASSES, RCODES, TYPES } from './codes.ts';
-import { encodeName } from './message.ts';
 
 const codeField = (description: string, fallback: string, what: string, codes: typeof TYPES) =>
   text(description, fallback).map((name) => {

@@ -2,7 +2,8 @@ import type { Probe } from '../../context/probe.ts';
 import type { Endpoint } from '../../net/address.ts';
 import { dial } from '../../net/dial.ts';
 import { askOverStream, askOverUdp, isTruncated, mismatch } from '../../net/dns/exchange.ts';
-import { BodyReader } from '../../net/http/body.ts';
+import { readAll } from '../../net/http/body.ts';
+import { isSuccess } from '../../net/http/message.ts';
 import { statusFailure } from '../../net/http/request.ts';
 import { type HttpUrl, urlText } from '../../net/http/url.ts';
 import { dialUdp } from '../../net/udp.ts';
@@ -30,11 +31,8 @@ async function askOverHttps(probe: Probe, url: HttpUrl, query: Buffer, settings:
     { url, method: 'POST', headers, body: query },
     { ...HTTP_DEFAULTS, ...settings, follow_redirects: false },
   );
-  if (final.response.status < 200 || final.response.status > 299) throw statusFailure(probe, final, '2xx');
-  const reply = await new BodyReader(probe.scope, true, MAX_MESSAGE_BYTES, 'the most that a DNS message has').read(
-    final.response.read,
-  );
-  await final.response.close();
+  if (!isSuccess(final.response.status)) throw statusFailure(probe, final, '2xx');
+  const reply = await readAll(probe, final, MAX_MESSAGE_BYTES, 'the most that a DNS message has');
   const problem = mismatch(query, reply);
   if (problem)
     throw new ProbeFailure(

@@ -1,5 +1,5 @@
 import type { Probe } from '../../context/probe.ts';
-import { fact, factGroup } from '../../result/facts.ts';
+import { fact, factGroup, main, named, schemaOf } from '../../result/facts.ts';
 import { blameIntermediary } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { defineProber } from '../prober.ts';
@@ -23,6 +23,19 @@ const info = gauge('probe_domain_info', 'The domain that was asked about, its re
 ]);
 const statusInfo = gauge('probe_domain_status_info', 'Each status of the domain, in RDAP’s words', ['status']);
 
+const DOMAIN_FACTS = named(
+  'domain',
+  factGroup({
+    name: fact('string', 'The registrable domain, in punycode'),
+    source: fact('string', '`rdap` or `whois`'),
+    checked: fact('timestamp', 'When the registry gave this answer'),
+    expiry: main(fact('timestamp', 'When the registration ends, if the registry says so')),
+    registrar: main(fact('string', 'The registrar’s name, or empty')),
+    statuses: fact('strings', 'Sorted, in RDAP’s words, as in `client transfer prohibited`'),
+    name_servers: fact('strings', 'Those that the registry has, sorted and in lower case'),
+  }),
+);
+
 function record(probe: Probe, name: string, server: Server, { value: registration, checkedAt }: DomainAnswer): void {
   const { samples } = probe;
   const { source } = server;
@@ -32,7 +45,7 @@ function record(probe: Probe, name: string, server: Server, { value: registratio
   samples.set(info, 1, { domain: name, registrar: registration?.registrar ?? '', source });
   if (expirySeconds !== undefined) samples.set(expiry, expirySeconds);
   for (const status of registration?.statuses ?? []) samples.set(statusInfo, 1, { status });
-  probe.observe('domain', () => ({
+  probe.observe(DOMAIN_FACTS, () => ({
     name,
     source,
     checked: checkedSeconds,
@@ -50,17 +63,7 @@ export const domain = defineProber({
   settings: domainSettings,
   metrics: [expiry, checked, info, statusInfo],
   zeroed: [],
-  facts: {
-    domain: factGroup({
-      name: fact('string', 'The registrable domain, in punycode'),
-      source: fact('string', '`rdap` or `whois`'),
-      checked: fact('timestamp', 'When the registry gave this answer'),
-      expiry: fact('timestamp', 'When the registration ends, if the registry says so'),
-      registrar: fact('string', 'The registrar’s name, or empty'),
-      statuses: fact('strings', 'Sorted, in RDAP’s words, as in `client transfer prohibited`'),
-      name_servers: fact('strings', 'Those that the registry has, sorted and in lower case'),
-    }),
-  },
+  facts: schemaOf(DOMAIN_FACTS),
   durations: { metric: durations, phases: { bootstrap: ['resolve'], lookup: ['request'] } },
   parseTarget: registrableDomain,
 

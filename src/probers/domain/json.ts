@@ -1,7 +1,6 @@
 // Fetches and reads the JSON of RDAP servers and of the bootstrap file.
 import type { Probe } from '../../context/probe.ts';
 import type { JsonObject } from '../../match/json.ts';
-import { authorizationFor } from '../../net/http/credentials.ts';
 import type { Transport } from '../../net/http/open.ts';
 import { callService, type ServiceAnswer } from '../../net/http/service.ts';
 import { type HttpUrl, urlText } from '../../net/http/url.ts';
@@ -18,7 +17,7 @@ export const objectsOf = (value: unknown): JsonObject[] => listOf(value).map(obj
 
 export function getJson(probe: Probe, url: HttpUrl, transport: Transport): Promise<ServiceAnswer> {
   return withinRateLimit(probe, url.authority, async () => {
-    const headers = [['Accept', 'application/rdap+json, application/json'] as const, ...authorizationFor(probe, url)];
+    const headers = [['Accept', 'application/rdap+json, application/json'] as const];
     const answer = await callService(probe, { url, headers, maxBytes: MAX_ANSWER_BYTES }, transport);
     const pauseMs = parseRetryAfter(answer.headers.get('retry-after')?.[0]);
     if (answer.status === 429)

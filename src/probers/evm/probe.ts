@@ -1,4 +1,5 @@
 import type { Probe } from '../../context/probe.ts';
+import { fact, factGroup, main, named } from '../../result/facts.ts';
 import { asProbeFailure, type ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { formatUnits, toUnits } from './amounts.ts';
@@ -41,6 +42,26 @@ const PROXY_NAMES: Record<ProxyContract['kind'], string> = {
 const explainPinnedProxy = ({ kind, address }: ProxyContract): string =>
   `. That is the hash of the ${PROXY_NAMES[kind]} at ${address} itself, which is unchanged, but Sonde follows it and hashes the code that runs: review the implementation, then set code_hash to its hash`;
 
+export const EVM_FACTS = named(
+  'evm',
+  factGroup({
+    block_number: fact('int', 'The block at which everything was read'),
+    block_hash: fact('string', 'Its hash'),
+    block_time: fact('timestamp', 'When it was made'),
+    proxy: fact(
+      'string',
+      'The target’s kind of proxy: `none`, `direct`, `beacon`, `zeppelinos`, `clone` or `delegation`',
+    ),
+    beacon: fact('string', 'The beacon’s address, in lower case'),
+    implementation: fact('string', 'The address of the code that runs, in lower case'),
+    code_hash: main(fact('string', 'That code’s hash, by `hash_type`')),
+    code_size: fact('int', 'Its bytes'),
+    proxy_code_hash: fact('string', 'The hash of a proxy’s own code'),
+    total_supply: main(fact('double', 'With `max_supply` or `decimals`: the supply in tokens, rounded')),
+    total_supply_units: fact('string', 'The same in the smallest unit, exact'),
+  }),
+);
+
 async function checkCode(probe: Probe, chain: ChainState, address: string, settings: EvmSettings): Promise<void> {
   const { code_hash: expected, hash_type: type } = settings;
   const block = chain.block.number;
@@ -52,7 +73,7 @@ async function checkCode(probe: Probe, chain: ChainState, address: string, setti
   const proxy = proxies[0]?.kind ?? 'none';
   const beacon = proxies.find(({ kind }) => kind === 'beacon')?.beacon;
   const proxyInfo = { proxy, implementation, ...(beacon && { beacon }) };
-  probe.observe('evm', () => ({
+  probe.observe(EVM_FACTS, () => ({
     ...proxyInfo,
     proxy_code_hash: proxy === 'none' ? undefined : hashOf(ownCode, type),
   }));
@@ -62,7 +83,7 @@ async function checkCode(probe: Probe, chain: ChainState, address: string, setti
   const hash = hashOf(code, type);
   probe.log.debug('Read the code', { ...proxyInfo, hash, bytes: code.length });
   probe.samples.set(codeInfo, 1, { implementation, hash });
-  probe.observe('evm', () => ({ code_hash: hash, code_size: code.length }));
+  probe.observe(EVM_FACTS, () => ({ code_hash: hash, code_size: code.length }));
   if (!expected) return;
   if (hash !== expected) {
     const whose = proxy === 'none' ? 'the code' : `the proxy’s implementation ${implementation}`;
@@ -82,7 +103,7 @@ async function checkSupply(probe: Probe, chain: ChainState, address: string, set
   const tokens = formatUnits(units, decimals);
   probe.log.debug('Read the supply', { tokens });
   probe.samples.set(totalSupply, Number(tokens));
-  probe.observe('evm', () => ({ total_supply: Number(tokens), total_supply_units: String(units) }));
+  probe.observe(EVM_FACTS, () => ({ total_supply: Number(tokens), total_supply_units: String(units) }));
   if (!max_supply) return;
   const maxUnits = toUnits(max_supply, decimals);
   probe.samples.set(supplyOk, units <= maxUnits);
@@ -98,7 +119,7 @@ export async function probeContract(probe: Probe, address: string, settings: Evm
   const { number, hash, timestamp } = chain.block;
   probe.samples.set(blockNumber, number);
   probe.samples.set(blockTime, timestamp);
-  probe.observe('evm', () => ({ block_number: number, block_hash: hash, block_time: timestamp }));
+  probe.observe(EVM_FACTS, () => ({ block_number: number, block_hash: hash, block_time: timestamp }));
 
   // The supply is read even if the code is wrong, so that neither alert hides the other.
   let codeFailure: ProbeFailure | undefined;

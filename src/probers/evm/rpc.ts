@@ -1,6 +1,5 @@
 import type { Probe } from '../../context/probe.ts';
 import { parseJsonObject } from '../../match/json.ts';
-import { authorizationFor } from '../../net/http/credentials.ts';
 import { callService, type ServiceAnswer } from '../../net/http/service.ts';
 import { blameIntermediary, ProbeFailure, type Reason } from '../../result/failure.ts';
 import { quoteRedacted } from './rpc-url.ts';
@@ -104,7 +103,7 @@ export class RpcClient {
   private post(request: object): Promise<ServiceAnswer> {
     const { probe, settings } = this;
     const url = settings.rpc_url;
-    const headers = [['Content-Type', 'application/json'] as const, ...authorizationFor(probe, url)];
+    const headers = [['Content-Type', 'application/json'] as const];
     const body = Buffer.from(JSON.stringify(request));
     // The path is a credential, so only the host is shown. Redirects are not followed, as they may repeat the path.
     return callService(

@@ -1,7 +1,7 @@
 import querystring from 'node:querystring';
 import type { Connection } from '../../net/connection.ts';
 import { BodyReader } from '../../net/http/body.ts';
-import { exchangeHttp2 } from '../../net/http/h2/exchange.ts';
+import { http2Exchanges } from '../../net/http/h2/exchange.ts';
 import type { Header } from '../../net/http/message.ts';
 import { StreamFailure } from '../../net/http/streams.ts';
 import type { ProbeFailure } from '../../result/failure.ts';
@@ -114,7 +114,7 @@ export async function checkHealth(
   probe.enter('request', `waiting for ${peer} to answer the health check`);
   const headers: Header[] = [['content-type', 'application/grpc'], ['te', 'trailers'], ...metadata];
   const path = '/grpc.health.v1.Health/Check';
-  const response = await exchangeHttp2(connection, {
+  const response = await http2Exchanges(connection)({
     method: 'POST',
     scheme,
     authority,

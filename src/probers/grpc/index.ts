@@ -7,7 +7,7 @@ import { resendIfUnprocessed } from '../../net/http/resend.ts';
 import { parseUrl } from '../../net/http/url.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
 import { tlsConfig } from '../../net/tls/context.ts';
-import { fact, factGroup } from '../../result/facts.ts';
+import { fact, factGroup, main, named, schemaOf } from '../../result/facts.ts';
 import { asProbeFailure, ProbeFailure, type Reason } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { prepareCaRequests } from '../../revocation/ca-requests.ts';
@@ -18,6 +18,7 @@ import { ADDRESS_METRICS, chooseAddresses, recordAddress, targetHost } from '../
 import { TLS_FACTS } from '../../target/certificate-facts.ts';
 import { secure, TLS_METRICS } from '../../target/tls.ts';
 import { defineProber } from '../prober.ts';
+import { authorityOf, type Scheme } from '../scheme.ts';
 import { CODES, checkHealth, codeOf, type HealthAnswer, SERVING_STATUSES } from './health.ts';
 
 const durations = gauge('probe_grpc_duration_seconds', 'Time by phase', ['phase']);
@@ -38,12 +39,23 @@ const settings = block('', {
 });
 type Settings = Infer<typeof settings>;
 
+/** Go leaves these out, since they would break the call. */
+const RESERVED = /^(:.*|content-type|te|grpc-(message-type|encoding|message|status|timeout))$/i;
+
+const GRPC_FACTS = named(
+  'grpc',
+  factGroup({
+    code: fact('string', 'The call’s status, as in `OK`'),
+    serving_status: main(fact('string', 'As in `SERVING`')),
+  }),
+);
+
 function metadataOf({ metadata }: Settings): Header[] {
   const encoded = (name: string, value: string) =>
-    name.endsWith('-bin') ? Buffer.from(value).toString('base64') : value;
-  const headers = [...metadata].flatMap(([name, values]) =>
-    values.map((value) => checkedHeader(name, encoded(name, value))),
-  );
+    /-bin$/i.test(name) ? Buffer.from(value).toString('base64') : value;
+  const headers = [...metadata]
+    .filter(([name]) => !RESERVED.test(name))
+    .flatMap(([name, values]) => values.map((value) => checkedHeader(name, encoded(name, value))));
   return hasHeader(headers, 'User-Agent') ? headers : [...headers, ['User-Agent', USER_AGENT]];
 }
 
@@ -85,20 +97,22 @@ function judge(probe: Probe, { code, detail, isGrpc, servingStatus }: HealthAnsw
   );
 }
 
+const scheme =
+  (tls: boolean): Scheme =>
+  (parts) => ({
+    settings: { ...(tls && { tls }), ...(parts.path && { service: parts.path }) },
+    target: authorityOf(parts, 'host[:port][/service]', ['path']),
+  });
+
 export const grpc = defineProber({
   name: 'grpc',
   summary: 'Calls the standard gRPC health check, and passes if it says SERVING.',
   targetForm: '`host:port`; the port defaults to 80, or to 443 with `tls`',
+  schemes: { grpc: scheme(false), grpcs: scheme(true) },
   settings,
   metrics: [usedTls, statusCode, servingStatus, ...ADDRESS_METRICS, ...TLS_METRICS, ...CHECK_REVOKED_METRICS],
   zeroed: [usedTls, statusCode],
-  facts: {
-    grpc: factGroup({
-      code: fact('string', 'The call’s status, as in `OK`'),
-      serving_status: fact('string', 'As in `SERVING`'),
-    }),
-    ...TLS_FACTS,
-  },
+  facts: schemaOf(GRPC_FACTS, TLS_FACTS),
   durations: { metric: durations, phases: { resolve: ['resolve'], check: ['connect', 'tls', 'request'] } },
   prepare(settings) {
     if (settings.check_revoked) prepareCaRequests();
@@ -123,7 +137,7 @@ export const grpc = defineProber({
     });
     probe.enter('validate', 'checking the answer');
     probe.log.debug('Got an answer', { code: answer.code, serving_status: answer.servingStatus });
-    probe.observe('grpc', () => ({ code: answer.code, serving_status: answer.servingStatus }));
+    probe.observe(GRPC_FACTS, () => ({ code: answer.code, serving_status: answer.servingStatus }));
     samples.set(statusCode, CODES.indexOf(answer.code));
     samples.set(usedTls, session !== undefined && answer.code === 'OK');
     if (answer.servingStatus) samples.set(servingStatus, 1, { serving_status: answer.servingStatus });

@@ -1,7 +1,7 @@
 import { failedDueToRegex } from '../../dialogue/steps.ts';
 import { prepareHttpClient } from '../../net/http/settings.ts';
 import { parseHttpTarget } from '../../net/http/url.ts';
-import { fact } from '../../result/facts.ts';
+import { schemaOf } from '../../result/facts.ts';
 import { prepareCaRequests } from '../../revocation/ca-requests.ts';
 import { CHECK_REVOKED_METRICS } from '../../revocation/check-revoked.ts';
 import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
@@ -9,6 +9,8 @@ import { TLS_FACTS } from '../../target/certificate-facts.ts';
 import { HTTP_PHASES } from '../../target/http.ts';
 import { TLS_METRICS } from '../../target/tls.ts';
 import { defineProber } from '../prober.ts';
+import { wholeUrl } from '../scheme.ts';
+import { htmlparser } from './journey/page.ts';
 import { probeJourney } from './journey/run.ts';
 import * as outputs from './outputs.ts';
 import { probeHttp } from './probe.ts';
@@ -29,7 +31,9 @@ export const http = defineProber({
   summary:
     'Makes a request over HTTP/1.0, 1.1, 2 or 3, follows redirects, and checks the response. With `steps` it makes several.',
   targetForm: 'A URL; without a scheme, `http://`',
+  schemes: { http: wholeUrl, https: wholeUrl },
   settings: httpSettings,
+  guardedKeys: ['digest_auth'],
   metrics: [
     ...zeroed,
     outputs.lastModified,
@@ -44,10 +48,11 @@ export const http = defineProber({
     ...CHECK_REVOKED_METRICS,
   ],
   zeroed,
-  facts: { ...outputs.HTTP_FACTS, ...TLS_FACTS, captured: fact('dyn', 'With `steps`: the captured values, by name') },
+  facts: schemaOf(outputs.REQUEST_FACTS, outputs.RESPONSE_FACTS, TLS_FACTS, outputs.CAPTURED_FACTS),
   durations: { metric: outputs.duration, phases: HTTP_PHASES },
   prepare(settings) {
     if (settings.check_revoked) prepareCaRequests();
+    if (settings.steps.some(({ submit_form }) => submit_form)) htmlparser();
     prepareHttpClient(settings);
   },
   // HTTP/3 has no form without TLS.

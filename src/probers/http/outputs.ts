@@ -1,26 +1,33 @@
 import type { FinalResponse } from '../../net/http/request.ts';
 import { fromUtf8Bytes, urlText } from '../../net/http/url.ts';
-import { fact, factGroup } from '../../result/facts.ts';
+import { fact, factGroup, main, named } from '../../result/facts.ts';
 import { gauge } from '../../result/metric.ts';
 
-export const HTTP_FACTS = {
-  request: factGroup({
+export const REQUEST_FACTS = named(
+  'request',
+  factGroup({
     method: fact('string', 'The method of the first request'),
     url: fact('string', 'Its URL, without credentials'),
     headers: fact('headers', 'The module’s `headers`'),
   }),
-  response: factGroup({
-    status: fact('int', 'The status of the last response'),
-    version: fact('string', 'As in `HTTP/1.1`'),
+);
+
+export const RESPONSE_FACTS = named(
+  'response',
+  factGroup({
+    status: main(fact('int', 'The status of the last response')),
+    version: main(fact('string', 'As in `HTTP/1.1`')),
     url: fact('string', 'Where it came from, after redirects'),
     redirects: fact('int', 'The number of redirects'),
     headers: fact('headers', 'By name in any case. Repeated ones are joined by commas'),
-    size: fact('int', 'The bytes of body, after decompression'),
+    size: main(fact('int', 'The bytes of body, after decompression')),
     body: fact('text', 'The body as text'),
     json: fact('json', 'The body as JSON'),
     sha256: fact('string', 'With `body_hash`: the SHA-256 of the body, in hex'),
   }),
-};
+);
+
+export const CAPTURED_FACTS = named('captured', fact('dyn', 'With `steps`: the captured values, by name'));
 
 export function responseFacts({ response, url, redirects }: FinalResponse) {
   const headers = [...response.headers].map(([name, values]) => [name, fromUtf8Bytes(values.join(', '))]);

@@ -4,6 +4,7 @@ import { Expressions, type Outcome } from '../../match/cel/expressions.ts';
 import { CelProgram } from '../../match/cel/program.ts';
 import { testEach } from '../../match/regexp.ts';
 import { NotGzip } from '../../net/http/body.ts';
+import { isSuccess } from '../../net/http/message.ts';
 import { type FinalResponse, statusFailure } from '../../net/http/request.ts';
 import { fromUtf8Bytes, urlText } from '../../net/http/url.ts';
 import { ProbeFailure, type Reason } from '../../result/failure.ts';
@@ -43,7 +44,7 @@ function headerProblem(probe: Probe, final: FinalResponse, rule: HeaderRule, mus
 export function judgeHead(probe: Probe, final: FinalResponse, settings: Rules): ProbeFailure | undefined {
   const { status } = final.response;
   const valid = settings.valid_status_codes;
-  if (valid.length ? !valid.includes(status) : status < 200 || status > 299)
+  if (valid.length ? !valid.includes(status) : !isSuccess(status))
     return statusFailure(probe, final, valid.join(' or ') || '2xx');
   const problem = [
     ...settings.fail_if_header_matches.map((rule) => headerProblem(probe, final, rule, false)),

@@ -2,13 +2,14 @@ import { parseHostTarget } from '../../net/address.ts';
 import { libc } from '../../net/libc.ts';
 import { NativeSocket } from '../../net/native-socket.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
-import { fact, factGroup, timing } from '../../result/facts.ts';
+import { fact, factGroup, main, named, schemaOf, timing } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { block } from '../../schema/field.ts';
 import { duration, flag, integer } from '../../schema/scalars.ts';
 import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
 import { defineProber } from '../prober.ts';
+import { hostOnly } from '../scheme.ts';
 import { ping, statistics } from './pings.ts';
 
 const durations = gauge('probe_icmp_duration_seconds', 'Time by phase; `rtt` is 0 without a reply', ['phase']);
@@ -23,10 +24,30 @@ const MAX_PAYLOAD_BYTES = 65_527;
 const BAD_PAYLOAD_SIZE = `payload_size must be from 0 to ${MAX_PAYLOAD_BYTES}`;
 const isPayloadSize = (bytes: number): boolean => bytes >= 0 && bytes <= MAX_PAYLOAD_BYTES;
 
+const ICMP_FACTS = named(
+  'icmp',
+  factGroup({
+    sent: fact('int', 'Requests'),
+    received: main(fact('int', 'Replies')),
+    packet_loss_ratio: fact('double', 'From 0 to 1'),
+    hop_limit: fact('int', 'Of the last reply'),
+    rtt: factGroup(
+      {
+        min: timing('In seconds'),
+        avg: main(timing('In seconds')),
+        max: timing('In seconds'),
+        stddev: timing('The jitter, in seconds'),
+      },
+      'The round trips',
+    ),
+  }),
+);
+
 export const icmp = defineProber({
   name: 'icmp',
   summary: 'Sends a ping, over IPv4 or IPv6. Linux only; it needs `net.ipv4.ping_group_range` or CAP_NET_RAW.',
   targetForm: 'A name or an address',
+  schemes: { icmp: hostOnly('host') },
   settings: block('', {
     payload_size: integer('The bytes after the ICMP header, up to 65,527. By default 28.').map((bytes, at) => {
       // blackbox_exporter loads any size.
@@ -49,23 +70,7 @@ export const icmp = defineProber({
   }),
   metrics: [replyHopLimit, lossRatio, roundTrip, ...ADDRESS_METRICS],
   zeroed: [],
-  facts: {
-    icmp: factGroup({
-      sent: fact('int', 'Requests'),
-      received: fact('int', 'Replies'),
-      packet_loss_ratio: fact('double', 'From 0 to 1'),
-      hop_limit: fact('int', 'Of the last reply'),
-      rtt: factGroup(
-        {
-          min: timing('In seconds'),
-          avg: timing('In seconds'),
-          max: timing('In seconds'),
-          stddev: timing('The jitter, in seconds'),
-        },
-        'The round trips',
-      ),
-    }),
-  },
+  facts: schemaOf(ICMP_FACTS),
   // No step counts towards rtt, so that a lost ping does not look like a slow one. `run` sets it from the replies.
   durations: { metric: durations, phases: { resolve: ['resolve'], setup: ['connect'], rtt: [] } },
   prepare: () => void libc(),
@@ -91,7 +96,7 @@ export const icmp = defineProber({
     const received = roundTrips.length;
     const [loss, rtt] = [(sent - received) / sent, received ? statistics(roundTrips) : undefined];
     probe.log.debug('Done pinging', { sent, received });
-    probe.observe('icmp', () => ({ sent, received, packet_loss_ratio: loss, hop_limit: hopLimit, rtt }));
+    probe.observe(ICMP_FACTS, () => ({ sent, received, packet_loss_ratio: loss, hop_limit: hopLimit, rtt }));
     probe.samples.set(lossRatio, loss);
     if (!rtt) throw failure;
     probe.samples.set(durations, rtt.avg, { phase: 'rtt' });

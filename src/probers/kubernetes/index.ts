@@ -1,3 +1,4 @@
+import { schemaOf } from '../../result/facts.ts';
 import { CERTIFICATE_METRICS } from '../../target/certificate-metrics.ts';
 import { HTTP_PHASES } from '../../target/http.ts';
 import { defineProber } from '../prober.ts';
@@ -20,7 +21,8 @@ export const kubernetes = defineProber({
   settings,
   metrics: [ready, restarts, lastSuccess, matched, ...CERTIFICATE_METRICS],
   zeroed: [],
-  facts: KUBERNETES_FACTS,
+  guardedKeys: ['context'],
+  facts: schemaOf(KUBERNETES_FACTS),
   durations: { metric: durations, phases: HTTP_PHASES },
   prepare() {
     undici();

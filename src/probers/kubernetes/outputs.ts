@@ -1,4 +1,4 @@
-import { fact, factGroup } from '../../result/facts.ts';
+import { fact, factGroup, factList, named } from '../../result/facts.ts';
 import { gauge } from '../../result/metric.ts';
 import { CERTIFICATE_FIELDS } from '../../target/certificate-facts.ts';
 
@@ -15,18 +15,19 @@ const RESOURCE_FIELDS = {
   object: fact('json', 'As the API gives it, with `metadata`, `spec` and `status`; never a Secret’s data'),
 };
 
-export const KUBERNETES_FACTS = {
-  kubernetes: factGroup({
+export const KUBERNETES_FACTS = named(
+  'kubernetes',
+  factGroup({
     resource: factGroup(RESOURCE_FIELDS, 'The match, if there is exactly one'),
-    resources: fact('records', 'All matches, each like `kubernetes.resource`', RESOURCE_FIELDS),
-    certificates: fact('records', 'Those in the Secrets, each like `tls.certificate` and with its `source`', {
+    resources: factList('All matches, each like `kubernetes.resource`', RESOURCE_FIELDS),
+    certificates: factList('Those in the Secrets, each like `tls.certificate` and with its `source`', {
       ...CERTIFICATE_FIELDS,
       source: fact('string', 'As in `shop/site-tls/tls.crt`'),
     }),
   }),
-};
+);
 
-const LABELS = ['kind', 'namespace', 'name'];
+const LABELS = ['kind', 'namespace', 'name'] as const;
 
 export const ready = gauge('probe_kubernetes_ready', '1 if the resource is ready', LABELS);
 export const restarts = gauge(

@@ -9,7 +9,7 @@ import { findReleases } from './helm.ts';
 import { collectionPath, findKind, fullName, type Kind, SECRET } from './kinds.ts';
 import { fromKubeconfig } from './kubeconfig.ts';
 import { isReady, type Match, matchFacts, matchOf, titleOf } from './match.ts';
-import { lastSuccess, matched, ready, restarts } from './outputs.ts';
+import { KUBERNETES_FACTS, lastSuccess, matched, ready, restarts } from './outputs.ts';
 import { countRestarts, isFinished, isLeftOver, isWithinGrace, restartsOf, WORKLOADS } from './pods.ts';
 import { stateOf } from './readiness.ts';
 import type { Resource } from './resource.ts';
@@ -113,7 +113,7 @@ export async function probeCluster(probe: Probe, target: Target, settings: Setti
   const kind = target.kind === 'helm' && !target.group ? HELM : await findKind(api, target);
   requireScope(kind, target);
   const matches = await findMatches(probe, api, kind, target, settings);
-  probe.observe('kubernetes', () => {
+  probe.observe(KUBERNETES_FACTS, () => {
     const resources = matches.map(matchFacts);
     return { resources, resource: resources.length === 1 ? resources[0] : undefined };
   });

@@ -7,6 +7,7 @@ import { certificateFacts } from '../../target/certificate-facts.ts';
 import { expiringSoon, recordCertificate } from '../../target/certificate-metrics.ts';
 import { apiFailure } from './api.ts';
 import { type Match, matchOf } from './match.ts';
+import { KUBERNETES_FACTS } from './outputs.ts';
 import { stateOf } from './readiness.ts';
 import { isRecord, namespaceOf, type Resource } from './resource.ts';
 import { failed } from './state.ts';
@@ -21,7 +22,7 @@ function pemIn({ data }: Resource, key: string): string {
 /** Records the certificates in Secrets. No other key of their data is looked at. */
 export async function readSecrets(probe: Probe, secrets: readonly Resource[], minValidityMs: number): Promise<Match[]> {
   const seen: { source: string; certificate: Certificate }[] = [];
-  probe.observe('kubernetes', () => ({
+  probe.observe(KUBERNETES_FACTS, () => ({
     certificates: seen.map(({ source, certificate }) => ({ ...certificateFacts(certificate), source })),
   }));
 
@@ -33,7 +34,7 @@ export async function readSecrets(probe: Probe, secrets: readonly Resource[], mi
     const source = `${namespaceOf(secret)}/${secret.metadata.name}/${key}`;
     const certificates = readBundle(pem);
     for (const [position, certificate] of certificates.entries()) {
-      recordCertificate(probe, certificate, position, { source });
+      recordCertificate(probe, certificate, position, source);
       seen.push({ source, certificate });
     }
     return { certificates, isDamaged: certificates.length < count };

@@ -1,13 +1,14 @@
 import { parseEndpoint } from '../../net/address.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
 import { dialUdp } from '../../net/udp.ts';
-import { fact, factGroup } from '../../result/facts.ts';
+import { fact, factGroup, main, named, schemaOf } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { block } from '../../schema/field.ts';
 import { duration } from '../../schema/scalars.ts';
 import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
 import { defineProber } from '../prober.ts';
+import { hostOnly } from '../scheme.ts';
 import { CLOCK_RESOLUTION_SECONDS, type Exchange, exchange } from './exchange.ts';
 import type { Reply } from './packet.ts';
 
@@ -36,6 +37,23 @@ const KISS_CODES = new Map([
 
 const showSeconds = (seconds: number): string => `${Number(seconds.toFixed(4))}s`;
 
+const NTP_FACTS = named(
+  'ntp',
+  factGroup({
+    offset: main(fact('double', 'The server’s clock minus Sonde’s, in seconds')),
+    rtt: fact('double', 'The round trip, in seconds'),
+    stratum: main(fact('int', '1 for a server with a reference clock, 2 for its clients, and so on')),
+    leap: fact('int', '1 or 2 if a leap second will be added or removed, 3 if unsynchronised, else 0'),
+    version: fact('int', 'Of the protocol'),
+    precision: fact('double', 'Of the server’s clock, in seconds'),
+    root_delay: fact('double', 'The server’s round trip to the reference clock, in seconds'),
+    root_dispersion: fact('double', 'The error that has built up since the reference clock, in seconds'),
+    root_distance: fact('double', 'Half of `root_delay` and `rtt`, plus `root_dispersion`'),
+    reference_id: fact('string', 'The server’s source, such as `GPS` or an IPv4 address, or a kiss code'),
+    reference_time: fact('timestamp', 'When the server last corrected its clock'),
+  }),
+);
+
 /** RFC 5905, section 8. At stratum 0 the timestamps mean nothing. */
 function measure({ reply, sentAt, receivedAt }: Exchange) {
   const { stratum, receiveTime, transmitTime, rootDelay, rootDispersion } = reply;
@@ -59,6 +77,7 @@ export const ntp = defineProber({
   name: 'ntp',
   summary: 'Asks an NTP server for the time. It must be synchronised, and within `max_offset` of Sonde’s clock.',
   targetForm: '`host` or `host:port`; the port is 123 by default',
+  schemes: { ntp: hostOnly() },
   settings: block('', {
     max_offset: duration(
       'Fail if the offset exceeds this by more than the error of the measurement. By default any offset passes.',
@@ -73,21 +92,7 @@ export const ntp = defineProber({
   }),
   metrics: [offsetSeconds, rttSeconds, stratumLevel, rootDistanceSeconds, ...ADDRESS_METRICS],
   zeroed: [],
-  facts: {
-    ntp: factGroup({
-      offset: fact('double', 'The server’s clock minus Sonde’s, in seconds'),
-      rtt: fact('double', 'The round trip, in seconds'),
-      stratum: fact('int', '1 for a server with a reference clock, 2 for its clients, and so on'),
-      leap: fact('int', '1 or 2 if a leap second will be added or removed, 3 if unsynchronised, else 0'),
-      version: fact('int', 'Of the protocol'),
-      precision: fact('double', 'Of the server’s clock, in seconds'),
-      root_delay: fact('double', 'The server’s round trip to the reference clock, in seconds'),
-      root_dispersion: fact('double', 'The error that has built up since the reference clock, in seconds'),
-      root_distance: fact('double', 'Half of `root_delay` and `rtt`, plus `root_dispersion`'),
-      reference_id: fact('string', 'The server’s source, such as `GPS` or an IPv4 address, or a kiss code'),
-      reference_time: fact('timestamp', 'When the server last corrected its clock'),
-    }),
-  },
+  facts: schemaOf(NTP_FACTS),
   durations: { metric: durations, phases: { resolve: ['resolve'], connect: ['connect'], request: ['request'] } },
   parseTarget: (text) => parseEndpoint(text, NTP_PORT, text, 'udp'),
   hostOf: (target, settings) => targetHost(target, settings),
@@ -99,7 +104,7 @@ export const ntp = defineProber({
     const [{ reply }, measured] = [exchanged, measure(exchanged)];
     const { stratum, leap, version, precision } = reply;
     probe.log.debug('Got a reply', { stratum, leap, reference_id: reply.referenceId, ...measured });
-    probe.observe('ntp', () => ({
+    probe.observe(NTP_FACTS, () => ({
       ...measured,
       stratum,
       leap,

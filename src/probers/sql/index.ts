@@ -1,7 +1,7 @@
 import { parseEndpoint } from '../../net/address.ts';
 import type { Connection } from '../../net/connection.ts';
 import { dial } from '../../net/dial.ts';
-import { fact, factGroup } from '../../result/facts.ts';
+import { fact, factGroup, main, named, schemaOf } from '../../result/facts.ts';
 import { gauge } from '../../result/metric.ts';
 import { inlineOrFile } from '../../schema/files.ts';
 import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
@@ -18,6 +18,11 @@ const rowCount = gauge('probe_sql_rows', 'How many rows the query gave');
 
 const DRIVERS = { postgres, mysql };
 
+const SQL_FACTS = named(
+  'sql',
+  factGroup({ rows: main(fact('dyn', 'A list with a map for each row, from the column’s name to its value')) }),
+);
+
 export const sql = defineProber({
   name: 'sql',
   summary: 'Logs in to PostgreSQL, MySQL or MariaDB, and runs one query in a read-only transaction.',
@@ -26,10 +31,7 @@ export const sql = defineProber({
   guardedKeys: Object.keys(guardedKeys),
   metrics: [rowCount, ...ADDRESS_METRICS, ...TLS_METRICS],
   zeroed: [],
-  facts: {
-    sql: factGroup({ rows: fact('dyn', 'A list with a map for each row, from the column’s name to its value') }),
-    ...TLS_FACTS,
-  },
+  facts: schemaOf(SQL_FACTS, TLS_FACTS),
   durations: {
     metric: durations,
     phases: {
@@ -61,7 +63,7 @@ export const sql = defineProber({
     try {
       const rows = await runQuery(probe, session, settings.query);
       probe.samples.set(rowCount, rows.length);
-      probe.observe('sql', () => ({ rows }));
+      probe.observe(SQL_FACTS, () => ({ rows }));
     } finally {
       await session.close();
     }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { Cursor } from '../../net/bytes.ts';
 import type { Connection } from '../../net/connection.ts';
+import { cursorOn } from '../../result/bytes.ts';
 import { messageOf, ProbeFailure } from '../../result/failure.ts';
 import { type Algorithm, checkMacs, isOffered, offerFor } from './algorithms.ts';
 import { GroupKey } from './group-key.ts';
@@ -52,9 +52,9 @@ async function readPacket(connection: Connection): Promise<Buffer> {
 
 /** The host key algorithms in a KEXINIT packet. */
 function offeredKeys(packet: Buffer): string[] {
-  const cursor = new Cursor(packet, 'SSH KEXINIT');
+  const cursor = cursorOn(packet, 'SSH KEXINIT');
   // The two lengths, the type and the cookie come first, then the key exchange methods.
-  cursor.take(4 + 1 + 1 + 16);
+  cursor.bytes(4 + 1 + 1 + 16);
   cursor.vector(4);
   return cursor.vector(4).toString('latin1').split(',');
 }

@@ -1,6 +1,6 @@
 import { parseEndpoint } from '../../net/address.ts';
 import { prepareProxy } from '../../net/proxy/connect.ts';
-import { fact, factGroup } from '../../result/facts.ts';
+import { fact, factGroup, main, named, schemaOf } from '../../result/facts.ts';
 import { ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { block, list } from '../../schema/field.ts';
@@ -8,6 +8,7 @@ import { oneOf, text } from '../../schema/scalars.ts';
 import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
 import { checkRoute, chooseRoute, routeKeys } from '../../target/route.ts';
 import { defineProber } from '../prober.ts';
+import { hostOnly } from '../scheme.ts';
 import { ALGORITHMS, type Algorithm, isOffered } from './algorithms.ts';
 import { exchangeBanners, proveHostKey } from './host-key.ts';
 import { protocolClass } from './library.ts';
@@ -29,10 +30,20 @@ const fingerprint = text().map((written) => {
   return `SHA256:${hash}`;
 });
 
+const SSH_FACTS = named(
+  'ssh',
+  factGroup({
+    banner: main(fact('string', 'As in `SSH-2.0-OpenSSH_9.2p1`')),
+    host_keys: main(fact('map', 'The fingerprints by algorithm')),
+    fingerprints: fact('strings', 'The same without the algorithms'),
+  }),
+);
+
 export const ssh = defineProber({
   name: 'ssh',
   summary: 'Collects a server’s host keys, with a handshake for each and no login.',
   targetForm: '`host` or `host:port`',
+  schemes: { ssh: hostOnly() },
   settings: block('', {
     algorithms: list(
       'The keys to ask for; the server must have one. By default Ed25519, ECDSA and RSA.',
@@ -43,13 +54,7 @@ export const ssh = defineProber({
   }).check(checkRoute),
   metrics: [hostKeyInfo, bannerInfo, ...ADDRESS_METRICS],
   zeroed: [],
-  facts: {
-    ssh: factGroup({
-      banner: fact('string', 'As in `SSH-2.0-OpenSSH_9.2p1`'),
-      host_keys: fact('map', 'The fingerprints by algorithm'),
-      fingerprints: fact('strings', 'The same without the algorithms'),
-    }),
-  },
+  facts: schemaOf(SSH_FACTS),
   prepare(settings) {
     prepareProxy(settings);
     protocolClass();
@@ -66,7 +71,11 @@ export const ssh = defineProber({
       const line = await exchangeBanners(connection);
       const banner = line.toString();
       probe.samples.set(bannerInfo, 1, { banner });
-      probe.observe('ssh', () => ({ banner, host_keys: Object.fromEntries(keys), fingerprints: [...keys.values()] }));
+      probe.observe(SSH_FACTS, () => ({
+        banner,
+        host_keys: Object.fromEntries(keys),
+        fingerprints: [...keys.values()],
+      }));
       const { offered, key } = await proveHostKey(connection, line, left);
       if (!key && keys.size) break;
       if (!key)

@@ -14,11 +14,13 @@ import { block } from '../../schema/field.ts';
 import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
 import { checkRoute, chooseRoute, routeKeys } from '../../target/route.ts';
 import { defineProber } from '../prober.ts';
+import { hostOnly } from '../scheme.ts';
 
 export const tcp = defineProber({
   name: 'tcp',
   summary: 'Connects, and can send lines and check the replies, with TLS from the start or after STARTTLS.',
   targetForm: '`host:port`',
+  schemes: { tcp: hostOnly('host:port') },
   settings: block('', { ...routeKeys, ...proxyProtocolKeys, ...dialogueKeys }).check(checkRoute),
   metrics: [...ADDRESS_METRICS, ...DIALOGUE_METRICS],
   zeroed: DIALOGUE_ZEROED,

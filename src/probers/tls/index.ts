@@ -1,38 +1,44 @@
-import { parseEndpoint } from '../../net/address.ts';
+import { hostPort, parseEndpoint } from '../../net/address.ts';
 import { parseUrl } from '../../net/http/url.ts';
 import { prepareProxy } from '../../net/proxy/connect.ts';
 import { STARTTLS } from '../../net/starttls.ts';
-import { fact, factGroup } from '../../result/facts.ts';
+import { schemaOf } from '../../result/facts.ts';
 import { gauge } from '../../result/metric.ts';
 import { prepareCaRequests } from '../../revocation/ca-requests.ts';
 import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
-import { TLS_FIELDS } from '../../target/certificate-facts.ts';
 import { CERTIFICATE_METRICS } from '../../target/certificate-metrics.ts';
 import { TLS_METRICS } from '../../target/tls.ts';
 import { defineProber } from '../prober.ts';
-import { CHAIN_METRICS, probeTls } from './probe.ts';
+import { authorityOf, hostOnly, type Scheme } from '../scheme.ts';
+import { CHAIN_FACTS, CHAIN_METRICS, probeTls } from './probe.ts';
 import { SCAN_METRICS } from './scan/index.ts';
 import { tlsSettings } from './settings.ts';
 
 const durations = gauge('probe_tls_duration_seconds', 'Time by phase', ['phase']);
 
+const onPort =
+  (defaultPort: number): Scheme =>
+  (parts) => {
+    const { host, port } = parseEndpoint(authorityOf(parts), defaultPort);
+    return { target: hostPort(host, port) };
+  };
+
 export const tls = defineProber({
   name: 'tls',
   summary: 'Makes a TLS handshake, after STARTTLS if asked, and reports the whole chain, trusted or not.',
   targetForm: '`host`, `host:port` or an `https://` URL',
+  schemes: {
+    tls: hostOnly(),
+    ...Object.fromEntries(Object.keys(STARTTLS).map((starttls) => [starttls, hostOnly(undefined, { starttls })])),
+    smtps: onPort(465),
+    imaps: onPort(993),
+    pop3s: onPort(995),
+    ldaps: onPort(636),
+  },
   settings: tlsSettings,
   metrics: [...CHAIN_METRICS, ...SCAN_METRICS, ...CERTIFICATE_METRICS, ...ADDRESS_METRICS, ...TLS_METRICS],
   zeroed: [],
-  facts: {
-    tls: factGroup({
-      ...TLS_FIELDS,
-      findings: fact('strings', 'As in `probe_tls_finding_info`'),
-      revocation: fact('string', '`good`, `revoked` or `unknown`'),
-      protocols: fact('strings', 'After a complete scan: the versions that are accepted'),
-      ciphers: fact('strings', 'The same for cipher suites'),
-      groups: fact('strings', 'The same for key exchange groups'),
-    }),
-  },
+  facts: schemaOf(CHAIN_FACTS),
   durations: {
     metric: durations,
     phases: {

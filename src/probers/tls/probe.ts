@@ -6,12 +6,13 @@ import { handshake } from '../../net/tls/handshake.ts';
 import type { TlsSession } from '../../net/tls/session.ts';
 import { type Finding, issuerFindings, leafFindings } from '../../pki/findings.ts';
 import type { Path } from '../../pki/paths.ts';
+import { fact, factGroup, main, named } from '../../result/facts.ts';
 import { asProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { ownProxy, SHARE_OF_TIME_LEFT } from '../../revocation/ca-requests.ts';
 import { chainStatus, checkRevocation, type Revocation } from '../../revocation/status.ts';
-import { trustOf } from '../../target/certificate-facts.ts';
-import { findingInfo, recordCertificate } from '../../target/certificate-metrics.ts';
+import { TLS_FIELDS, trustOf } from '../../target/certificate-facts.ts';
+import { findingInfo, recordCertificate, recordFinding } from '../../target/certificate-metrics.ts';
 import { chooseRoute } from '../../target/route.ts';
 import { recordTls, serverNameFor } from '../../target/tls.ts';
 import { hasExpectedRoot, judgeExpectations, judgeRevocation, judgeTrust } from './rules.ts';
@@ -35,6 +36,18 @@ export const CHAIN_METRICS = [verified, hostnameMatch, chainLength, stapled, rev
 
 const MAX_PATHS_TRIED = 4;
 
+export const CHAIN_FACTS = named(
+  'tls',
+  factGroup({
+    ...TLS_FIELDS,
+    findings: fact('strings', 'As in `probe_tls_finding_info`'),
+    revocation: fact('string', '`good`, `revoked` or `unknown`'),
+    protocols: main(fact('strings', 'After a complete scan: the versions that are accepted')),
+    ciphers: fact('strings', 'The same for cipher suites'),
+    groups: fact('strings', 'The same for key exchange groups'),
+  }),
+);
+
 function findingsOf({ chain: [leaf, ...others], paths, trust }: TlsSession): Finding[] {
   const hasIssuer = trust.vouchesFor(leaf) || others.some(({ subject }) => subject.key === leaf.issuer.key);
   return [
@@ -49,13 +62,14 @@ function recordChain(probe: Probe, session: TlsSession): void {
   const { samples } = probe;
   const [trust, findings] = [trustOf(session), findingsOf(session)];
   recordTls(probe, session);
-  probe.observe('tls', () => ({ findings }));
+  probe.observe(CHAIN_FACTS, () => ({ findings }));
   samples.set(verified, trust.verified);
   samples.set(hostnameMatch, trust.hostname_match);
   samples.set(chainLength, session.chain.length);
   samples.set(stapled, session.staple !== undefined);
   samples.clear(findingInfo);
-  for (const finding of findings) samples.set(findingInfo, 1, { finding });
+  probe.summary.findings = [];
+  for (const finding of findings) recordFinding(probe, finding);
   for (const [position, certificate] of session.chain.entries()) recordCertificate(probe, certificate, position);
 }
 
@@ -78,7 +92,8 @@ function recordRevocation(probe: Probe, states: readonly Revocation[]): void {
   if (!states.length) return;
   const { source, status } = chainStatus(states);
   probe.samples.set(revocationInfo, 1, { source, status });
-  probe.observe('tls', () => ({ revocation: status }));
+  probe.summary.revocation = status;
+  probe.observe(CHAIN_FACTS, () => ({ revocation: status }));
 }
 
 export async function probeTls(probe: Probe, target: Endpoint, settings: TlsProberSettings): Promise<void> {
@@ -100,7 +115,7 @@ export async function probeTls(probe: Probe, target: Endpoint, settings: TlsProb
     const subject = { serverName, chain: session?.chain, isStapled: session && session.staple !== undefined };
     const { complete, ...accepted } = await scan(probe, open, subject);
     // A part of a list would let `!("TLS 1.0" in tls.protocols)` pass.
-    if (complete) probe.observe('tls', () => accepted);
+    if (complete) probe.observe(CHAIN_FACTS, () => accepted);
   }
 
   const connection = await open(probe);

@@ -2,7 +2,7 @@ import type { Probe } from '../../context/probe.ts';
 import { parseHostTarget } from '../../net/address.ts';
 import { requireLinux } from '../../net/libc.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
-import { fact, factGroup, timing } from '../../result/facts.ts';
+import { fact, factGroup, factList, main, named, schemaOf, timing } from '../../result/facts.ts';
 import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
 import { gauge } from '../../result/metric.ts';
 import { block } from '../../schema/field.ts';
@@ -21,11 +21,25 @@ const pathHash = gauge(
   'A hash of the routers on the way; absent unless the target was reached and the path is settled',
 );
 
+const TRACEROUTE_FACTS = named(
+  'traceroute',
+  factGroup({
+    reached: fact('bool', 'Whether the target answered'),
+    hops: main(
+      factList('Those that answered, nearest first', {
+        hop: fact('int', 'Its number, from 1'),
+        address: fact('string', 'Where the answer came from'),
+        rtt: timing('The round trip, in seconds'),
+      }),
+    ),
+  }),
+);
+
 function record(probe: Probe, { hops, isReached }: Path): void {
   probe.samples.set(hopCount, hops.at(-1)?.hop ?? 0);
   for (const { hop, rtt } of hops) probe.samples.set(hopRtt, rtt, { hop: String(hop) });
   probe.log.debug('Done tracing', { hops: hops.map(({ hop, address }) => `${hop}: ${address}`).join(', ') });
-  probe.observe('traceroute', () => ({
+  probe.observe(TRACEROUTE_FACTS, () => ({
     reached: isReached,
     hops: hops.map(({ hop, address, rtt }) => ({ hop, address, rtt })),
   }));
@@ -53,16 +67,7 @@ export const traceroute = defineProber({
   }),
   metrics: [hopCount, hopRtt, pathHash, ...ADDRESS_METRICS],
   zeroed: [hopCount],
-  facts: {
-    traceroute: factGroup({
-      reached: fact('bool', 'Whether the target answered'),
-      hops: fact('records', 'Those that answered, nearest first', {
-        hop: fact('int', 'Its number, from 1'),
-        address: fact('string', 'Where the answer came from'),
-        rtt: timing('The round trip, in seconds'),
-      }),
-    }),
-  },
+  facts: schemaOf(TRACEROUTE_FACTS),
   durations: { metric: durations, phases: { resolve: ['resolve'], connect: ['connect'], request: ['request'] } },
   prepare: requireLinux,
   parseTarget: (text) => parseHostTarget(text, 'a traceroute'),

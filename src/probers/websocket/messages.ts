@@ -1,8 +1,8 @@
 import type { Writable } from 'node:stream';
 import { reserveBody } from '../../context/memory.ts';
 import { lazy } from '../../lazy.ts';
-import { uint16be } from '../../net/bytes.ts';
 import type { Connection } from '../../net/connection.ts';
+import { uint16be } from '../../result/bytes.ts';
 import { messageOf, ProbeFailure } from '../../result/failure.ts';
 
 /** The classes for frames that ws exports and @types/ws leaves out. */

@@ -1,10 +1,13 @@
 // The opening handshake, judged by the rules of gorilla/websocket, which blackbox_exporter uses. Browsers and the ws
 // library are stricter about subprotocols and extensions, and would raise false alarms.
 import { hash, randomBytes } from 'node:crypto';
+import type { Probe } from '../../context/probe.ts';
 import type { Connection } from '../../net/connection.ts';
-import { exchangeHttp1 } from '../../net/http/http1.ts';
-import { type Header, isToken, type Response, type WireRequest } from '../../net/http/message.ts';
+import { canonicalName, type Header, isToken, type Response } from '../../net/http/message.ts';
+import type { Origin } from '../../net/http/redirects.ts';
+import { type Client, request } from '../../net/http/request.ts';
 import { ProbeFailure } from '../../result/failure.ts';
+import { TargetObserver } from '../../target/http.ts';
 
 /** RFC 6455, section 1.3. */
 const ACCEPT_GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';
@@ -61,30 +64,40 @@ function problemWith(response: Response, key: string): string | undefined {
   return undefined;
 }
 
-/** Turns the connection into a WebSocket. `onStatus` is told the answer's status, whatever it is. */
+/** Opens a WebSocket. `onStatus` is told the answer's status, whatever it is. */
 export async function upgrade(
-  connection: Connection,
-  request: Omit<WireRequest, 'method'>,
+  probe: Probe,
+  target: Origin,
+  client: Client,
   onStatus: (status: number) => void,
-): Promise<{ isCompressed: boolean }> {
+): Promise<{ connection: Connection; isCompressed: boolean }> {
   const key = randomBytes(16).toString('base64');
+  const configured = (target.headers ?? [])
+    .filter(([name]) => !RESERVED_HEADERS.has(name))
+    // Some servers know only the RFC's spelling.
+    .map(([name, value]): Header => [name === 'Sec-Websocket-Protocol' ? 'Sec-WebSocket-Protocol' : name, value]);
   const headers: Header[] = [
-    ...request.headers
-      .filter(([name]) => !RESERVED_HEADERS.has(name))
-      // Some servers know only the RFC's spelling.
-      .map(([name, value]): Header => [name === 'Sec-Websocket-Protocol' ? 'Sec-WebSocket-Protocol' : name, value]),
     ['Connection', 'Upgrade'],
     ['Sec-WebSocket-Key', key],
     ['Sec-WebSocket-Version', '13'],
     ['Upgrade', 'websocket'],
   ];
-  const skipsInterim = false;
-  const response = await exchangeHttp1(connection, { ...request, method: 'GET', headers }, skipsInterim);
+  const http_headers = new Map(
+    [...(client.http_headers ?? [])].filter(([name]) => !RESERVED_HEADERS.has(canonicalName(name))),
+  );
+  const sent = await request(
+    probe,
+    { ...target, headers: [...configured, ...headers], route: { isUpgrade: true } },
+    { ...client, http_headers, follow_redirects: false },
+    new TargetObserver(probe),
+  );
+  const { response } = sent;
+  const connection = sent.connection as Connection;
   onStatus(response.status);
   const answered = `${connection.peer} answered the WebSocket upgrade`;
   if (response.status !== 101)
-    throw new ProbeFailure('http_status', `${answered} with status ${response.status}; wanted 101`);
+    throw new ProbeFailure('http_status', `${answered} with status ${response.status}; wanted 101`, 'request');
   const problem = problemWith(response, key);
-  if (problem) throw new ProbeFailure('protocol_error', `${answered} ${problem}`);
-  return { isCompressed: deflateExtension(response) !== undefined };
+  if (problem) throw new ProbeFailure('protocol_error', `${answered} ${problem}`, 'request');
+  return { connection, isCompressed: deflateExtension(response) !== undefined };
 }

@@ -30,8 +30,8 @@ function failureText(text: string, checks: readonly CheckResult[] = []): Content
 }
 
 function verdictHeader(links: Links, result: ProbeResult, id: number | undefined): Html {
-  const { module, target, address, success, failure, durationSeconds, samples } = result;
-  const status = samples.find(({ name }) => name === 'probe_http_status_code')?.value;
+  const { module, target, address, success, failure, durationSeconds, summary } = result;
+  const status = summary.http?.status;
   const time = startOf(result);
   return html`<div class="pad verdict${!success && ' down'}">
 <h2>${verdictBadge(success)} <span>${clip(target, MAX_TEXT_LENGTH)}${address && html` <span class="quiet">at ${address}</span>`}</span></h2>

@@ -6,7 +6,11 @@ import { Http2Stream } from './stream.ts';
 // This reads replies by Go's rules. node:http2 refuses a Keep-Alive header, drops a value that ends in a space, and
 // takes a reset stream for a complete one.
 
-/** Sends one request over HTTP/2, and resolves once the headers of the final response are in. */
-export function exchangeHttp2(connection: Connection, request: WireRequest): Promise<StreamResponse> {
-  return readResponse(new Http2Stream(connection, requestHeaders(request), request.body), request, 'HTTP/2.0');
+/** Gives a function that sends a request over HTTP/2, and resolves once the headers of the final response are in. */
+export function http2Exchanges(connection: Connection): (request: WireRequest) => Promise<StreamResponse> {
+  const stream = new Http2Stream(connection);
+  return (request) => {
+    stream.open(requestHeaders(request), request.body);
+    return readResponse(stream, request, 'HTTP/2.0');
+  };
 }

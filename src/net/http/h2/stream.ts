@@ -23,7 +23,6 @@ const ERRORS =
   );
 const [ENABLE_PUSH, INITIAL_WINDOW_SIZE] = [2, 4];
 
-const STREAM = 1;
 const FRAME_HEADER_BYTES = 9;
 const SENT_FRAME_BYTES = 16_384;
 const MAX_FRAME_BYTES = 1024 * 1024;
@@ -51,10 +50,12 @@ const OPENING = Buffer.concat([
   windowUpdate(0, WINDOW),
 ]);
 
-/** An HTTP/2 connection (RFC 9113) that carries one request. */
+/** An HTTP/2 connection (RFC 9113) that carries one request at a time. */
 export class Http2Stream implements ResponseStream {
   private readonly decoder = new HeaderDecoder();
-  private unsent: Buffer;
+  /** Of the stream that is open. A client's are odd. */
+  private id = -1;
+  private unsent: Buffer = Buffer.alloc(0);
   private readonly sendWindow = { connection: DEFAULT_WINDOW, stream: DEFAULT_WINDOW, initial: DEFAULT_WINDOW };
   private unacknowledged = 0;
   private controlFrames = 0;
@@ -62,19 +63,20 @@ export class Http2Stream implements ResponseStream {
   private hasAnswered = false;
   private goAwayNote = '';
 
-  /** Sends the request at once. */
-  constructor(
-    readonly connection: Connection,
-    headers: readonly Header[],
-    body: Buffer = Buffer.alloc(0),
-  ) {
+  constructor(readonly connection: Connection) {}
+
+  /** Sends a request on a new stream. */
+  open(headers: readonly Header[], body: Buffer = Buffer.alloc(0)): void {
     const block = encodeHeaders(headers);
-    const frames: Buffer[] = [OPENING];
+    const frames: Buffer[] = this.id < 0 ? [OPENING] : [];
+    this.id += 2;
+    this.hasAnswered = false;
+    this.sendWindow.stream = this.sendWindow.initial;
     for (let at = 0; at < block.length; at += SENT_FRAME_BYTES) {
       const flags =
         (at + SENT_FRAME_BYTES >= block.length ? Flag.endHeaders : 0) | (at || body.length ? 0 : Flag.endStream);
       frames.push(
-        frame(at ? Frame.continuation : Frame.headers, flags, STREAM, block.subarray(at, at + SENT_FRAME_BYTES)),
+        frame(at ? Frame.continuation : Frame.headers, flags, this.id, block.subarray(at, at + SENT_FRAME_BYTES)),
       );
     }
     this.unsent = body;
@@ -89,11 +91,11 @@ export class Http2Stream implements ResponseStream {
     for (;;) {
       const { type, flags, stream, payload } = await this.readFrame(awaited);
       const isLast = (flags & Flag.endStream) !== 0;
-      if (type === Frame.data && stream === STREAM) {
+      if (type === Frame.data && stream === this.id) {
         this.acknowledge(payload.length);
         return { data: this.unpadded(payload, flags), isLast };
       }
-      if (type === Frame.headers && stream === STREAM) {
+      if (type === Frame.headers && stream === this.id) {
         this.hasAnswered = true;
         return { headers: await this.readHeaders(payload, flags, awaited), isLast };
       }
@@ -133,7 +135,7 @@ export class Http2Stream implements ResponseStream {
     const parts = [this.unpadded(payload, firstFlags).subarray(firstFlags & Flag.priority ? 5 : 0)];
     for (let flags = firstFlags, size = payload.length; !(flags & Flag.endHeaders); ) {
       const more = await this.readFrame(awaited);
-      if (more.type !== Frame.continuation || more.stream !== STREAM)
+      if (more.type !== Frame.continuation || more.stream !== this.id)
         throw this.malformed('another frame within the headers');
       size += more.payload.length + FRAME_HEADER_BYTES;
       if (size > MAX_HEADER_BLOCK_BYTES) throw this.malformed('over 1 MiB of headers');
@@ -160,17 +162,17 @@ export class Http2Stream implements ResponseStream {
       this.sendWithBody([frame(Frame.settings, Flag.ack, 0)]);
     } else if (type === Frame.ping && !(flags & Flag.ack)) {
       connection.write(frame(Frame.ping, Flag.ack, 0, payload.subarray(0, 8)));
-    } else if (type === Frame.windowUpdate) {
+    } else if (type === Frame.windowUpdate && (!stream || stream === this.id)) {
       sendWindow[stream ? 'stream' : 'connection'] += word(0) & 0x7fffffff;
       this.sendWithBody([]);
-    } else if (type === Frame.reset && stream === STREAM) {
+    } else if (type === Frame.reset && stream === this.id) {
       const error = errorAt(0);
       const hint = error === 'HTTP_1_1_REQUIRED' ? ': set enable_http2: false' : '';
       const message = `${connection.peer} reset the HTTP/2 stream (${error}) before ${awaited}${hint}`;
       throw new StreamFailure(message, error === 'REFUSED_STREAM' && !this.hasAnswered, error);
     } else if (type === Frame.goAway) {
       this.goAwayNote = ` (GOAWAY, ${errorAt(4)})`;
-      if ((word(0) & 0x7fffffff) < STREAM)
+      if ((word(0) & 0x7fffffff) < this.id)
         throw new StreamFailure(connection.closedBefore(awaited + this.goAwayNote).message, !this.hasAnswered);
     } else if ([Frame.data, Frame.headers, Frame.pushPromise, Frame.continuation].includes(type)) {
       throw this.malformed(`an unexpected frame of type ${type} on stream ${stream}`);
@@ -184,7 +186,7 @@ export class Http2Stream implements ResponseStream {
       const size = Math.min(this.unsent.length, sendWindow.connection, sendWindow.stream, SENT_FRAME_BYTES);
       if (size <= 0) break;
       frames.push(
-        frame(Frame.data, size === this.unsent.length ? Flag.endStream : 0, STREAM, this.unsent.subarray(0, size)),
+        frame(Frame.data, size === this.unsent.length ? Flag.endStream : 0, this.id, this.unsent.subarray(0, size)),
       );
       this.unsent = this.unsent.subarray(size);
       sendWindow.connection -= size;
@@ -197,7 +199,7 @@ export class Http2Stream implements ResponseStream {
     this.unacknowledged += bytes;
     if (this.unacknowledged < WINDOW / 2) return;
     this.connection.write(
-      Buffer.concat([windowUpdate(0, this.unacknowledged), windowUpdate(STREAM, this.unacknowledged)]),
+      Buffer.concat([windowUpdate(0, this.unacknowledged), windowUpdate(this.id, this.unacknowledged)]),
     );
     this.unacknowledged = 0;
   }

@@ -28,7 +28,7 @@ export async function openQuic(
   probe: Probe,
   url: HttpUrl,
   client: TlsClient,
-  { ip, family = ANY_FAMILY, sourceIp, serverName = url.host, onTls }: OpenOptions,
+  { ip, family = ANY_FAMILY, sourceIp, serverName = url.host, observer }: OpenOptions,
   fallback?: Fallback,
 ): Promise<{ quic: QuicConnection; tls: TlsSession }> {
   const { host, port } = url;
@@ -57,7 +57,7 @@ export async function openQuic(
 
   probe.enter('tls', `doing the QUIC handshake with ${quic.peer}`);
   const tls = await sessionOf(probe, quic.peer, client, serverName, await quic.handshake());
-  onTls?.(tls);
+  observer?.onTls?.(tls);
   requireTrust(tls);
   return { quic, tls };
 }

@@ -1,5 +1,6 @@
 import { utf8Bytes } from '../../../net/http/url.ts';
 import type { ConfigPath } from '../../../schema/config-path.ts';
+import { FORM_TYPE } from './form.ts';
 import {
   type Captured,
   type Escape,
@@ -10,7 +11,6 @@ import {
   unusableValue,
 } from './template.ts';
 
-const FORM_TYPE = 'application/x-www-form-urlencoded';
 const JSON_TYPE = 'application/json';
 const JSON_STRING = /"(?:\\.|[^"\\])*"/gs;
 const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?$/;
@@ -40,9 +40,8 @@ function checkData(data: unknown, used: UsedNames, at: ConfigPath): void {
   }
 }
 
-function formText(form: ReadonlyMap<string, string>, captured: Captured): string {
-  return String(new URLSearchParams([...form].map(([name, value]): [string, string] => [name, fill(value, captured)])));
-}
+export const filledForm = (form: BodyKeys['form'], captured: Captured): Map<string, string> =>
+  new Map([...(form ?? [])].map(([name, value]) => [name, fill(value, captured)]));
 
 /** A text that is only a placeholder becomes the value itself, so that a captured number stays a number. */
 const jsonText = (json: unknown, captured: Captured): string =>
@@ -84,7 +83,10 @@ export function readBody(
 ): BodyTemplate | undefined {
   if (form) {
     checkData(Object.fromEntries(form), used, at.child('form'));
-    return { contentType: () => FORM_TYPE, fill: (captured) => Buffer.from(formText(form, captured)) };
+    return {
+      contentType: () => FORM_TYPE,
+      fill: (captured) => Buffer.from(String(new URLSearchParams([...filledForm(form, captured)]))),
+    };
   }
   if (json !== undefined) {
     checkData(json, used, at.child('json'));

@@ -1,22 +1,25 @@
-import { bareName } from '../../../net/address.ts';
-import type { Cookies } from '../../../net/http/cookies.ts';
+import type { Probe } from '../../../context/probe.ts';
 import { checkedHeader, headerValue, isWrittenByClient } from '../../../net/http/headers.ts';
 import { type Header, hasHeader } from '../../../net/http/message.ts';
-import type { StepRequest } from '../../../net/http/request.ts';
+import type { HttpRequest } from '../../../net/http/request.ts';
 import type { HttpUrl } from '../../../net/http/url.ts';
-import { httpPortsOf } from '../../../net/proxy-protocol.ts';
 import { defaultsOf } from '../../../schema/field.ts';
+import { bodyOf } from '../probe.ts';
 import { mergeRules, ruleKeys } from '../rule-settings.ts';
 import type { HttpSettings } from '../settings.ts';
+import { filledForm } from './body.ts';
+import { submit, type Visited } from './form.ts';
 import { mainStepOf, type Step } from './settings.ts';
-import { type Captured, type Escape, fill, unusableValue } from './template.ts';
-import { urlFor } from './url.ts';
+import { type Captured, type Escape, fill, soleNameIn, unusableValue } from './template.ts';
+import { isLink, linkedUrl, urlFor } from './url.ts';
 
-/** What the `http` prober needs to make a step's request, and to judge its response. */
-export interface PreparedStep {
-  readonly url: HttpUrl;
-  readonly settings: HttpSettings;
-  readonly request: StepRequest;
+/** What the earlier steps have brought. */
+export interface Gathered {
+  readonly captured: Captured;
+  /** For each captured value: the URL that its step asked for, and the one that answered. */
+  readonly sources: ReadonlyMap<string, { asked: HttpUrl; answered: HttpUrl }>;
+  /** The last one, if a step is to submit a form of it. */
+  readonly page?: Visited;
 }
 
 const NO_RULES = defaultsOf(ruleKeys);
@@ -27,47 +30,53 @@ const inHeader: Escape = (value, { name }) => {
   return String(value);
 };
 
-function headersOf({ headers, body }: Step, module: HttpSettings, captured: Captured): Header[] {
-  const own = [...headers]
-    .filter(([name]) => !isWrittenByClient(name))
-    .map(([name, value]) => checkedHeader(name, fill(value, captured, inHeader)));
-  const type = body?.contentType?.(headerValue(module.headers, 'content-type') ?? '');
-  return type && !hasHeader(own, 'Content-Type') ? [...own, checkedHeader('Content-Type', type)] : own;
+/** The request that a step's own keys describe, with the headers that its body needs. */
+function describedBy(step: Step, target: HttpUrl, module: HttpSettings, { captured, sources }: Gathered): HttpRequest {
+  const type = step.body?.contentType?.(headerValue(module.headers, 'content-type') ?? '');
+  const request = {
+    method: step.method,
+    headers: type ? [checkedHeader('Content-Type', type)] : [],
+    body: bodyOf({ body: step.body?.fill(captured), body_file: step.body_file }),
+  };
+  const name = soleNameIn(step.url) ?? '';
+  const [value, source] = [captured.get(name), sources.get(name)];
+  if (source && isLink(value))
+    return { ...request, url: linkedUrl(name, value, source.answered), linkedFrom: source.asked };
+  return { ...request, url: urlFor(step.url, target, captured) };
 }
 
-/** The module's headers, with the Host that this step is to send. */
-function withHost({ headers }: HttpSettings, step: Step, isOnTargetHost: boolean): Map<string, string> {
-  const host = headerValue(step.headers, 'host') || (isOnTargetHost && headerValue(headers, 'host'));
-  const others = new Map([...headers].filter(([name]) => name.toLowerCase() !== 'host'));
-  return host ? others.set('Host', host) : others;
-}
-
-/** Fills in a step's request, and puts the step's keys in place of the module's. */
-export function prepareStep(
+/** Fills in a step's request. */
+export function requestOf(
+  probe: Probe,
   step: Step,
   target: HttpUrl,
   module: HttpSettings,
-  captured: Captured,
-  cookies: Cookies,
-): PreparedStep {
-  const url = urlFor(step.url, target, captured);
-  const isOnTargetHost = bareName(url.host) === bareName(target.host);
+  gathered: Gathered,
+): HttpRequest {
+  const { captured, page } = gathered;
+  const request: HttpRequest =
+    step.submit_form && page
+      ? submit(probe, page, step.submit_form, filledForm(step.form, captured))
+      : describedBy(step, target, module, gathered);
+  const own = [...step.headers]
+    .filter(([name]) => !isWrittenByClient(name))
+    .map(([name, value]) => checkedHeader(name, fill(value, captured, inHeader)));
+  // The module's Content-Type is for other bodies, but its Referer is meant for every step.
+  const isOverridden = ([name]: Header) =>
+    hasHeader(own, name) || (name !== 'Content-Type' && headerValue(module.headers, name.toLowerCase()) !== undefined);
+  const headers = [...own, ...(request.headers ?? []).filter((header) => !isOverridden(header))];
+  return { ...request, headers, host: headerValue(step.headers, 'host') };
+}
+
+/** The module's settings, with the step's rules and keys in place of its own. */
+export function settingsOf(step: Step, module: HttpSettings): HttpSettings {
   const isMain = step === mainStepOf(module.steps);
   return {
-    url: isOnTargetHost ? { ...url, credentials: url.credentials ?? target.credentials } : url,
-    request: { cookies, headers: headersOf(step, module, captured), isOnTargetHost },
-    settings: {
-      ...module,
-      ...mergeRules(step, isMain ? module : NO_RULES),
-      method: step.method,
-      headers: withHost(module, step, isOnTargetHost),
-      body: step.body?.fill(captured) ?? Buffer.alloc(0),
-      body_file: step.body_file,
-      follow_redirects: step.follow_redirects ?? module.follow_redirects,
-      body_size_limit: step.body_size_limit || module.body_size_limit,
-      compression: step.compression || (isMain ? module.compression : ''),
-      proxy_protocol: isOnTargetHost && httpPortsOf(target).includes(url.port) ? module.proxy_protocol : '',
-      check_revoked: isMain && module.check_revoked,
-    },
+    ...module,
+    ...mergeRules(step, isMain ? module : NO_RULES),
+    follow_redirects: step.follow_redirects ?? module.follow_redirects,
+    body_size_limit: step.body_size_limit || module.body_size_limit,
+    compression: step.compression || (isMain ? module.compression : ''),
+    check_revoked: isMain && module.check_revoked,
   };
 }

@@ -3,15 +3,19 @@ import { recordChecks, runChecks } from '../../../checks/run.ts';
 import type { Probe, ProbeOptions } from '../../../context/probe.ts';
 import type { Ending } from '../../../context/scope.ts';
 import { Cookies } from '../../../net/http/cookies.ts';
-import { headerValue } from '../../../net/http/headers.ts';
+import { isHostOf, type Origin } from '../../../net/http/redirects.ts';
+import type { HttpRequest } from '../../../net/http/request.ts';
 import { type HttpUrl, urlText } from '../../../net/http/url.ts';
 import { asProbeFailure, Refusal } from '../../../result/failure.ts';
 import type { StepResult } from '../../../result/result.ts';
 import * as outputs from '../outputs.ts';
-import { probeHttp } from '../probe.ts';
+import { requestAndJudge, targetOf } from '../probe.ts';
 import type { HttpSettings } from '../settings.ts';
+import { filledForm } from './body.ts';
 import { runCapture } from './capture.ts';
-import { type PreparedStep, prepareStep } from './request.ts';
+import { findForm, type Visited } from './form.ts';
+import { readPage } from './page.ts';
+import { type Gathered, requestOf, settingsOf } from './request.ts';
 import { mainStepOf, type Step } from './settings.ts';
 import type { Value } from './template.ts';
 
@@ -20,14 +24,16 @@ const SHARE_OF_ALWAYS_STEPS = 0.2;
 
 /** How a step went. It has no request and no probe if a captured value could not be filled in. */
 interface Outcome {
-  readonly url?: HttpUrl;
+  readonly request?: HttpRequest;
   readonly probe?: Probe;
   readonly failure?: Ending;
 }
 
 /** One run of a module's steps. */
-class Journey {
-  private readonly captured = new Map<string, Value>();
+class Journey implements Gathered {
+  readonly captured = new Map<string, Value>();
+  readonly sources = new Map<string, { asked: HttpUrl; answered: HttpUrl }>();
+  page: Visited | undefined;
   private readonly cookies = new Cookies();
   private readonly msPerAlwaysStep: number;
   /** Once the target's address is chosen, all steps go to it. Its other addresses may not know the session. */
@@ -67,29 +73,34 @@ class Journey {
     if (failure) throw failure;
   }
 
-  private mayRunAfterFailure({ name, always, needs }: Step): boolean {
+  private mayRunAfterFailure({ name, always, needs, submit_form, form }: Step): boolean {
     const { closedBy } = this.probe.scope;
     if (!always || (closedBy && !(closedBy instanceof Refusal))) return false;
-    const missing = needs.find((each) => !this.captured.has(each));
-    if (missing) this.probe.log.debug('Skipping a step, because a value was not captured', { step: name, missing });
+    const lacksForm = submit_form && !(this.page && findForm(this.page, submit_form, filledForm(form, this.captured)));
+    const missing = needs.find((each) => !this.captured.has(each)) ?? (lacksForm ? 'its form' : '');
+    if (missing)
+      this.probe.log.debug('Skipping a step, because earlier ones did not bring what it needs', {
+        step: name,
+        missing,
+      });
     return !missing;
   }
 
   private async runAndRecord(step: Step): Promise<Outcome> {
     const { timeline, log, redactor, samples, steps } = this.probe;
-    const { name, method } = step;
+    const { name } = step;
     timeline.enter('setup', 'preparing the request');
     log.debug('Starting a step', { step: name });
     const startMs = timeline.elapsedMs;
     const outcome = await this.runStep(step).catch((error): Outcome => ({ failure: this.failureOf(error) }));
-    const { url, probe, failure } = outcome;
+    const { request, probe, failure } = outcome;
     if (failure instanceof Refusal) return outcome;
     const result: StepResult = {
       name,
       startMs,
       endMs: timeline.elapsedMs,
-      method,
-      url: url && redactor.redact(urlText(url)),
+      method: request?.method ?? step.method,
+      url: request && redactor.redactWithParameters(urlText(request.url)),
       status: probe?.samples.get(outputs.statusCode),
       failure: failure && {
         reason: failure.reason,
@@ -118,12 +129,20 @@ class Journey {
   }
 
   private async runStep(step: Step): Promise<Outcome> {
-    const prepared = prepareStep(step, this.target, this.settings, this.captured, this.cookies);
-    const probe = this.probeFor(step, this.optionsFor(step, prepared));
+    const target: Origin = { ...targetOf(this.target, this.settings), ip: this.pinned?.ip };
+    const request = { ...requestOf(this.probe, step, this.target, this.settings, this), target, cookies: this.cookies };
+    const isForTarget = isHostOf(request.url, target);
+    const { options } = this.probe;
+    const probe = this.probeFor(step, {
+      ...options,
+      hostname: isForTarget && !request.host ? options.hostname : undefined,
+      pinned: isForTarget ? this.pinned : undefined,
+      keepsBody: options.keepsBody || step.readsBody,
+    });
     try {
-      const failures = await this.requestAndJudge(probe, step, prepared);
-      if (prepared.request.isOnTargetHost && probe.address) this.pinned = { ip: probe.address, lookupMs: 0 };
-      return { url: prepared.url, probe, failure: failures[0] };
+      const [failure] = await this.requestAndRead(probe, step, request);
+      if (isForTarget && probe.address) this.pinned = { ip: probe.address, lookupMs: 0 };
+      return { request, probe, failure };
     } finally {
       // It stays open, with its body, in case it is the one that is reported.
       probe.dropDeadline();
@@ -144,28 +163,30 @@ class Journey {
     return child;
   }
 
-  private optionsFor({ headers, readsBody }: Step, { request: { isOnTargetHost } }: PreparedStep): ProbeOptions {
-    const { options } = this.probe;
-    return {
-      ...options,
-      hostname: isOnTargetHost && !headerValue(headers, 'host') ? options.hostname : undefined,
-      pinned: isOnTargetHost ? this.pinned : undefined,
-      keepsBody: options.keepsBody || readsBody,
-    };
-  }
-
   /** Captures even from a response that breaks a rule: a token in it must be hidden, and a logout may need it. */
-  private async requestAndJudge(probe: Probe, step: Step, { url, settings, request }: PreparedStep): Promise<Ending[]> {
+  private async requestAndRead(probe: Probe, step: Step, request: HttpRequest): Promise<Ending[]> {
     const failures: Ending[] = [];
-    const note = (error: unknown) => void failures.push(this.failureOf(error));
-    await probeHttp(probe, url, settings, request).catch(note);
+    const note = (error: unknown): undefined => void failures.push(this.failureOf(error));
+    const judged = await requestAndJudge(probe, request, settingsOf(step, this.settings)).catch(note);
+    if (judged?.failure) note(judged.failure);
     if (probe.scope.closedBy && !failures.length) note(probe.scope.closedBy);
-    if (probe.scope.closedBy || !probe.samples.has(outputs.statusCode)) return failures;
+    if (probe.scope.closedBy || !judged) return failures;
 
+    const { final, content } = judged;
+    if (step.readsForms && content) {
+      const page = await readPage(probe.scope, content.body).catch(note);
+      // If an error page has no forms, a logout can still use those of the page before.
+      if (page && (page.forms.length || !failures.length))
+        this.page = { ...page, url: final.url, publicUrl: final.publicUrl, charset: content.charset };
+    }
     this.observeCaptured(probe);
     const facts = step.captures.length ? factsOf(probe) : {};
-    for (const capture of step.captures)
-      await runCapture(probe, capture, facts).then((value) => this.captured.set(capture.name, value), note);
+    for (const capture of step.captures) {
+      const value = await runCapture(probe, capture, facts).catch(note);
+      if (value === undefined) continue;
+      this.captured.set(capture.name, value);
+      this.sources.set(capture.name, { asked: request.linkedFrom ?? request.url, answered: final.url });
+    }
     if (step.checks)
       await runChecks(probe, step.checks, factsOf(probe))
         .then((results) => recordChecks(this.probe, results))
@@ -174,7 +195,7 @@ class Journey {
   }
 
   private observeCaptured(probe: Probe): void {
-    probe.observe('captured', () => Object.fromEntries(this.captured));
+    probe.observe(outputs.CAPTURED_FACTS, () => Object.fromEntries(this.captured));
   }
 }
 

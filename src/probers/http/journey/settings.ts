@@ -2,13 +2,13 @@ import { withProbeFacts } from '../../../checks/facts.ts';
 import { type Checks, checkKeys, readChecks } from '../../../checks/settings.ts';
 import { checkedHeader, headerValue, isWrittenByClient } from '../../../net/http/headers.ts';
 import { isToken } from '../../../net/http/message.ts';
-import { type FactSchema, fact, factGroup } from '../../../result/facts.ts';
+import { type FactSchema, fact, factGroup, schemaOf } from '../../../result/facts.ts';
 import { messageOf } from '../../../result/failure.ts';
 import type { ConfigPath } from '../../../schema/config-path.ts';
-import { atMostOne, block, type Infer, list, mapOf } from '../../../schema/field.ts';
+import { atMostOne, block, Field, type Infer, list, mapOf } from '../../../schema/field.ts';
 import { bytes, file, flag, json, text } from '../../../schema/scalars.ts';
 import { TLS_FACTS } from '../../../target/certificate-facts.ts';
-import { HTTP_FACTS } from '../outputs.ts';
+import { REQUEST_FACTS, RESPONSE_FACTS } from '../outputs.ts';
 import { bodyKeys, mergeRules, type Rules, ruleKeys } from '../rule-settings.ts';
 import { type BodyTemplate, readBody } from './body.ts';
 import { type Capture, captureKey, readCaptures } from './capture.ts';
@@ -30,7 +30,17 @@ const stepKeys = block('', {
     return method;
   }),
   headers: mapOf('They replace the module’s headers of the same name.', text()).with({ format: 'headers' }),
-  form: mapOf('A body of form fields, by name.', text()).with({ format: 'form' }).optional(),
+  submit_form: new Field(
+    {
+      type: ['boolean', 'string'],
+      description:
+        'Submit a form of the previous step’s page: the one with this `id` or `name`, or with `true` the first that has all the fields of `form`.',
+    },
+    (value) => (value ?? false) as boolean | string,
+  ),
+  form: mapOf('A body of form fields, by name. With `submit_form`, they are set on top of the page’s.', text())
+    .with({ format: 'form' })
+    .optional(),
   json: json('A body of JSON, written as YAML.'),
   body: bytes('A body as text.'),
   body_file: file('A body from a file, which is sent as it is.'),
@@ -42,9 +52,10 @@ const stepKeys = block('', {
   always: flag('Run even after an earlier step has failed, as a logout should.'),
 })
   .with({ title: 'step', description: 'One request of a [journey](journeys.md).' })
-  .check(({ form, json, body, body_file }, at) => {
-    const given = { form, json: json !== undefined, body: body?.length, body_file };
+  .check((keys, at) => {
+    const given = { ...keys, json: keys.json !== undefined, body: keys.body?.length };
     atMostOne(given, at, 'form', 'json', 'body', 'body_file');
+    for (const key of ['url', 'method', 'json', 'body', 'body_file'] as const) atMostOne(given, at, 'submit_form', key);
   });
 type StepKeys = Infer<typeof stepKeys>;
 
@@ -55,14 +66,15 @@ export interface Step extends Omit<StepKeys, 'body' | 'checks'> {
   readonly needs: readonly string[];
   readonly captures: readonly Capture[];
   readonly checks?: Checks;
+  /** Whether a later step may submit a form of its page. */
+  readonly readsForms: boolean;
   readonly readsBody: boolean;
 }
 
 /** What an expression of a step can read, once these names are captured. */
 const factsWith = (names: readonly string[]): FactSchema =>
   withProbeFacts({
-    ...HTTP_FACTS,
-    ...TLS_FACTS,
+    ...schemaOf(REQUEST_FACTS, RESPONSE_FACTS, TLS_FACTS),
     captured: factGroup(Object.fromEntries(names.map((name) => [name, fact('dyn', '')]))),
   });
 
@@ -74,7 +86,7 @@ function checkHeader(name: string, value: string): void {
 }
 
 /** `known` has the names that earlier steps capture. */
-function readStep(given: StepKeys, name: string, known: readonly string[], at: ConfigPath): Step {
+function readStep(given: StepKeys, name: string, known: readonly string[], readsForms: boolean, at: ConfigPath): Step {
   const used = new UsedNames(known);
   used.addFrom(given.url, at.child('url'));
   for (const [header, value] of given.headers) {
@@ -101,7 +113,8 @@ function readStep(given: StepKeys, name: string, known: readonly string[], at: C
       ...checks,
       checks: checks.checks.map((check) => ({ ...check, name: `${name}.${check.name}` })),
     },
-    readsBody: Boolean(checks?.readsBody) || captures.some(({ readsBody }) => readsBody),
+    readsForms,
+    readsBody: readsForms || Boolean(checks?.readsBody) || captures.some(({ readsBody }) => readsBody),
   };
 }
 
@@ -117,7 +130,15 @@ export const steps = list(
     const name = names[index] as string;
     if (names.indexOf(name) < index) at.child(index).child('name').error(`another step is named "${name}" too`);
     const known = given.slice(0, index).flatMap(({ capture }) => [...capture.keys()]);
-    return readStep(step, name, known, at.child(index));
+    if (step.submit_form && !index)
+      at.child(index)
+        .child('submit_form')
+        .error('the first step has no page to take a form from: put a step with its url before it');
+    // After a failure, an `always` step follows whichever step ran last.
+    const readsForms = given
+      .slice(index + 1)
+      .some(({ submit_form, always }, after) => submit_form && (always || !after));
+    return readStep(step, name, known, readsForms, at.child(index));
   });
 });
 

@@ -1,6 +1,6 @@
 import { type HttpUrl, parseUrl, resolveLocation, utf8Bytes } from '../../../net/http/url.ts';
-import { ProbeFailure } from '../../../result/failure.ts';
-import { type Captured, fill, hasPlaceholder } from './template.ts';
+import { asProbeFailure, ProbeFailure } from '../../../result/failure.ts';
+import { type Captured, fill, hasPlaceholder, unusableValue } from './template.ts';
 
 const SCHEME_AND_HOST = /^([^/?#]*:)?(\/\/[^/?#]*)?/;
 
@@ -31,4 +31,16 @@ export function urlFor(template: string, target: HttpUrl, captured: Captured): H
   const [, path = '', query = ''] = /^([^?#]*)(.*)$/s.exec(template) as RegExpExecArray;
   const segments = path.split('/').map((segment) => fillSegment(segment, captured));
   return resolveLocation(target, utf8Bytes(segments.join('/') + percentEncoded(query, captured))).url;
+}
+
+export const isLink = (value: unknown): value is string =>
+  typeof value === 'string' && /^(\/|https?:\/\/)/i.test(value);
+
+/** Where a captured link leads from the page that it stood in. */
+export function linkedUrl(name: string, link: string, page: HttpUrl): HttpUrl {
+  try {
+    return resolveLocation(page, utf8Bytes(link)).url;
+  } catch (error) {
+    throw unusableValue(name, `is a link that cannot be followed: ${asProbeFailure(error).message}`);
+  }
 }

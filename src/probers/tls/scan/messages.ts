@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { Cursor } from '../../../net/bytes.ts';
+import { type Cursor, cursorOn } from '../../../result/bytes.ts';
 import { VERSIONS } from './client-hello.ts';
 import { EXPLICIT_CHAR2_CURVE, EXPLICIT_PRIME_CURVE, groupOfPrime } from './groups.ts';
 import { usesEcdhe, usesPsk } from './suites.ts';
@@ -24,23 +24,23 @@ const RETRY_RANDOM = createHash('sha256').update('HelloRetryRequest').digest();
 
 /** Reads a HelloRetryRequest too, which has the same form. */
 export function readServerHello(body: Buffer): ServerHello {
-  const cursor = new Cursor(body, 'ServerHello');
-  const legacyVersion = cursor.number(2);
-  const isRetry = cursor.take(32).equals(RETRY_RANDOM);
+  const cursor = cursorOn(body, 'ServerHello');
+  const legacyVersion = cursor.uint(2);
+  const isRetry = cursor.bytes(32).equals(RETRY_RANDOM);
   cursor.vector(1);
-  const suite = cursor.number(2);
-  const compresses = cursor.number(1) !== 0;
+  const suite = cursor.uint(2);
+  const compresses = cursor.uint(1) !== 0;
   const extensions = new Map<number, Cursor>();
-  if (!cursor.done) for (const list = cursor.inner(2); !list.done; ) extensions.set(list.number(2), list.inner(2));
+  if (!cursor.isDone) for (const list = cursor.inner(2); !list.isDone; ) extensions.set(list.uint(2), list.inner(2));
   const version =
-    extensions.get(Extension.supported_versions)?.number(2) ?? (isRetry ? VERSIONS['TLS 1.3'] : legacyVersion);
-  const group = extensions.get(Extension.key_share)?.number(2);
+    extensions.get(Extension.supported_versions)?.uint(2) ?? (isRetry ? VERSIONS['TLS 1.3'] : legacyVersion);
+  const group = extensions.get(Extension.key_share)?.uint(2);
   return { version, suite, compresses, group, extensions: [...extensions.keys()] };
 }
 
 function readCurve(cursor: Cursor): KeyExchange {
-  const curveType = cursor.number(1);
-  return { group: curveType === 1 ? EXPLICIT_PRIME_CURVE : curveType === 2 ? EXPLICIT_CHAR2_CURVE : cursor.number(2) };
+  const curveType = cursor.uint(1);
+  return { group: curveType === 1 ? EXPLICIT_PRIME_CURVE : curveType === 2 ? EXPLICIT_CHAR2_CURVE : cursor.uint(2) };
 }
 
 function readPrime(cursor: Cursor): KeyExchange {
@@ -53,12 +53,12 @@ function readPrime(cursor: Cursor): KeyExchange {
 
 /** For a suite with ECDHE or DHE. */
 export function readKeyExchange(body: Buffer, { version, suite }: ServerHello): KeyExchange {
-  const cursor = new Cursor(body, 'ServerKeyExchange');
+  const cursor = cursorOn(body, 'ServerKeyExchange');
   if (usesPsk(suite)) cursor.vector(2);
   const exchange = usesEcdhe(suite) ? readCurve(cursor) : readPrime(cursor);
   const isExplicit = exchange.group === EXPLICIT_PRIME_CURVE || exchange.group === EXPLICIT_CHAR2_CURVE;
   if (version !== VERSIONS['TLS 1.2'] || isExplicit) return exchange;
   // The server's public value comes next: a point, or a generator and a number. An anonymous suite ends there.
   for (const lengthBytes of usesEcdhe(suite) ? [1] : [2, 2]) cursor.vector(lengthBytes);
-  return cursor.done ? exchange : { ...exchange, signature: cursor.number(2) };
+  return cursor.isDone ? exchange : { ...exchange, signature: cursor.uint(2) };
 }

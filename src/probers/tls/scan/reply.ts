@@ -1,5 +1,5 @@
-import { readCertificates } from '../../../net/bytes.ts';
 import type { Connection } from '../../../net/connection.ts';
+import { readCertificates } from '../../../net/tls/certificate-message.ts';
 import { asProbeFailure, ProbeFailure } from '../../../result/failure.ts';
 import { VERSIONS } from './client-hello.ts';
 import { readKeyExchange, readServerHello, type ServerHello } from './messages.ts';

@@ -1,0 +1,84 @@
+// What OpenSSL reads in a certificate and Go's parser refuses. No Go client can reach a server that sends one of these.
+import { isAscii, isUtf8 } from 'node:buffer';
+import type { Certificate } from './certificate.ts';
+import { Der, DerError, Tag } from './der.ts';
+import { findExtension, NameType, Oid } from './extensions.ts';
+import type { Name } from './name.ts';
+
+const matches = (pattern: RegExp) => (bytes: Buffer) => pattern.test(bytes.toString('latin1'));
+
+/** The types of string that a name may have, by their tag, and what each may hold. */
+const STRINGS: Record<number, (bytes: Buffer) => boolean> = {
+  [Tag.utf8String]: isUtf8,
+  [Tag.numericString]: matches(/^[\d ]*$/),
+  [Tag.printableString]: matches(/^[a-z\d '()+,./:=?*&-]*$/i),
+  [Tag.t61String]: () => true,
+  [Tag.ia5String]: isAscii,
+  [Tag.bmpString]: ({ length }) => length % 2 === 0,
+};
+
+function isReadable({ der }: Name): boolean {
+  const attributes = new Der(der).children().flatMap((set) => set.children());
+  return attributes.every((attribute) => {
+    const [, value] = attribute.children();
+    return value && STRINGS[value.tag]?.(value.content);
+  });
+}
+
+/** As Go's url.Parse has it, and with no empty label in the host. */
+function isUri(text: string): boolean {
+  const [, scheme, authority = '', path = ''] = /^([a-z][a-z\d+.-]*:)?(?:\/\/([^/?#]*))?([^?#]*)/i.exec(text) ?? [];
+  const host = authority.slice(authority.lastIndexOf('@') + 1);
+  if (/[\0-\x1f\x7f]/.test(text) || !/^([^.: ]+(\.[^.: ]+)*|\[.+\])?(:\d*)?$/.test(host)) return false;
+  if (scheme && !path.startsWith('/')) return true;
+  return !/^[^/]*:|%(?![\da-f]{2})/i.test(path);
+}
+
+function alternativeNameFault({ tag, content }: Der): string | undefined {
+  const type = tag - 0x80;
+  if (type === NameType.ip && content.length !== 4 && content.length !== 16)
+    return `has an IP address of ${content.length} bytes among its names`;
+  if (type !== NameType.dns && type !== NameType.email && type !== NameType.uri) return undefined;
+  if (!isAscii(content)) return 'has a subject alternative name that is not ASCII';
+  return type !== NameType.uri || isUri(String(content)) ? undefined : 'has a malformed URI among its names';
+}
+
+/** The items of an extension that is a list of sequences. Throws a DerError if it is not. */
+function itemsOf({ extensions }: Certificate, oid: string): Der[] {
+  const items = findExtension(extensions.all, oid)?.value.inner().expect(Tag.sequence).children() ?? [];
+  return items.map((item) => item.expect(Tag.sequence));
+}
+
+const hasRepeats = (oids: readonly string[]): boolean => new Set(oids).size < oids.length;
+
+function extensionFault(certificate: Certificate): string | undefined {
+  const { all, alternativeNames } = certificate.extensions;
+  if (hasRepeats(all.map(({ oid }) => oid))) return 'has an extension twice';
+  try {
+    itemsOf(certificate, Oid.crlDistributionPoints);
+    for (const access of itemsOf(certificate, Oid.authorityInfoAccess)) access.fields().next().oid();
+    findExtension(all, Oid.subjectKeyId)?.value.inner().expect(Tag.octetString);
+    if (hasRepeats(itemsOf(certificate, Oid.certificatePolicies).map((policy) => policy.fields().next().oid())))
+      return 'has a certificate policy twice';
+  } catch (error) {
+    if (error instanceof DerError) return `has an extension that cannot be read (${error.message})`;
+    throw error;
+  }
+  return alternativeNames.map(alternativeNameFault).find(Boolean);
+}
+
+function find(certificate: Certificate): string | undefined {
+  const { version, namesOneAlgorithm, subject, issuer } = certificate;
+  if (version > 3) return `is of the unknown version ${version}`;
+  if (!namesOneAlgorithm) return 'names two different signature algorithms';
+  if (![subject, issuer].every(isReadable)) return 'has a subject or issuer with text that does not fit its type';
+  return extensionFault(certificate);
+}
+
+const found = new WeakMap<Certificate, string | undefined>();
+
+/** Completes "the certificate …". */
+export function malformationOf(certificate: Certificate): string | undefined {
+  if (!found.has(certificate)) found.set(certificate, find(certificate));
+  return found.get(certificate);
+}
