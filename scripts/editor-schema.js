@@ -12,7 +12,9 @@ const mapValues = (object, change) =>
 /** Editors read YAML 1.2, where `1.10` is a number and `yes` is text. They must accept all that Sonde does. */
 function loosened({ type, format: _format, description, items, properties, additionalProperties, ...rest }) {
   const types = [type ?? []].flat();
-  const widened = types.flatMap((each) => (each === 'string' && !rest.enum ? ['string', 'number', 'boolean'] : [each]));
+  const widened = new Set(
+    types.flatMap((each) => (each === 'string' && !rest.enum ? ['string', 'number', 'boolean'] : [each])),
+  );
   return {
     ...(description && { description }),
     ...(type === 'boolean'

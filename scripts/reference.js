@@ -4,11 +4,11 @@ import { PROBE_FACTS } from '../src/checks/facts.ts';
 import { SERVER_OPTIONS } from '../src/cli/flags.ts';
 import { commonKeys } from '../src/config/modules.ts';
 import { suiteField } from '../src/config/suites.ts';
-import { httpClientKeys } from '../src/net/http/settings.ts';
+import { REASONS } from '../src/core/failure.ts';
+import { httpClientKeys } from '../src/http/settings.ts';
 import { PROBERS } from '../src/probers/index.ts';
-import { REASONS } from '../src/result/failure.ts';
 import { COMMON_METRICS } from '../src/runner/run.ts';
-import { ExporterMetrics } from '../src/server/exporter-metrics.ts';
+import { ExporterMetrics } from '../src/server/state/exporter-metrics.ts';
 import { webConfigFile } from '../src/server/web/settings.ts';
 
 const code = (text) => `\`${text}\``;

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { runProgram } from './cli/program.ts';
-import { keepHeapSmall } from './heap.ts';
+import { keepHeapSmall } from './runtime/heap.ts';
 
 keepHeapSmall();
 // A reader that has gone away, such as `head`, is no reason to fail.

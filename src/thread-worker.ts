@@ -1,12 +1,12 @@
-// The entry point of each thread in the pool of threads/offload.ts.
+// The entry point of each thread in the pool of runtime/threads/offload.ts.
 import { parentPort } from 'node:worker_threads';
 import { LRUCache } from 'lru-cache';
-import { collectGarbage } from './heap.ts';
+import { refusalIn } from './core/failure.ts';
 import { Expressions } from './match/cel/expressions.ts';
 import { patterns } from './match/cel/functions.ts';
 import { CelProgram } from './match/cel/program.ts';
-import { refusalIn } from './result/failure.ts';
-import type { Job, Order, Reply } from './threads/offload.ts';
+import { collectGarbage } from './runtime/heap.ts';
+import type { Job, Order, Reply } from './runtime/threads/offload.ts';
 
 // An idle thread would keep a job's garbage, which nothing counts any more.
 const MAX_GARBAGE_BYTES = 32 * 1024 * 1024;

@@ -1,5 +1,5 @@
-import type { Probe } from '../context/probe.ts';
-import { type FactSchema, type Facts, fact, factGroup, main, timing } from '../result/facts.ts';
+import { type FactSchema, type Facts, fact, factGroup, main, timing } from '../core/facts.ts';
+import type { Probe } from '../runtime/probe.ts';
 
 export const PROBE_FACTS = {
   probe: factGroup({

@@ -1,10 +1,10 @@
-import type { Probe } from '../context/probe.ts';
-import { TICK_MS } from '../context/stalls.ts';
+import type { Facts } from '../core/facts.ts';
+import { asProbeFailure, ProbeFailure, Refusal } from '../core/failure.ts';
+import { gauge } from '../core/metric.ts';
+import type { CheckResult } from '../core/result.ts';
 import { Expressions, type Outcome } from '../match/cel/expressions.ts';
-import type { Facts } from '../result/facts.ts';
-import { asProbeFailure, ProbeFailure, Refusal } from '../result/failure.ts';
-import { gauge } from '../result/metric.ts';
-import type { CheckResult } from '../result/result.ts';
+import type { Probe } from '../runtime/probe.ts';
+import { TICK_MS } from '../runtime/stalls.ts';
 import { withoutStall } from './facts.ts';
 import type { Checks } from './settings.ts';
 

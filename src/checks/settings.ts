@@ -1,7 +1,7 @@
+import type { FactSchema } from '../core/facts.ts';
+import { messageOf } from '../core/failure.ts';
 import { Expressions } from '../match/cel/expressions.ts';
 import { CelProgram } from '../match/cel/program.ts';
-import type { FactSchema } from '../result/facts.ts';
-import { messageOf } from '../result/failure.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
 import { block, list, mapOf, shorthand, type Values } from '../schema/field.ts';
 import { oneOf, text } from '../schema/scalars.ts';

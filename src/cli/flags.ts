@@ -1,7 +1,7 @@
 import { InvalidArgumentError, Option } from 'commander';
+import { messageOf } from '../core/failure.ts';
+import { LEVELS, type Level, levelNamed } from '../core/log.ts';
 import { LOG_FORMATS, type LogFormat } from '../output/logger.ts';
-import { messageOf } from '../result/failure.ts';
-import { LEVELS, type Level, levelNamed } from '../result/log.ts';
 import { parseDuration, parseSize } from '../schema/units.ts';
 
 export interface ProbeFlags {

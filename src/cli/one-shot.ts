@@ -1,12 +1,12 @@
 // What `sonde probe` and `sonde check` share: they run without a server, and print what they find.
 import { type Config, readConfig } from '../config/config.ts';
 import { defaultConfigFile, readSources } from '../config/files.ts';
-import { Task } from '../context/scheduler.ts';
-import { stalls } from '../context/stalls.ts';
 import { formatLine, Logger, PlainLogger } from '../output/logger.ts';
 import { type Paint, painter } from '../output/terminal.ts';
 import { type ProbeRequest, Run, STARTS_PER_SLICE } from '../runner/run.ts';
 import { SelfCheck } from '../runner/self-check.ts';
+import { Task } from '../runtime/scheduler.ts';
+import { stalls } from '../runtime/stalls.ts';
 import { startTelemetry, type Telemetry } from '../telemetry/index.ts';
 
 export function paintForOutput(): Paint {

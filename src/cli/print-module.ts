@@ -1,7 +1,7 @@
 // What --print-module prints.
 import { Document, isPair, isScalar, visit } from 'yaml';
+import { SECRET } from '../core/redactor.ts';
 import { escapeControls } from '../output/logger.ts';
-import { SECRET } from '../result/redactor.ts';
 import type { Module } from '../runner/module.ts';
 
 export interface PrintedModule {

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { Socket } from 'node:net';
-import { messageOf } from '../result/failure.ts';
+import { messageOf } from '../core/failure.ts';
 
 /** Writes to standard output. Throws if that is a file which does not take all of `text`. */
 export function print(text: string): void {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError, Option } from 'commander';
+import { messageOf } from '../core/failure.ts';
 import { PlainLogger } from '../output/logger.ts';
-import { messageOf } from '../result/failure.ts';
 import { BASE_VERSION, VERSION } from '../version.ts';
 import {
   CHECK_OPTIONS,

@@ -1,5 +1,5 @@
 // Better words for a wrong call than commander's own.
-import { hideUrlPassword } from '../result/redactor.ts';
+import { hideUrlPassword } from '../core/redactor.ts';
 import { didYouMeanOrList } from '../schema/suggest.ts';
 
 /** `-H` and `-k` invite curl's other flags. */

@@ -11,7 +11,7 @@ import {
   visit,
   type YAMLMap,
 } from 'yaml';
-import { messageOf } from '../result/failure.ts';
+import { messageOf } from '../core/failure.ts';
 import { type Path, type Problems, pathKey } from '../schema/config-path.ts';
 import { itemSchema, keySchema, type Schema } from '../schema/field.ts';
 import { ENVIRONMENT_TAGS, type Substituted } from './environment.ts';

@@ -1,4 +1,4 @@
-import { Redactor, SECRET } from '../result/redactor.ts';
+import { Redactor, SECRET } from '../core/redactor.ts';
 import { ConfigPath, type Path, type Problem, Problems, pathKey } from '../schema/config-path.ts';
 import type { Field } from '../schema/field.ts';
 import { describeSystemError, readFileSafely } from '../schema/files.ts';

@@ -1,12 +1,12 @@
 import { isIP } from 'node:net';
 import { withProbeFacts } from '../checks/facts.ts';
 import { checkKeys, readChecks } from '../checks/settings.ts';
+import { messageOf } from '../core/failure.ts';
+import { Redactor } from '../core/redactor.ts';
 import { canonicalIp, splitHostPort } from '../net/address.ts';
 import { networkOf, type TargetPolicy, targetPolicy } from '../net/policy.ts';
 import { PROBERS } from '../probers/index.ts';
 import type { Prober } from '../probers/prober.ts';
-import { messageOf } from '../result/failure.ts';
-import { Redactor } from '../result/redactor.ts';
 import type { Module } from '../runner/module.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
 import { block, Field, list } from '../schema/field.ts';

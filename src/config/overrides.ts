@@ -1,4 +1,4 @@
-import type { Redactor } from '../result/redactor.ts';
+import type { Redactor } from '../core/redactor.ts';
 import { ConfigPath, isUnder, type Path, type Problem, Problems } from '../schema/config-path.ts';
 import { type Field, keySchema, type Schema } from '../schema/field.ts';
 import { ConfigError, withoutEnvironment } from './document.ts';

@@ -1,8 +1,8 @@
 // `allow_params`: the settings of a prober that a request may change.
 import { LRUCache } from 'lru-cache';
+import { messageOf, Refusal } from '../core/failure.ts';
+import { isSensitiveName } from '../core/redactor.ts';
 import type { Prober } from '../probers/prober.ts';
-import { messageOf, Refusal } from '../result/failure.ts';
-import { isSensitiveName } from '../result/redactor.ts';
 import type { Module } from '../runner/module.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
 import { keySchema } from '../schema/field.ts';

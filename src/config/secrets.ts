@@ -1,6 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import querystring from 'node:querystring';
-import { hideUrlPassword, isSensitiveName, SECRET, urlPasswordOf } from '../result/redactor.ts';
+import { hideUrlPassword, isSensitiveName, SECRET, urlPasswordOf } from '../core/redactor.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
 import { itemSchema, keySchema, type Schema } from '../schema/field.ts';
 import { hasReference } from './environment.ts';

@@ -1,6 +1,6 @@
-import { messageOf } from '../result/failure.ts';
-import type { Labels } from '../result/metric.ts';
-import { hideUrlPassword } from '../result/redactor.ts';
+import { messageOf } from '../core/failure.ts';
+import type { Labels } from '../core/metric.ts';
+import { hideUrlPassword } from '../core/redactor.ts';
 import type { Component, Group, Leaf } from '../runner/component.ts';
 import type { Module } from '../runner/module.ts';
 import type { ConfigPath, Path } from '../schema/config-path.ts';

@@ -1,6 +1,6 @@
 import { Ajv, type ErrorObject, type ValidateFunction } from 'ajv';
 import { LRUCache } from 'lru-cache';
-import { clip } from '../result/redactor.ts';
+import { clip } from '../core/redactor.ts';
 import type { Path, Problems } from '../schema/config-path.ts';
 import type { Schema } from '../schema/field.ts';
 import { closest, didYouMean } from '../schema/suggest.ts';

@@ -1,8 +1,8 @@
 // JSON.parse cannot be interrupted, and aborts the whole process if the heap runs out. So a document is measured first.
 import { isAscii } from 'node:buffer';
-import { reserveBody } from '../context/memory.ts';
-import type { Scope } from '../context/scope.ts';
-import { ProbeFailure } from '../result/failure.ts';
+import { ProbeFailure } from '../core/failure.ts';
+import { reserveBody } from '../runtime/memory.ts';
+import type { Scope } from '../runtime/scope.ts';
 
 export type JsonObject = Record<string, unknown>;
 

@@ -1,9 +1,9 @@
 import type { RE2JS } from 're2js';
-import type { Scope } from '../context/scope.ts';
-import { lazy } from '../lazy.ts';
-import { messageOf } from '../result/failure.ts';
+import { messageOf } from '../core/failure.ts';
+import { lazy } from '../runtime/lazy.ts';
+import type { Scope } from '../runtime/scope.ts';
+import { offload } from '../runtime/threads/offload.ts';
 import { text } from '../schema/scalars.ts';
-import { offload } from '../threads/offload.ts';
 import { firstCandidate, type Prefilter, prefilterOf } from './prefilter.ts';
 import { type Dialect, fromGoDialect } from './regexp-dialect.ts';
 

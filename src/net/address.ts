@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { domainToASCII } from 'node:url';
-import { ProbeFailure } from '../result/failure.ts';
-import { clip, hideUrlPassword } from '../result/redactor.ts';
+import { ProbeFailure } from '../core/failure.ts';
+import { clip, hideUrlPassword } from '../core/redactor.ts';
 import { type Protocol, servicePort } from './services.ts';
 
 export interface Endpoint {

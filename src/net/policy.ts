@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
-import type { Network } from '../context/probe.ts';
-import { ProbeFailure } from '../result/failure.ts';
-import { SECRET } from '../result/redactor.ts';
+import { ProbeFailure } from '../core/failure.ts';
+import { SECRET } from '../core/redactor.ts';
+import type { Network } from '../runtime/probe.ts';
 import { block, type Infer, list } from '../schema/field.ts';
 import { text } from '../schema/scalars.ts';
 import {

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { refusalIn } from '../result/failure.ts';
+import { refusalIn } from '../core/failure.ts';
 import { cachedUntilChanged } from '../schema/files.ts';
 
 const RECHECK_AFTER_MS = 1000;

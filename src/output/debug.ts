@@ -1,5 +1,5 @@
 import { stringify } from 'yaml';
-import type { ProbeResult } from '../result/result.ts';
+import type { ProbeResult } from '../core/result.ts';
 import { exposition } from './exposition.ts';
 import { escapeControls, formatLine, type LogFormat } from './logger.ts';
 import { traceText } from './summary.ts';

@@ -1,4 +1,4 @@
-import { headerFor, type Labels, type Sample } from '../result/metric.ts';
+import { headerFor, type Labels, type Sample } from '../core/metric.ts';
 
 export const EXPOSITION_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 

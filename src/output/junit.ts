@@ -1,4 +1,4 @@
-import type { Health } from '../result/result.ts';
+import type { Health } from '../core/result.ts';
 import { escapeControls } from './logger.ts';
 
 /** XML 1.0 cannot hold most control characters, not even escaped, and CI pages would obey the others. */

@@ -1,4 +1,4 @@
-import { type Fields, LEVELS, type Level, type LogLine } from '../result/log.ts';
+import { type Fields, LEVELS, type Level, type LogLine } from '../core/log.ts';
 
 export const LOG_FORMATS = ['logfmt', 'json'] as const;
 export type LogFormat = (typeof LOG_FORMATS)[number];

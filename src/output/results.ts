@@ -1,6 +1,6 @@
-import { Task } from '../context/scheduler.ts';
-import type { Labels, Sample } from '../result/metric.ts';
-import type { ProbeResult } from '../result/result.ts';
+import type { Labels, Sample } from '../core/metric.ts';
+import type { ProbeResult } from '../core/result.ts';
+import { Task } from '../runtime/scheduler.ts';
 import { Exposition } from './exposition.ts';
 
 const RESULTS_PER_SLICE = 50;

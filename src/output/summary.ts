@@ -1,5 +1,5 @@
-import type { ProbeResult, StepResult } from '../result/result.ts';
-import { PHASE_OF_STAGE, type Span } from '../result/timeline.ts';
+import type { ProbeResult, StepResult } from '../core/result.ts';
+import { PHASE_OF_STAGE, type Span } from '../core/timeline.ts';
 
 // What the terminal and the page both show of a result.
 

@@ -1,4 +1,4 @@
-import type { Health, ProbeResult } from '../result/result.ts';
+import type { Health, ProbeResult } from '../core/result.ts';
 import { yamlText } from './debug.ts';
 import { escapeControls } from './logger.ts';
 import {

@@ -36,6 +36,8 @@ export const NameType = { email: 1, dns: 2, directory: 4, uri: 6, ip: 7 } as con
 export interface Extension {
   readonly oid: string;
   readonly isCritical: boolean;
+  /** The BOOLEAN that says so, if there is one. */
+  readonly criticality?: Der;
   /** Its OCTET STRING. */
   readonly value: Der;
 }
@@ -63,9 +65,11 @@ export const findExtension = (all: readonly Extension[], oid: string): Extension
 export function listExtensions(list: Der | undefined): Extension[] {
   return (list?.children() ?? []).map((extension) => {
     const fields = extension.fields();
+    const [oid, criticality] = [fields.next().oid(), fields.optional(Tag.boolean)];
     return {
-      oid: fields.next().oid(),
-      isCritical: Boolean(fields.optional(Tag.boolean)?.content[0]),
+      oid,
+      isCritical: Boolean(criticality?.content[0]),
+      criticality,
       value: fields.next().expect(Tag.octetString),
     };
   });

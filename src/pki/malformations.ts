@@ -1,5 +1,6 @@
 // What OpenSSL reads in a certificate and Go's parser refuses. No Go client can reach a server that sends one of these.
 import { isAscii, isUtf8 } from 'node:buffer';
+import { isIPv6 } from 'node:net';
 import type { Certificate } from './certificate.ts';
 import { Der, DerError, Tag } from './der.ts';
 import { findExtension, NameType, Oid } from './extensions.ts';
@@ -7,12 +8,11 @@ import type { Name } from './name.ts';
 
 const matches = (pattern: RegExp) => (bytes: Buffer) => pattern.test(bytes.toString('latin1'));
 
-/** The types of string that a name may have, by their tag, and what each may hold. */
+/** What a string in a name may hold, by its tag. Other types may hold anything. */
 const STRINGS: Record<number, (bytes: Buffer) => boolean> = {
   [Tag.utf8String]: isUtf8,
   [Tag.numericString]: matches(/^[\d ]*$/),
   [Tag.printableString]: matches(/^[a-z\d '()+,./:=?*&-]*$/i),
-  [Tag.t61String]: () => true,
   [Tag.ia5String]: isAscii,
   [Tag.bmpString]: ({ length }) => length % 2 === 0,
 };
@@ -21,17 +21,23 @@ function isReadable({ der }: Name): boolean {
   const attributes = new Der(der).children().flatMap((set) => set.children());
   return attributes.every((attribute) => {
     const [, value] = attribute.children();
-    return value && STRINGS[value.tag]?.(value.content);
+    return value && (STRINGS[value.tag]?.(value.content) ?? true);
   });
 }
 
+const URI_PARTS = /^([a-z][a-z\d+.-]*:)?(?:\/\/([^/?#]*))?([^?#]*)[^#]*(.*)/i;
+const BAD_ESCAPE = /%(?![\da-f]{2})/i;
+
 /** As Go's url.Parse has it, and with no empty label in the host. */
 function isUri(text: string): boolean {
-  const [, scheme, authority = '', path = ''] = /^([a-z][a-z\d+.-]*:)?(?:\/\/([^/?#]*))?([^?#]*)/i.exec(text) ?? [];
-  const host = authority.slice(authority.lastIndexOf('@') + 1);
-  if (/[\0-\x1f\x7f]/.test(text) || !/^([^.: ]+(\.[^.: ]+)*|\[.+\])?(:\d*)?$/.test(host)) return false;
-  if (scheme && !path.startsWith('/')) return true;
-  return !/^[^/]*:|%(?![\da-f]{2})/i.test(path);
+  const [, scheme, authority = '', path = '', fragment = ''] = URI_PARTS.exec(text) ?? [];
+  const host = authority.slice(authority.lastIndexOf('@') + 1).replace(/:\d*$/, '');
+  const isHost = host.startsWith('[')
+    ? isIPv6(host.slice(1, -1))
+    : !host || host.split('.').every((label) => /^[\w!$&'()*+,;=~<>"-]+$/.test(label));
+  const isOpaque = scheme && !path.startsWith('/');
+  const hasBadPath = !isOpaque && (/^[^/]*:/.test(path) || BAD_ESCAPE.test(path));
+  return isHost && !hasBadPath && !BAD_ESCAPE.test(fragment) && !/[\0-\x1f\x7f]/.test(text);
 }
 
 function alternativeNameFault({ tag, content }: Der): string | undefined {
@@ -57,7 +63,18 @@ function extensionFault(certificate: Certificate): string | undefined {
   try {
     itemsOf(certificate, Oid.crlDistributionPoints);
     for (const access of itemsOf(certificate, Oid.authorityInfoAccess)) access.fields().next().oid();
-    findExtension(all, Oid.subjectKeyId)?.value.inner().expect(Tag.octetString);
+    const inside = (oid: string) => findExtension(all, oid)?.value.inner();
+    inside(Oid.subjectKeyId)?.expect(Tag.octetString);
+    inside(Oid.inhibitAnyPolicy)?.expect(Tag.integer);
+    const flags = [
+      inside(Oid.basicConstraints)?.fields().optional(Tag.boolean),
+      ...all.map(({ criticality }) => criticality),
+    ];
+    if (flags.some((flag) => flag && !/^(00|ff)$/.test(flag.content.toString('hex'))))
+      return 'has a boolean that is not DER';
+    const usage = inside(Oid.keyUsage)?.content;
+    // The first byte counts the bits at the end that are not used, and those must be 0.
+    if (usage && (usage.at(-1) ?? 0) % 2 ** (usage[0] ?? 0)) return 'has a key usage that is not DER';
     if (hasRepeats(itemsOf(certificate, Oid.certificatePolicies).map((policy) => policy.fields().next().oid())))
       return 'has a certificate policy twice';
   } catch (error) {

@@ -1,5 +1,5 @@
 // Finds the paths from a server's certificate to the trust anchors. `path-rules.ts` judges them.
-import type { Scope } from '../context/scope.ts';
+import type { Scope } from '../runtime/scope.ts';
 import type { Certificate } from './certificate.ts';
 import { findExtension, Oid } from './extensions.ts';
 import type { TrustStore } from './trust.ts';

@@ -1,5 +1,5 @@
-import { lazy } from '../lazy.ts';
-import { messageOf, refusalIn } from '../result/failure.ts';
+import { messageOf, refusalIn } from '../core/failure.ts';
+import { lazy } from '../runtime/lazy.ts';
 import { DerError } from './der.ts';
 
 export const pkijs = lazy<typeof import('pkijs')>('pkijs');

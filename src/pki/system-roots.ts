@@ -1,7 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { rootCertificates } from 'node:tls';
-import { refusalIn } from '../result/failure.ts';
+import { refusalIn } from '../core/failure.ts';
 import { readFileSafely } from '../schema/files.ts';
 import { readBundle, TrustStore } from './trust.ts';
 

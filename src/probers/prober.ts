@@ -1,9 +1,9 @@
-import type { Probe } from '../context/probe.ts';
-import type { HttpUrl } from '../net/http/url.ts';
+import type { FactSchema } from '../core/facts.ts';
+import type { Metric } from '../core/metric.ts';
+import type { Stage } from '../core/timeline.ts';
+import type { HttpUrl } from '../http/url.ts';
 import type { FamilyChoice } from '../net/settings.ts';
-import type { FactSchema } from '../result/facts.ts';
-import type { Metric } from '../result/metric.ts';
-import type { Stage } from '../result/timeline.ts';
+import type { Probe } from '../runtime/probe.ts';
 import type { Field } from '../schema/field.ts';
 import type { Scheme } from './scheme.ts';
 

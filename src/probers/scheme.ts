@@ -1,5 +1,5 @@
 // What `sonde probe` does with a target such as `smtp://mail.example.com` when no module is named.
-import { hideUrlPassword } from '../result/redactor.ts';
+import { hideUrlPassword } from '../core/redactor.ts';
 
 export interface UrlParts {
   readonly url: string;

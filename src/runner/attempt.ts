@@ -1,9 +1,9 @@
 import { factsOf, withProbeFacts } from '../checks/facts.ts';
 import { recordChecks, runChecks } from '../checks/run.ts';
-import type { Probe } from '../context/probe.ts';
-import type { Facts } from '../result/facts.ts';
-import { messageOf, ProbeFailure, Refusal, refusalIn } from '../result/failure.ts';
-import { clip } from '../result/redactor.ts';
+import type { Facts } from '../core/facts.ts';
+import { messageOf, ProbeFailure, Refusal, refusalIn } from '../core/failure.ts';
+import { clip } from '../core/redactor.ts';
+import type { Probe } from '../runtime/probe.ts';
 import type { Module } from './module.ts';
 import { redactedFacts } from './redacted-facts.ts';
 

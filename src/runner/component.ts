@@ -1,4 +1,4 @@
-import type { Labels } from '../result/metric.ts';
+import type { Labels } from '../core/metric.ts';
 import type { Module } from './module.ts';
 
 interface Member {

@@ -1,5 +1,5 @@
-import type { FactSchema, Facts } from '../result/facts.ts';
-import { clip } from '../result/redactor.ts';
+import type { FactSchema, Facts } from '../core/facts.ts';
+import { clip } from '../core/redactor.ts';
 
 const MAX_FACT_LINES = 30;
 const MAX_FACT_LENGTH = 200;

@@ -1,7 +1,7 @@
 import type { Checks } from '../checks/settings.ts';
-import type { Network } from '../context/probe.ts';
+import type { Redactor } from '../core/redactor.ts';
 import type { Prober } from '../probers/prober.ts';
-import type { Redactor } from '../result/redactor.ts';
+import type { Network } from '../runtime/probe.ts';
 
 export const DEFAULT_MODULE = 'http_2xx';
 

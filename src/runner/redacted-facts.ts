@@ -1,5 +1,5 @@
-import type { Fact, FactSchema, Facts } from '../result/facts.ts';
-import { hideCookieValues, hideSensitiveParameters, type Redactor } from '../result/redactor.ts';
+import type { Fact, FactSchema, Facts } from '../core/facts.ts';
+import { hideCookieValues, hideSensitiveParameters, type Redactor } from '../core/redactor.ts';
 
 const MAX_BODY_BYTES = 64 * 1024;
 

@@ -1,6 +1,6 @@
-import { Scope } from '../context/scope.ts';
-import { Refusal } from '../result/failure.ts';
-import type { ProbeResult } from '../result/result.ts';
+import { Refusal } from '../core/failure.ts';
+import type { ProbeResult } from '../core/result.ts';
+import { Scope } from '../runtime/scope.ts';
 import type { Leaf } from './component.ts';
 import { timeoutMsFor } from './module.ts';
 import { Run } from './run.ts';

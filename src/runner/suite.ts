@@ -1,4 +1,4 @@
-import type { Health, ProbeResult } from '../result/result.ts';
+import type { Health, ProbeResult } from '../core/result.ts';
 import { type Component, type Group, isGroup, type Leaf } from './component.ts';
 import type { ProbeRequest } from './run.ts';
 

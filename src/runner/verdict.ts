@@ -1,6 +1,7 @@
 // What follows from whose fault a failure is: whether to try again, whether it is expected, and whether it is a verdict.
-import type { Probe } from '../context/probe.ts';
-import { ProbeFailure } from '../result/failure.ts';
+
+import { ProbeFailure } from '../core/failure.ts';
+import type { Probe } from '../runtime/probe.ts';
 
 /** Whether a lost uplink would explain the failure, so that `self_check` has the last word on it. */
 export const needsSelfCheck = (failure: ProbeFailure | undefined): boolean => failure?.exchange === 'unanswered';

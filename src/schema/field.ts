@@ -1,4 +1,4 @@
-import { messageOf } from '../result/failure.ts';
+import { messageOf } from '../core/failure.ts';
 import { ConfigPath, Problems } from './config-path.ts';
 
 type JsonType = 'string' | 'boolean' | 'integer' | 'number' | 'array' | 'object';

@@ -1,7 +1,7 @@
 import { closeSync, constants, openSync, readSync, realpathSync, statSync } from 'node:fs';
 import { devNull } from 'node:os';
 import { getSystemErrorMap } from 'node:util';
-import { messageOf, ProbeFailure, refusalIn } from '../result/failure.ts';
+import { messageOf, ProbeFailure, refusalIn } from '../core/failure.ts';
 
 const MAX_FILE_BYTES = 64 * 1024 * 1024;
 const TOO_LARGE = 'it is larger than 64 MiB';

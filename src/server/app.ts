@@ -1,14 +1,14 @@
 import Router from '@koa/router';
 import Koa, { type Context, type Middleware } from 'koa';
+import { Refusal } from '../core/failure.ts';
 import { yamlText } from '../output/debug.ts';
-import { Refusal } from '../result/failure.ts';
-import { logsRoute } from './logs-route.ts';
 import { pageRoute } from './page/route.ts';
-import { probeRoute } from './probe-route.ts';
-import { compressed, plain, STATUS_OF_REFUSAL } from './reply.ts';
-import { stripPrefix } from './route-prefix.ts';
-import type { ServerState } from './state.ts';
-import { discoveryRoute, healthRoute, suitesRoute } from './suite-routes.ts';
+import { logsRoute } from './routes/logs.ts';
+import { stripPrefix } from './routes/prefix.ts';
+import { probeRoute } from './routes/probe.ts';
+import { compressed, plain, STATUS_OF_REFUSAL } from './routes/reply.ts';
+import { discoveryRoute, healthRoute, suitesRoute } from './routes/suites.ts';
+import type { ServerState } from './state/state.ts';
 
 function answeringRefusals({ metrics, refusals }: ServerState): Middleware {
   return (context, next) =>

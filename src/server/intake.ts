@@ -1,8 +1,9 @@
 // Tells how long a request has waited to be read, and paces the starts of probes. Node.js accepts one connection in each
 // turn of the event loop, and a start makes a turn long. So starts wait here, where the wait can be measured, and not in
 // the system's accept queue, where it cannot.
-import { stalls } from '../context/stalls.ts';
+
 import { STARTS_PER_SLICE } from '../runner/run.ts';
+import { stalls } from '../runtime/stalls.ts';
 
 /** If the accept queue stays full for longer, probes start beside it, one for each connection. */
 const MAX_HOLD_MS = 1000;

@@ -1,11 +1,11 @@
 import type { Server as HttpServer, RequestListener, ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { closeWithConnection } from '../context/patches.ts';
+import { closeWithConnection } from '../runtime/patches.ts';
 import { createApp } from './app.ts';
 import { noteAccepted } from './intake.ts';
 import { type ListenTarget, listen } from './listen.ts';
-import type { ServerState } from './state.ts';
+import type { ServerState } from './state/state.ts';
 import { webGuard } from './web/guard.ts';
 import { createHttpsServer } from './web/secure-server.ts';
 import type { WebConfigSource } from './web/source.ts';

@@ -1,6 +1,6 @@
+import { messageOf } from '../core/failure.ts';
+import type { Redactor } from '../core/redactor.ts';
 import type { Logger } from '../output/logger.ts';
-import { messageOf } from '../result/failure.ts';
-import type { Redactor } from '../result/redactor.ts';
 
 const LOG_INTERVAL_MS = 60_000;
 

@@ -1,7 +1,8 @@
 // The attributes that OpenTelemetry's semantic conventions require of an HTTP client's span.
-import { urlText } from '../net/http/url.ts';
-import { ProbeFailure, Refusal } from '../result/failure.ts';
-import type { Fields } from '../result/log.ts';
+
+import { ProbeFailure, Refusal } from '../core/failure.ts';
+import type { Fields } from '../core/log.ts';
+import { urlText } from '../http/url.ts';
 import type { ProbeRequest } from '../runner/run.ts';
 import { attributesOf } from './secrets.ts';
 

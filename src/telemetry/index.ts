@@ -1,7 +1,7 @@
 // This is the only file in this folder that is loaded when no OTLP endpoint is set.
 
+import type { Level } from '../core/log.ts';
 import type { Logger } from '../output/logger.ts';
-import type { Level } from '../result/log.ts';
 import type { Telemetry } from './telemetry.ts';
 
 export type { Telemetry };

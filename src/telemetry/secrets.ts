@@ -1,7 +1,7 @@
 import querystring from 'node:querystring';
-import { isToken } from '../net/http/message.ts';
-import type { Fields } from '../result/log.ts';
-import { clip, hideSensitiveParameters } from '../result/redactor.ts';
+import type { Fields } from '../core/log.ts';
+import { clip, hideSensitiveParameters } from '../core/redactor.ts';
+import { isToken } from '../http/message.ts';
 import type { Settings } from './settings.ts';
 
 const MAX_TEXT_LENGTH = 2000;

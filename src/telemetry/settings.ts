@@ -1,7 +1,7 @@
 // Reads the variables that the SDK ignores or reads unsafely. For example, it replaces a bad endpoint with localhost.
 
+import { clip } from '../core/redactor.ts';
 import type { Logger } from '../output/logger.ts';
-import { clip } from '../result/redactor.ts';
 
 const PROTOCOLS = ['http/protobuf', 'http/json', 'grpc'] as const;
 const MAX_INTEGER = 2 ** 31 - 1;

@@ -1,8 +1,8 @@
 // A probe's spans are made afterwards from its result, so neither probers nor workers know of the SDK.
 import { type Context, ROOT_CONTEXT, type Span, SpanStatusCode, type Tracer, trace } from '@opentelemetry/api';
-import type { Failure } from '../result/failure.ts';
-import type { ProbeResult, StepResult } from '../result/result.ts';
-import { PHASE_OF_STAGE, type Span as Timing } from '../result/timeline.ts';
+import type { Failure } from '../core/failure.ts';
+import type { ProbeResult, StepResult } from '../core/result.ts';
+import { PHASE_OF_STAGE, type Span as Timing } from '../core/timeline.ts';
 import { methodAttributes } from './http-attributes.ts';
 import { attributesOf, redactForExport } from './secrets.ts';
 

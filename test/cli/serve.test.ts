@@ -109,3 +109,8 @@ it('serves on a socket that systemd passes', async () => {
   await eventually(() => expect(sonde.output).toContain('Listening on'));
   expect((await fetch(`${passed.url}/-/healthy`)).status).toBe(200);
 });
+
+it('takes a log level in any case', async () => {
+  const { code, output } = await run([...SONDE, '--config.check', '--log.level=WARN']);
+  expect([code, output]).toEqual([0, '']);
+});

@@ -17,6 +17,8 @@ it.each([
   'has(body.nothing) && "nothing" in body && body.nothing == null && !has(body.no) && !(body.nothing in {"a": 1})',
   'body.odd.constructor == 1 && body.odd["$typeName"] != "" && size(body.odd) == 2 && !has(body.toString)',
   'body.no == 1 || true',
+  'cel.bind(id, dyn(1234567890123456789.0), id == 1234567890123456789 && id == 1234567890123456789u && id != 1 && id in [1, 1234567890123456789] && 1234567890123456789 in [id])',
+  '1234567890123456789 != 1234567890123456788 && !(1234567890123456789 in [1234567890123456788])',
   '{1: "a", 2: "b"}.exists(k, k == body.n) && body.odd == body.odd && body.`a-b` == [1]',
   'timestamp("2024-01-01T00:00:00.0001Z") < timestamp("2024-01-01T00:00:00.0009Z")',
   'timestamp(1) == timestamp("1970-01-01T01:00:01+01:00") && type(now()) == google.protobuf.Timestamp',

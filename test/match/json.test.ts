@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Scope } from '../../src/context/scope.ts';
 import { measureJson } from '../../src/match/json.ts';
+import { Scope } from '../../src/runtime/scope.ts';
 import { CONTRACT } from '../support/evm.ts';
 import { startExporter } from '../support/process.ts';
 import { answer, serveHttp } from '../support/servers.ts';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { sortRoutes } from '../../src/net/address-order.ts';
+import { sortRoutes } from '../../src/net/dns/address-order.ts';
 
 const route = (text) => {
   const [ip, source] = text.split(' from ');

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { ProbeFailure } from '../../src/core/failure.ts';
+import { hideUrlPassword } from '../../src/core/redactor.ts';
+import { isExempt } from '../../src/http/proxy/settings.ts';
+import { parseHttpTarget, parseUrl, resolveLocation, urlText } from '../../src/http/url.ts';
 import { canonicalIp, ipBytes, ipText, parseEndpoint, parseRange } from '../../src/net/address.ts';
-import { parseHttpTarget, parseUrl, resolveLocation, urlText } from '../../src/net/http/url.ts';
-import { isExempt } from '../../src/net/proxy/settings.ts';
-import { ProbeFailure } from '../../src/result/failure.ts';
-import { hideUrlPassword } from '../../src/result/redactor.ts';
 
 it.each([
   ['[::1]:25', '::1', 25],

@@ -1,8 +1,12 @@
+import { hash } from 'node:crypto';
+import { createServer } from 'node:http';
+import { createSecureServer } from 'node:http2';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { digestAuthorization, parseChallenges } from '../../src/net/http/digest.ts';
+import { digestAuthorization, parseChallenges } from '../../src/http/auth/digest.ts';
 import { load, withBlock } from '../support/config.ts';
-import { answer, redirect, routes, serveHttp } from '../support/servers.ts';
+import { createPki } from '../support/pki.ts';
+import { answer, listen, redirect, routes, serveHttp } from '../support/servers.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
 
 const http = moduleOf('http');
@@ -107,4 +111,38 @@ it.each([
   ['digest_auth: {username: a}\n    allow_params: [digest_auth.username]', /can never be set by a parameter/],
 ])('refuses %s', (line, message) => {
   expect(load(withBlock('http', line)).errors).toEqual([expect.stringMatching(message)]);
+});
+
+describe('a device whose nonce belongs to the connection', () => {
+  function device(algorithm, headers = {}) {
+    let count = 0;
+    return (request, response) => {
+      const connection = request.stream?.session ?? request.socket;
+      connection.nonce ??= headers.connection ? 'same' : `n${count++}`;
+      const given = request.headers.authorization && paramsOf(request.headers.authorization);
+      const h = (...parts) => hash('sha256', parts.join(':'));
+      const wanted =
+        given && h(h('admin', 'r', 'open sesame'), connection.nonce, given.nc, given.cnonce, 'auth', h('GET', '/'));
+      if (given && given.response === wanted) return response.end();
+      const challenge = `Digest realm="r", nonce="${connection.nonce}", qop="auth", algorithm=${algorithm}`;
+      response.writeHead(401, { 'www-authenticate': challenge, ...headers }).end('<html>Unauthorized</html>');
+    };
+  }
+
+  it.each([
+    ['SHA-256', {}],
+    ['SHA256', {}],
+    ['sha256', { connection: 'close' }],
+  ])('is logged in to with %s and %j', async (algorithm, headers) => {
+    const { address } = await listen(createServer(device(algorithm, headers)));
+    expect((await probe(http({ digest_auth }), address)).verdict).toBe('up');
+  });
+
+  it('is logged in to over HTTP/2', async () => {
+    const pki = createPki();
+    const { key, cert } = pki.issue();
+    const { address } = await listen(createSecureServer({ key, cert }, device('SHA-256')));
+    const result = await probe(http({ digest_auth, tls_config: pki.trust }), `https://${address}`);
+    expect([result.verdict, result.value('probe_http_version')]).toEqual(['up', 2]);
+  });
 });

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
-import { HeaderDecoder } from '../../src/net/http/h2/hpack.ts';
-import { HeaderCodingError } from '../../src/net/http/header-coding.ts';
+import { HeaderDecoder } from '../../src/http/h2/hpack.ts';
+import { HeaderCodingError } from '../../src/http/header-coding.ts';
 import { damaged, onlyThrows } from '../support/damage.ts';
 import { createPki } from '../support/pki.ts';
 import { ODD_HTTP2_REPLIES, serveFrames } from '../support/replies.ts';

@@ -1,9 +1,9 @@
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
-import { Frame, frame, varint } from '../../src/net/http/h3/frames.ts';
-import { decodeHeaders, encodeHeaders } from '../../src/net/http/h3/qpack.ts';
-import { HeaderCodingError } from '../../src/net/http/header-coding.ts';
+import { Frame, frame, varint } from '../../src/http/h3/frames.ts';
+import { decodeHeaders, encodeHeaders } from '../../src/http/h3/qpack.ts';
+import { HeaderCodingError } from '../../src/http/header-coding.ts';
 import { load, withBlock } from '../support/config.ts';
 import { damaged, onlyThrows } from '../support/damage.ts';
 import { serveDns, zone } from '../support/dns.ts';
@@ -270,4 +270,13 @@ describe('QPACK', () => {
       ),
       { numRuns: 3000 },
     ));
+});
+
+it.runIf(hasQuic).each([204, 304])('lets a %i have a length over HTTP/3', async (status) => {
+  const { url } = await serveHttp3(
+    pki.issue(),
+    sending(headersFrame({ ':status': String(status), 'content-length': '12' })),
+  );
+  const settings = { enable_http3: true, enable_http2: false, tls_config: pki.trust, valid_status_codes: [status] };
+  expect((await probe(moduleOf('http')(settings), url)).verdict).toBe('up');
 });

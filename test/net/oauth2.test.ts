@@ -143,3 +143,13 @@ it.each([
   expect((await first).value('probe_success')).toBe(0);
   await eventually(() => expect(issuer.sockets.size).toBe(0));
 });
+
+it('shares one token among all values of a parameter', async () => {
+  const [issuer, site] = [await serveHttp(tokens()), await serveHttp()];
+  const sonde = await startSonde({
+    modules: { m: { ...withOauth({ token_url: issuer.url }), allow_params: ['headers.X-Tenant'] } },
+  });
+  for (const query of ['', '&headers.X-Tenant=a', '&headers.X-Tenant=b']) await sonde.probe('m', site.url, { query });
+  expect(site.requests.map(({ headers }) => headers['x-tenant'])).toEqual([undefined, 'a', 'b']);
+  expect(tokensSeen(site)).toEqual(['1', '1', '1']);
+});

@@ -1,6 +1,6 @@
 import net from 'node:net';
 import { expect, it } from 'vitest';
-import { proxyProtocolHeader } from '../../src/net/proxy-protocol.ts';
+import { proxyProtocolHeader } from '../../src/net/socket/proxy-protocol.ts';
 import { load, withBlock } from '../support/config.ts';
 import { serveDns, zone } from '../support/dns.ts';
 import { createPki, ocspResponse } from '../support/pki.ts';

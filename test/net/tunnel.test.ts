@@ -4,7 +4,16 @@ import { load, withBlock } from '../support/config.ts';
 import { serveDns, zone } from '../support/dns.ts';
 import { createPki, ocspResponse, revocationList } from '../support/pki.ts';
 import { serveProxy, serveSocks } from '../support/proxies.ts';
-import { closedPort, routes, serveBytes, serveHttp, serveScript, serveSilence, serveTls } from '../support/servers.ts';
+import {
+  closedPort,
+  routes,
+  serveBytes,
+  serveHttp,
+  serveScript,
+  serveSilence,
+  serveTcp,
+  serveTls,
+} from '../support/servers.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
 import { serveSsh } from '../support/ssh.ts';
 
@@ -172,4 +181,15 @@ it('says that a SOCKS password is too long', async () => {
 
 it.each(['tcp', 'tls', 'ssh'])('checks the proxy keys of %s at load', (prober) =>
   expect(load(withBlock(prober, 'no_proxy: a')).errors).toEqual([expect.stringContaining('no_proxy needs proxy_url')]),
+);
+
+it.each(['202 Accepted', '200 OK\r\nTransfer-Encoding: identity', '200 OK\r\nContent-Length: 5'])(
+  'takes %j for an open tunnel',
+  async (head) => {
+    const { address } = await serveTcp((socket) =>
+      socket.once('data', () => socket.write(`HTTP/1.1 ${head}\r\n\r\nhello\n`)),
+    );
+    const module = moduleOf('tcp')({ proxy_url: `http://${address}`, query_response: [{ expect: '^hello$' }] });
+    expect((await probe(module, '127.0.0.1:1')).verdict).toBe('up');
+  },
 );

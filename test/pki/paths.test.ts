@@ -208,3 +208,48 @@ it('takes the path under the expected root for every rule and metric', async () 
   expect([viaCross.verdict, expiry(viaCross)]).toEqual(['up', cross.notAfter]);
   expect((await run({ root_cn: 'Other Root', min_validity: '30d' })).verdict).toBe('cert_expiring');
 });
+
+describe('a certificate that Go cannot parse', () => {
+  const named = (...more) => ({
+    names: [],
+    extensions: [extension('2.5.29.17', seq(alternativeName('127.0.0.1'), ...more))],
+  });
+  const having = (id, value) => ({ extensions: [extension(id, value)] });
+  const policy = seq(oid('1.2.3'));
+
+  it.each([
+    [named(tlv(0x87, Buffer.from([127, 0, 0]))), /IP address of 3 bytes/],
+    [named(alternativeName('bücher.test')), /name that is not ASCII/],
+    [named(uri('spiffe://a..b/c')), /malformed URI/],
+    [named(uri('https://a.test/100%')), /malformed URI/],
+    [named(uri('https://[zz]/')), /malformed URI/],
+    [
+      { extensions: [seq(oid('2.5.29.32'), tlv(0x01, Buffer.from([1])), tlv(0x04, seq(policy)))] },
+      /boolean that is not DER/,
+    ],
+    [{ ...having('2.5.29.15', tlv(0x03, Buffer.from([5, 0xa1]))), keyUsage: 0 }, /key usage that is not DER/],
+    [having('2.5.29.32', seq(policy, policy)), /policy twice/],
+    [having('2.5.29.31', uri('http://a.test/crl')), /extension that cannot be read/],
+    [having('1.3.6.1.5.5.7.1.1', seq(uri('http://a.test'))), /extension that cannot be read/],
+  ])('is not trusted, in case %#', async (options, sentence) => {
+    const { verdict, message } = await check([under(root, options)]);
+    expect([verdict, message]).toEqual(['cert_untrusted', expect.stringMatching(sentence)]);
+  });
+
+  it('spoils a chain that does not need it', async () => {
+    const name = seq(tlv(0x31, seq(oid('2.5.4.3'), tlv(0x13, Buffer.from('under_score')))));
+    expect((await check([under(root), ca('Extra', { ...other, name })])).message).toMatch(
+      /text that does not fit its type/,
+    );
+  });
+
+  it('is not seen in names that are only unusual', async () => {
+    const names = named(
+      uri('spiffe://cluster.local/ns/a%20b'),
+      uri('urn:uuid:1%'),
+      uri('https://me@[::1]:443'),
+      alternativeName('a_b.'),
+    );
+    expect((await check([under(root, names)])).verdict).toBe('up');
+  });
+});

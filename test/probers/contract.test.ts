@@ -1,5 +1,7 @@
+import http from 'node:http';
 import https from 'node:https';
-import { expect, it } from 'vitest';
+import { gzipSync } from 'node:zlib';
+import { describe, expect, it } from 'vitest';
 import { WebSocketServer } from 'ws';
 import { PROBERS } from '../../src/probers/index.ts';
 import { scratch } from '../support/cleanup.ts';
@@ -19,9 +21,11 @@ import {
   serveHttps,
   serveScript,
   serveSilence,
+  serveTcp,
   serveTls,
   serveUdp,
 } from '../support/servers.ts';
+import { moduleOf, probe, startSonde } from '../support/sonde.ts';
 import { serveMysql, servePostgres } from '../support/sql.ts';
 import { serveSsh } from '../support/ssh.ts';
 
@@ -81,7 +85,7 @@ const FIXTURES = {
     const list = revocationList(certificate({ subject: { CN: NASTY }, ca: true }));
     const fixture = overTls(
       { tls_config },
-      await serveHttp(answer(200, {}, list)),
+      await serveHttps(identity, answer(200, {}, list)),
       await serveHttps(identity, never),
       ({ url }) => url,
     );
@@ -91,7 +95,7 @@ const FIXTURES = {
   async certificate() {
     const fixture = overTls(
       { tls_config },
-      await serveHttp(answer(200, {}, identity.der)),
+      await serveHttps(identity, answer(200, {}, identity.der)),
       await serveHttps(identity, never),
       ({ url }) => url,
     );
@@ -211,4 +215,103 @@ if (hasQuic) proberContract('http', overHttp3, 'http over HTTP/3');
 // real-server tests.
 it('leaves no prober out', () => {
   expect([...Object.keys(FIXTURES), 'icmp', 'traceroute'].sort()).toEqual(PROBERS.map(({ name }) => name).sort());
+});
+
+const probersWith = (key) =>
+  PROBERS.filter(({ settings }) => JSON.stringify(settings.schema).includes(`"${key}":`))
+    .map(({ name }) => name)
+    .sort();
+
+/** A WebSocket server for the clients that `admits` lets in. */
+function serveWebSocket(onSocket, admits = () => true) {
+  const server = http.createServer();
+  new WebSocketServer({ server, verifyClient: ({ req }) => admits(req) }).on('connection', onSocket);
+  return listen(server);
+}
+
+describe('the keys for credentials', () => {
+  const download = (body) => async (admits) => [
+    (settings) => settings,
+    (await serveHttp((request, response) => (admits(request) ? answer(200, {}, body) : answer(401))(request, response)))
+      .url,
+  ];
+  const GUARDED = {
+    certificate: download(identity.der),
+    crl: download(revocationList(pki.root)),
+    http: download('hello'),
+    websocket: async (admits) => [
+      (http_config) => ({ http_config }),
+      `ws://${(await serveWebSocket(never, admits)).address}`,
+    ],
+  };
+
+  it('are tried on every prober that has them', () => expect(Object.keys(GUARDED)).toEqual(probersWith('oauth2')));
+
+  describe.each(Object.entries(GUARDED))('of %s', (name, serve) => {
+    it.each([
+      [{ basic_auth: { username: 'a', password: 'b' } }, 'Basic YTpi'],
+      [{ bearer_token: 'token' }, 'Bearer token'],
+      [{ authorization: { type: 'Own', credentials: 'key' } }, 'Own key'],
+    ])('send %j', async (credentials, header) => {
+      const [place, target] = await serve(({ headers }) => headers.authorization === header);
+      const verdictOf = async (settings) => (await probe(moduleOf(name)(place(settings)), target)).verdict;
+      expect([await verdictOf(credentials), await verdictOf({})]).toEqual(['up', 'http_status']);
+    });
+
+    it('read a compressed OAuth 2 token, keep it, and drop it after a 401', async () => {
+      let [issued, oldestValid] = [0, 0];
+      const issuer = await serveHttp((request, response) =>
+        answer(
+          200,
+          { 'content-encoding': 'gzip' },
+          gzipSync(`{"access_token": "token-${++issued}"}`),
+        )(request, response),
+      );
+      const [place, target] = await serve(({ headers }) => headers.authorization.split('-')[1] >= oldestValid);
+      const oauth2 = { client_id: 'me', client_secret: 'secret', token_url: issuer.url };
+      const sonde = await startSonde({ modules: { m: moduleOf(name)(place({ oauth2 })) } });
+      const verdict = async () => (await sonde.probe('m', target)).verdict;
+      expect([await verdict(), await verdict(), issued]).toEqual(['up', 'up', 1]);
+      oldestValid = 2;
+      expect([await verdict(), await verdict(), issued]).toEqual(['http_status', 'up', 2]);
+    });
+  });
+});
+
+describe('query_response', () => {
+  const reply = (said) => `got ${String(said).trim()}\n`;
+  const overSocket = (socket) => socket.on('data', (said) => socket.write(reply(said)));
+  const ECHOES = {
+    tcp: () => serveTcp(overSocket),
+    udp: () => serveUdp(reply),
+    unix: () => serveTcp(overSocket, { path: scratch().at('echo') }),
+    async websocket() {
+      const { address } = await serveWebSocket((socket) => socket.on('message', (said) => socket.send(reply(said))));
+      return { address: `ws://${address}` };
+    },
+  };
+
+  it('is tried on every prober that has it', () => expect(Object.keys(ECHOES)).toEqual(probersWith('query_response')));
+
+  describe.each(Object.entries(ECHOES))('of %s', (name, serve) => {
+    const converse = async (...steps) =>
+      probe(
+        moduleOf(name)({ query_response: [{ send: 'one' }, ...steps] }, { timeout: '2s' }),
+        (await serve()).address,
+      );
+
+    it('passes a capture on to `send` and to a label', async () => {
+      const result = await converse(
+        { expect: 'got (\\w+)', send: '${1} more', labels: [{ name: 'first', value: '$1' }] },
+        { expect: 'got one more' },
+      );
+      expect([result.verdict, result.labels('probe_expect_info')]).toEqual(['up', { first: 'one' }]);
+    });
+
+    it.each([
+      [{ expect: 'other' }, 'expect_mismatch'],
+      [{ expect_bytes: 'got o' }, 'up'],
+      [{ expect_bytes: 'got x' }, 'expect_mismatch'],
+    ])('judges %j', async (step, verdict) => expect((await converse(step)).verdict).toBe(verdict));
+  });
 });

@@ -74,3 +74,10 @@ it('reports the address that answered', async () => {
   const result = await probe(grpc({ preferred_ip_protocol: 'ip6' }, { resolver }), `two.test:${port}`);
   expect([result.verdict, result.value('probe_ip_protocol')]).toEqual(['up', 4]);
 });
+
+it('leaves out the metadata that Go leaves out', async () => {
+  const { address, requests } = await serveH2c(grpcHealth());
+  const metadata = { ':authority': ['other.test'], 'Content-Type': ['text/plain'], te: ['gzip'], tenant: ['a'] };
+  expect((await probe(grpc({ metadata }), address)).verdict).toBe('up');
+  expect(requests[0].headers).toMatchObject({ ':authority': address, 'content-type': 'application/grpc', tenant: 'a' });
+});

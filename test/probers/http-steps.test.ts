@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { gzipSync } from 'node:zlib';
+import zlib, { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { describe, expect, it, vi } from 'vitest';
 import { painter, probeText } from '../../src/output/terminal.ts';
@@ -442,4 +442,128 @@ it('hides a password of digits, keeps a leading zero, and shows a header that is
   expect(JSON.parse(site.requests.at(-1).body)).toEqual({ password: 83749261, zip: '01234' });
   expect([message.includes('01234'), message.includes('83749261')]).toEqual([true, false]);
   expect((await sonde.get('/config')).text).toContain('Bearer {{ token }}');
+});
+
+describe('a step reads a page as its server has written it', () => {
+  const typed = (type, body, headers) => answer(200, { 'content-type': type, ...headers }, body);
+  const latin1 = (text) => Buffer.from(text, 'latin1');
+  const inField = { regexp: 'v="([^"]*)"' };
+
+  async function captured(handler, v) {
+    const site = await serveHttp(routes({ '/': handler }));
+    const { message } = await probe(
+      http({ steps: [{ capture: { v } }, { url: '/use', json: ['{{ v }}'] }] }),
+      site.url,
+    );
+    return message ?? JSON.parse(site.requests[1].body)[0];
+  }
+
+  it.each([
+    ['HTML’s named escapes', typed('text/html', 'v="a&sol;b&equals;?x&copy=1"'), inField, 'a/b=?x&copy=1'],
+    ['XML’s escapes', typed('application/soap+xml', 'v="a&amp;b&#43;&sol;"'), inField, 'a&b+&sol;'],
+    ['no escapes in plain text', typed('text/plain', 'v="a&amp;b"'), inField, 'a&amp;b'],
+    ['percent escapes, if asked', typed('text/plain', 'v="4%2F0a+%C3%A9%"'), { ...inField, decode: 'url' }, '4/0a+é%'],
+    ['the charset of its header', typed('text/html; charset=ISO-8859-1', latin1('v="K\xf6ln"')), inField, 'Köln'],
+    ['the charset of its meta', typed('text/html', latin1('<meta charset=gb2312>v="\xc4\xe3"')), inField, '你'],
+    ['UTF-16', typed('text/html', Buffer.from('\ufeffv="é"', 'utf16le')), inField, 'é'],
+    ['JSON with a byte order mark', typed('application/json', '\ufeff{"v": "a"}'), 'response.json.v', 'a'],
+    ['an id as a string', typed('application/json', '{"v": 12345678}'), 'string(response.json.v)', '12345678'],
+    [
+      'a long id that is a string',
+      typed('application/json', '{"v": "2733382000000000049"}'),
+      'response.json.v',
+      '2733382000000000049',
+    ],
+    [
+      'two encodings',
+      typed('text/plain', gzipSync(gzipSync('v="a"')), { 'content-encoding': 'gzip, x-gzip' }),
+      inField,
+      'a',
+    ],
+    ['150 KB in one value', typed('text/html', `v="${'k+/='.repeat(40_000)}"`), inField, 'k+/='.repeat(40_000)],
+  ])('with %s', async (_, handler, capture, value) => expect(await captured(handler, capture)).toBe(value));
+
+  it.each(['string(response.json.v)', 'string(int(response.json.v))', 'int(response.json.v)'])(
+    'and refuses to round a 64-bit id for %s',
+    async (capture) =>
+      expect(await captured(typed('application/json', '{"v": 2733382000000000049}'), capture)).toMatch(
+        /too large to be exact/,
+      ),
+  );
+
+  it.each([
+    [
+      'zstd',
+      zlib.zstdCompressSync?.('database error') ?? '(\xb5/\xfd',
+      zlib.zstdCompressSync ? 'body_mismatch' : 'HTTP 501',
+    ],
+    ['compress', '\x1f\x9d', 'protocol_error'],
+  ])('and gives no false up under the encoding %s', async (encoding, body, verdict) => {
+    const { url } = await serveHttp(typed('text/html', body, { 'content-encoding': encoding }));
+    expect((await probe(http({ steps: [{ fail_if_body_matches_regexp: ['error'] }] }), url)).verdict).toBe(verdict);
+  });
+
+  it.each([
+    [1, 'sid=1'],
+    [-1, undefined],
+  ])('and counts a cookie’s life of %i hours by the server’s clock', async (hours, cookie) => {
+    const date = (later) => new Date(Date.now() + (later - 48) * 3_600_000).toUTCString();
+    const site = await serveHttp(answer(200, { date: date(0), 'set-cookie': `sid=1; Expires=${date(hours)}` }));
+    await probe(http({ steps: [{}, {}] }), site.url);
+    expect(site.requests[1].headers.cookie).toBe(cookie);
+  });
+});
+
+describe('a whole link', () => {
+  async function follow(linkFor, step = {}) {
+    const other = await serveHttp(answer(200), { host: '127.0.0.2' });
+    const site = await serveHttp((request, response) => json({ next: linkFor(site, other) })(request, response));
+    const steps = [
+      { capture: { next: 'response.json.next' } },
+      { url: '{{ next }}', headers: { 'X-Api-Key': 'step-secret', 'X-Plain': '1' }, ...step },
+    ];
+    const result = await probe(http({ steps, bearer_token: 'module-secret' }), site.url);
+    const sent = site.requests[1] ?? other.requests[0];
+    return {
+      ...result,
+      sent: sent && [sent.url, ...['authorization', 'x-api-key', 'x-plain'].map((name) => sent.headers[name])],
+    };
+  }
+
+  it.each([() => '/list?page=2&a=%2F', ({ url }) => `${url}/list?page=2&a=%2F`])('is followed as it is', async (link) =>
+    expect((await follow(link)).sent).toEqual(['/list?page=2&a=%2F', 'Bearer module-secret', 'step-secret', '1']),
+  );
+
+  it.each([(_, { url }) => `${url}/a`, (_, { address }) => `//${address}/a`])(
+    'takes no secret to another host',
+    async (link) => {
+      expect((await follow(link)).sent).toEqual(['/a', undefined, undefined, '1']);
+      const { message, sent } = await follow(link, { form: { password: 'open sesame' } });
+      expect([message, sent]).toEqual([expect.stringMatching(/link to .* is not followed/), undefined]);
+    },
+  );
+
+  it('is escaped if it is none', async () => expect((await follow(() => 'a/b?c')).sent[0]).toBe('/a%2Fb%3Fc'));
+
+  it('fails the step if it is broken', async () =>
+    expect((await follow(() => 'http://[/')).message).toMatch(/next is a link that cannot be followed/));
+});
+
+it('comes back from a login service to the address that began the login', async () => {
+  const resolver = (await serveDns(zone({ 'shop.test': ['127.0.0.1', '127.0.0.2'] }))).address;
+  const login = await serveHttp(
+    (request, response) => redirect(`http://shop.test:${first.port}/back${request.url}`)(request, response),
+    { host: '127.0.0.3' },
+  );
+  const app = (id) => routes({ '/': redirect(`${login.url}/${id}`) });
+  const first = await serveHttp(app('one'));
+  const second = await serveHttp(app('two'), { host: '127.0.0.2', port: first.port });
+  await probe(
+    http({ steps: [{}], preferred_ip_protocol: 'ip4' }, { resolver, all_addresses: true }),
+    `http://shop.test:${first.port}/`,
+  );
+  expect([pathsOf(first), pathsOf(second)]).toEqual([
+    ['/', '/back/one'],
+    ['/', '/back/two'],
+  ]);
 });

@@ -1,8 +1,8 @@
 import { getDiffieHellman } from 'node:crypto';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { vector } from '../../src/core/bytes.ts';
 import { GroupKey } from '../../src/probers/ssh/group-key.ts';
-import { vector } from '../../src/result/bytes.ts';
 import { closedPort, serveScript, serveUdp } from '../support/servers.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
 import { serveSsh } from '../support/ssh.ts';

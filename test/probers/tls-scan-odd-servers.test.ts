@@ -1,10 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { describe, expect, it } from 'vitest';
+import { ProbeFailure } from '../../src/core/failure.ts';
 import { readCertificates } from '../../src/net/tls/certificate-message.ts';
 import { readKeyExchange, readServerHello } from '../../src/probers/tls/scan/messages.ts';
 import { OLDER_SUITES, suiteName, usesDhe, usesEcdhe } from '../../src/probers/tls/scan/suites.ts';
-import { ProbeFailure } from '../../src/result/failure.ts';
 import { damaged, onlyThrows } from '../support/damage.ts';
 import {
   accepting,

@@ -1,6 +1,6 @@
 import { afterEach, beforeEach, expect, it, vi } from 'vitest';
-import { Clock } from '../../src/context/clock.ts';
-import { stalls } from '../../src/context/stalls.ts';
+import { Clock } from '../../src/runtime/clock.ts';
+import { stalls } from '../../src/runtime/stalls.ts';
 
 beforeEach(() => vi.useFakeTimers({ toFake: ['performance'] }));
 afterEach(() => vi.useRealTimers());

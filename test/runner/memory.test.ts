@@ -1,6 +1,6 @@
 import { expect, it, onTestFinished } from 'vitest';
-import { reserveBody } from '../../src/context/memory.ts';
-import { Scope } from '../../src/context/scope.ts';
+import { reserveBody } from '../../src/runtime/memory.ts';
+import { Scope } from '../../src/runtime/scope.ts';
 import { CONTRACT, serveNode } from '../support/evm.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
 

@@ -1,7 +1,7 @@
 import fc from 'fast-check';
 import { expect, it } from 'vitest';
+import { gauge, Samples } from '../../src/core/metric.ts';
 import { Exposition } from '../../src/output/exposition.ts';
-import { gauge, Samples } from '../../src/result/metric.ts';
 import { parseExposition } from '../support/exposition.ts';
 
 const METRICS = ['c', 'a', 'b'].map((letter) => gauge(`test_${letter}`, 'Help', ['n']));

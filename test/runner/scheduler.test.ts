@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { expect, it } from 'vitest';
-import { Task } from '../../src/context/scheduler.ts';
-import { Scope } from '../../src/context/scope.ts';
+import { Task } from '../../src/runtime/scheduler.ts';
+import { Scope } from '../../src/runtime/scope.ts';
 
 import { answer, serveHttp } from '../support/servers.ts';
 import { moduleOf, probe } from '../support/sonde.ts';

@@ -1,8 +1,8 @@
 import querystring from 'node:querystring';
 import fc from 'fast-check';
 import { afterEach, expect, it, vi } from 'vitest';
+import { Redactor } from '../../src/core/redactor.ts';
 import { junit } from '../../src/output/junit.ts';
-import { Redactor } from '../../src/result/redactor.ts';
 import { scratch } from '../support/cleanup.ts';
 import { load, withBlock } from '../support/config.ts';
 import { createPki } from '../support/pki.ts';

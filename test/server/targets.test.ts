@@ -1,6 +1,6 @@
 // The list of targets that the page opens on.
 import { afterEach, expect, it, vi } from 'vitest';
-import { TargetStates } from '../../src/server/target-states.ts';
+import { TargetStates } from '../../src/server/state/target-states.ts';
 import { serveDns, zone } from '../support/dns.ts';
 import { open } from '../support/page.ts';
 import { createPki } from '../support/pki.ts';

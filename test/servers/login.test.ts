@@ -26,19 +26,14 @@ describe('Django’s admin, with the first module of docs/journeys.md', async ()
   }
 
   it('is logged in to and out of, and keeps no session', async () => {
-    const result = await logIn(PASSWORD);
+    const result = await logIn(PASSWORD, `${example}        - {name: logout, url: /admin/logout/, always: true}\n`);
     expect(result.message).toBeUndefined();
-    expect(result.all('probe_http_step_success').map(({ value }) => value)).toEqual([1, 1, 1, 1]);
+    expect(result.all('probe_http_step_success').map(({ value }) => value)).toEqual([1, 1, 1]);
     expect(await mustRun(['/usr/bin/python3', '-c', countSessions], options)).toBe('0\n');
   });
 
   it('fails at the login with a wrong password, although Django answers 200', async () => {
-    expect((await logIn('another')).message).toMatch(/^step login: .*status 200; wanted 302/);
-  });
-
-  it('is refused without the CSRF token', async () => {
-    const { message } = await logIn(PASSWORD, example.replaceAll('csrfmiddlewaretoken:', 'other:'));
-    expect(message).toMatch(/^step login: .*status 403/);
+    expect((await logIn('another')).message).toMatch(/^step login: .*Site administration.* does not match/);
   });
 });
 

@@ -3,6 +3,8 @@ import { PROBERS } from '../../src/probers/index.ts';
 import { COMMON_METRICS } from '../../src/runner/run.ts';
 import { canLimitDescriptors, verdictWithDescriptors } from './descriptors.ts';
 import { eventually, startExporter } from './process.ts';
+import { serveProxy } from './proxies.ts';
+import { closedPort } from './servers.ts';
 import { moduleOf, probe, startSonde } from './sonde.ts';
 
 /** Bytes that have broken exposition formats. */
@@ -15,7 +17,7 @@ export const NASTY = 'a"b\\c\nd\re\0f\u2028g}{#=😀';
  */
 export function proberContract(name, setUp, title = name) {
   const module = moduleOf(name);
-  const { metrics, durations } = PROBERS.find((prober) => prober.name === name);
+  const { metrics, durations, settings: keys } = PROBERS.find((prober) => prober.name === name);
   const declared = [...COMMON_METRICS, ...metrics, durations?.metric].map((metric) => metric?.name);
 
   describe(`the contract, for ${title}`, () => {
@@ -85,6 +87,42 @@ export function proberContract(name, setUp, title = name) {
         );
         await sonde.pause(700);
         expect((await answers).map(({ verdict }) => verdict)).toEqual(['HTTP 503', 'HTTP 503']);
+      });
+    });
+
+    describe('treats a shared key as every other prober does', () => {
+      // The websocket prober has its HTTP keys in a block of their own, as in blackbox_exporter.
+      const inner = keys.schema.properties.http_config?.properties ?? {};
+      const has = (key) => key in keys.schema.properties || key in inner;
+      const given = (key) => (key in inner ? healthy.settings.http_config : healthy.settings)?.[key];
+      async function verdictWith(key, value, more = {}) {
+        const changed =
+          key in inner ? { http_config: { ...healthy.settings.http_config, [key]: value } } : { [key]: value };
+        return (await probe(module({ ...healthy.settings, ...changed, ...more }), healthy.target)).verdict;
+      }
+
+      it.runIf(has('tls_config'))('tls_config', async ({ skip }) => {
+        skip(!given('tls_config'), 'its healthy target has no TLS');
+        expect(await verdictWith('tls_config', {})).toBe('cert_untrusted');
+        expect(await verdictWith('tls_config', { insecure_skip_verify: true })).toBe('up');
+        expect(await verdictWith('tls_config', { ...given('tls_config'), server_name: 'other.test' })).toBe(
+          'cert_name_mismatch',
+        );
+      });
+
+      it.runIf(has('proxy_url'))('proxy_url', async ({ skip }) => {
+        skip(Boolean(given('enable_http3')), 'HTTP/3 uses no proxy');
+        const proxy = await serveProxy();
+        expect(await verdictWith('proxy_url', `http://127.0.0.1:${await closedPort()}`)).toBe('proxy_error');
+        expect(await verdictWith('proxy_url', proxy.url)).toBe('up');
+        expect(proxy.asked).not.toEqual([]);
+      });
+
+      it.runIf(has('ip_protocol_fallback'))('preferred_ip_protocol and ip_protocol_fallback', async () => {
+        expect(await verdictWith('preferred_ip_protocol', 'ip6', { ip_protocol_fallback: false })).toBe(
+          'resolve_failed',
+        );
+        expect(await verdictWith('preferred_ip_protocol', 'ip6')).toBe('up');
       });
     });
 

@@ -2,8 +2,8 @@
 import dgram from 'node:dgram';
 import { once } from 'node:events';
 import koffi from 'koffi';
-import { Frame, frame, varint } from '../../src/net/http/h3/frames.ts';
-import { decodeHeaders, encodeHeaders } from '../../src/net/http/h3/qpack.ts';
+import { Frame, frame, varint } from '../../src/http/h3/frames.ts';
+import { decodeHeaders, encodeHeaders } from '../../src/http/h3/qpack.ts';
 import { cString, openssl, whyNoQuic, withMemory } from '../../src/net/quic/openssl.ts';
 import { atEnd } from './cleanup.ts';
 

@@ -1,8 +1,8 @@
-import { Probe } from '../../src/context/probe.ts';
-import { dial } from '../../src/net/dial.ts';
+import { ProbeLog } from '../../src/core/log.ts';
 import { networkOf } from '../../src/net/policy.ts';
+import { dial } from '../../src/net/socket/dial.ts';
 import { scan } from '../../src/probers/tls/scan/index.ts';
-import { ProbeLog } from '../../src/result/log.ts';
+import { Probe } from '../../src/runtime/probe.ts';
 
 /** A scan's samples, as plain lists and tables. */
 export function scanned(samples) {

@@ -1,5 +1,5 @@
 // The library has no type checker. This one makes a misspelt fact an error at load.
-import type { FactSchema } from '../../result/facts.ts';
+import type { FactSchema } from '../../core/facts.ts';
 import { didYouMeanOrList } from '../../schema/suggest.ts';
 import { environment, patterns } from './functions.ts';
 import { DURATION, TIMESTAMP } from './library.ts';

@@ -1,7 +1,7 @@
-import type { Scope } from '../../context/scope.ts';
-import type { FactSchema, Facts } from '../../result/facts.ts';
-import { hideCookieValues } from '../../result/redactor.ts';
-import { offload } from '../../threads/offload.ts';
+import type { FactSchema, Facts } from '../../core/facts.ts';
+import { hideCookieValues } from '../../core/redactor.ts';
+import type { Scope } from '../../runtime/scope.ts';
+import { offload } from '../../runtime/threads/offload.ts';
 import { measureJson, textBytes } from '../json.ts';
 import { Budget } from './budget.ts';
 import { type Variables, variablesOf } from './facts.ts';

@@ -1,5 +1,5 @@
 import type { CelInput, CelResult, CelValue } from '@bufbuild/cel';
-import type { Fact, FactSchema, Facts } from '../../result/facts.ts';
+import type { Fact, FactSchema, Facts } from '../../core/facts.ts';
 import { cel, timestamp } from './library.ts';
 
 export type Variables = Readonly<Record<string, CelResult>>;

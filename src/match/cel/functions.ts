@@ -1,6 +1,6 @@
 import type { CelEnv, CelFunc, CelList, CelMap, CelUint, CelValue } from '@bufbuild/cel';
 import { LRUCache } from 'lru-cache';
-import { lazy } from '../../lazy.ts';
+import { lazy } from '../../runtime/lazy.ts';
 import { Regexp } from '../regexp.ts';
 import { Budget } from './budget.ts';
 import { conversions } from './conversions.ts';

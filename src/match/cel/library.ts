@@ -1,6 +1,6 @@
 import type { CelFunc, CelInput, CelType, CelValue } from '@bufbuild/cel';
 import type { Duration, Timestamp } from '@bufbuild/protobuf/wkt';
-import { lazy } from '../../lazy.ts';
+import { lazy } from '../../runtime/lazy.ts';
 
 export const cel = lazy<typeof import('@bufbuild/cel')>('@bufbuild/cel');
 const protobuf = lazy<typeof import('@bufbuild/protobuf')>('@bufbuild/protobuf');

@@ -1,6 +1,6 @@
 import type { CelResult } from '@bufbuild/cel';
-import type { FactSchema } from '../../result/facts.ts';
-import { messageOf } from '../../result/failure.ts';
+import type { FactSchema } from '../../core/facts.ts';
+import { messageOf } from '../../core/failure.ts';
 import { Checker } from './checker.ts';
 import type { Variables } from './facts.ts';
 import { environment } from './functions.ts';

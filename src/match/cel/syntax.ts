@@ -1,4 +1,4 @@
-import { messageOf } from '../../result/failure.ts';
+import { messageOf } from '../../core/failure.ts';
 import { cel } from './library.ts';
 
 export type Expr = ReturnType<typeof import('@bufbuild/cel').parse>['expr'];

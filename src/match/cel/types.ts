@@ -1,4 +1,4 @@
-import type { Fact, FactSchema } from '../../result/facts.ts';
+import type { Fact, FactSchema } from '../../core/facts.ts';
 import { DURATION, TIMESTAMP } from './library.ts';
 
 /** A type as the checker knows it. A record is a map whose `fields` are known. */

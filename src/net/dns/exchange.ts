@@ -1,7 +1,7 @@
-import type { Probe } from '../../context/probe.ts';
-import { vector } from '../../result/bytes.ts';
-import type { Connection } from '../connection.ts';
-import type { Datagrams } from '../udp.ts';
+import { vector } from '../../core/bytes.ts';
+import type { Probe } from '../../runtime/probe.ts';
+import type { Connection } from '../socket/connection.ts';
+import type { Datagrams } from '../socket/udp.ts';
 import { HEADER_BYTES } from './message.ts';
 
 export const isTruncated = (reply: Buffer): boolean => ((reply[2] as number) & 0x02) !== 0;

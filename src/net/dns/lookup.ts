@@ -1,4 +1,4 @@
-import type { Probe } from '../../context/probe.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import type { Endpoint } from '../address.ts';
 import type { FamilyChoice } from '../settings.ts';
 import { askServers, type Lookup } from './query.ts';

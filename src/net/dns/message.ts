@@ -2,7 +2,7 @@
 // nothing of a message that has a fault anywhere, and loses a record's bytes and the escapes in names.
 import { randomInt } from 'node:crypto';
 import dnsPacket, { type Answer } from 'dns-packet';
-import { Cursor, uint16be } from '../../result/bytes.ts';
+import { Cursor, uint16be } from '../../core/bytes.ts';
 
 export const HEADER_BYTES = 12;
 export const CLASS_IN = 1;

@@ -1,9 +1,9 @@
 import dnsPacket from 'dns-packet';
-import type { Probe } from '../../context/probe.ts';
-import { asProbeFailure, messageOf, ProbeFailure } from '../../result/failure.ts';
+import { asProbeFailure, messageOf, ProbeFailure } from '../../core/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { type Endpoint, hostPort } from '../address.ts';
-import { type Destination, dial } from '../dial.ts';
-import { dialUdp } from '../udp.ts';
+import { type Destination, dial } from '../socket/dial.ts';
+import { dialUdp } from '../socket/udp.ts';
 import { ADDRESS_RECORDS, addressesIn } from './answer.ts';
 import { askOverStream, askOverUdp, isTruncated } from './exchange.ts';
 import { answerCount, CLASS_IN, encodeName, encodeQuery, MalformedMessage } from './message.ts';

@@ -1,10 +1,10 @@
-import type { Probe } from '../../context/probe.ts';
-import { vector } from '../../result/bytes.ts';
-import { ProbeFailure } from '../../result/failure.ts';
-import { Connection } from '../connection.ts';
-import { tlsFailure } from '../errors.ts';
+import { vector } from '../../core/bytes.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
+import { Connection } from '../socket/connection.ts';
+import { tlsFailure } from '../socket/errors.ts';
+import type { Datagrams } from '../socket/udp.ts';
 import type { Negotiated } from '../tls/session.ts';
-import type { Datagrams } from '../udp.ts';
 import { CloseFlag, Control, cString, openssl, type Pointer, StreamFlag, withMemory } from './openssl.ts';
 import { QuicStream } from './stream.ts';
 

@@ -1,6 +1,6 @@
 import type { SecureContextOptions } from 'node:tls';
 import { LRUCache } from 'lru-cache';
-import { ProbeFailure } from '../../result/failure.ts';
+import { ProbeFailure } from '../../core/failure.ts';
 import type { TlsContext } from '../tls/context.ts';
 import { Control, cString, openssl, type Pointer, withMemory } from './openssl.ts';
 

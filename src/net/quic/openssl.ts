@@ -1,6 +1,7 @@
 // Node.js has no QUIC, but the OpenSSL inside it does from 3.5 on. These are the calls that Sonde makes to that.
-import { lazy } from '../../lazy.ts';
-import { messageOf, Refusal } from '../../result/failure.ts';
+
+import { messageOf, Refusal } from '../../core/failure.ts';
+import { lazy } from '../../runtime/lazy.ts';
 
 const koffi = lazy<typeof import('koffi')>('koffi');
 

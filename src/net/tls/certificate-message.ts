@@ -1,4 +1,4 @@
-import { cursorOn } from '../../result/bytes.ts';
+import { cursorOn } from '../../core/bytes.ts';
 
 /** The DER of each certificate in the body of TLS's Certificate message, to which 1.3 has added fields. */
 export function readCertificates(body: Buffer, isTls13 = false): Buffer[] {

@@ -1,10 +1,10 @@
 import { constants, createHash } from 'node:crypto';
 import { createSecureContext, type SecureContext, type SecureContextOptions } from 'node:tls';
 import { LRUCache } from 'lru-cache';
+import { messageOf, ProbeFailure } from '../../core/failure.ts';
 import { type Certificate, toPem } from '../../pki/certificate.ts';
 import { systemRoots } from '../../pki/system-roots.ts';
 import { readBundle, TrustStore } from '../../pki/trust.ts';
-import { messageOf, ProbeFailure } from '../../result/failure.ts';
 import { defaultsOf } from '../../schema/field.ts';
 import { cachedUntilChanged, inlineOrFile } from '../../schema/files.ts';
 import { cipherOption, curveOption, type TlsSettings, tlsKeys, VERSIONS } from './settings.ts';

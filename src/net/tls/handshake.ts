@@ -1,10 +1,10 @@
 import type { Socket } from 'node:net';
 import { type ConnectionOptions, connect, type TLSSocket } from 'node:tls';
-import { reserveBytes } from '../../context/memory.ts';
-import { beforeDestroy, skipDecodingOfChain } from '../../context/patches.ts';
-import { ProbeFailure } from '../../result/failure.ts';
-import { Connection } from '../connection.ts';
-import { socketFailure } from '../errors.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import { reserveBytes } from '../../runtime/memory.ts';
+import { beforeDestroy, skipDecodingOfChain } from '../../runtime/patches.ts';
+import { Connection } from '../socket/connection.ts';
+import { socketFailure } from '../socket/errors.ts';
 import type { TlsClient } from './context.ts';
 import type { HandshakeRecorder } from './old-node.ts';
 import { hintAtClientCertificate, sessionOf, sniFor, type TlsConnection } from './session.ts';

@@ -3,7 +3,7 @@
 import { type CipherCCMTypes, createDecipheriv, createHmac } from 'node:crypto';
 import { Duplex } from 'node:stream';
 import type { TLSSocket } from 'node:tls';
-import { cursorOn, uint16be, vector } from '../../result/bytes.ts';
+import { cursorOn, uint16be, vector } from '../../core/bytes.ts';
 import { readCertificates } from './certificate-message.ts';
 
 const [HANDSHAKE_RECORD, ENCRYPTED_RECORD] = [22, 23];

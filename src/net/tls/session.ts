@@ -1,13 +1,13 @@
 import { isIP } from 'node:net';
 import { LRUCache } from 'lru-cache';
-import type { Probe } from '../../context/probe.ts';
+import { ProbeFailure, type Reason } from '../../core/failure.ts';
 import { Certificate, fingerprintOf } from '../../pki/certificate.ts';
 import { DerError } from '../../pki/der.ts';
 import type { Chain } from '../../pki/paths.ts';
 import type { TrustStore } from '../../pki/trust.ts';
-import { ProbeFailure, type Reason } from '../../result/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { parseHost, splitHostPort } from '../address.ts';
-import type { Connection } from '../connection.ts';
+import type { Connection } from '../socket/connection.ts';
 import type { TlsClient, TlsContext } from './context.ts';
 import { combine, dateProblem, type Verdict, verifyChain } from './verify.ts';
 

@@ -1,11 +1,11 @@
 import { isIP } from 'node:net';
-import type { Scope } from '../../context/scope.ts';
+import { ProbeFailure, type Reason } from '../../core/failure.ts';
 import { type Certificate, earliestExpiry } from '../../pki/certificate.ts';
 import { malformationOf } from '../../pki/malformations.ts';
 import { pathFault } from '../../pki/path-rules.ts';
 import { buildPaths, type Chain, type Path, type Search } from '../../pki/paths.ts';
 import type { TrustStore } from '../../pki/trust.ts';
-import { ProbeFailure, type Reason } from '../../result/failure.ts';
+import type { Scope } from '../../runtime/scope.ts';
 import { describeTime } from '../../schema/units.ts';
 import { bareName, canonicalIp, ipText } from '../address.ts';
 

@@ -1,5 +1,5 @@
 import type { AsnType, BaseBlock } from 'asn1js';
-import { refusalIn } from '../../result/failure.ts';
+import { refusalIn } from '../../core/failure.ts';
 import { DerError, encodeDer, Tag } from '../der.ts';
 import { asn1js } from '../pkijs.ts';
 

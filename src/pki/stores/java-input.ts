@@ -1,4 +1,4 @@
-import { Cursor } from '../../result/bytes.ts';
+import { Cursor } from '../../core/bytes.ts';
 import { DerError } from '../der.ts';
 
 /** Reads what Java's DataOutputStream writes. */

@@ -1,7 +1,7 @@
 import { createDecipheriv, pbkdf2Sync } from 'node:crypto';
 import type { AsnType } from 'asn1js';
 import type { AlgorithmIdentifier } from 'pkijs';
-import { lazy } from '../../lazy.ts';
+import { lazy } from '../../runtime/lazy.ts';
 import { DerError } from '../der.ts';
 import { asn1js, pkijs } from '../pkijs.ts';
 import { childrenOf, octetsOf, parseAs, parseSequence } from './asn1.ts';

@@ -1,5 +1,5 @@
-import { lazy } from '../../lazy.ts';
-import { messageOf, Refusal, refusalIn } from '../../result/failure.ts';
+import { messageOf, Refusal, refusalIn } from '../../core/failure.ts';
+import { lazy } from '../../runtime/lazy.ts';
 
 // node:crypto does not offer this key derivation, and JavaScript takes seconds for the 600,000 iterations of GnuTLS.
 // So it is called in the OpenSSL that Node.js runs on.

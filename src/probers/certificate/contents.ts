@@ -1,9 +1,9 @@
 import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { Probe } from '../../context/probe.ts';
 import { Certificate } from '../../pki/certificate.ts';
 import type { Entry, Store } from '../../pki/stores/store.ts';
-import { offload } from '../../threads/offload.ts';
+import type { Probe } from '../../runtime/probe.ts';
+import { offload } from '../../runtime/threads/offload.ts';
 
 export type ParsedEntry = Omit<Entry, 'certificates'> & { readonly certificates: readonly Certificate[] };
 

@@ -1,9 +1,9 @@
 import { constants } from 'node:fs';
 import { open, readdir, realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join, parse, resolve, sep } from 'node:path';
-import type { Probe } from '../../context/probe.ts';
+import { ProbeFailure, refusalIn } from '../../core/failure.ts';
 import { Regexp } from '../../match/regexp.ts';
-import { ProbeFailure, refusalIn } from '../../result/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { describeSystemError } from '../../schema/files.ts';
 
 export const MAX_SOURCE_BYTES = 16 * 1024 * 1024;

@@ -1,30 +1,30 @@
 import { resolve } from 'node:path';
-import type { Probe } from '../../context/probe.ts';
+import { fact, factList, named, schemaOf } from '../../core/facts.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import { gauge } from '../../core/metric.ts';
+import { checkHttpClient, prepareHttpClient } from '../../http/settings.ts';
+import { type HttpUrl, parseUrl, urlText } from '../../http/url.ts';
 import { invalidTarget } from '../../net/address.ts';
-import { checkHttpClient, prepareHttpClient } from '../../net/http/settings.ts';
-import { type HttpUrl, parseUrl, urlText } from '../../net/http/url.ts';
 import { dateProblem } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
 import { type Finding, issuerFindings, leafFindings } from '../../pki/findings.ts';
 import { systemRoots } from '../../pki/system-roots.ts';
-import { fact, factList, named, schemaOf } from '../../result/facts.ts';
-import { ProbeFailure } from '../../result/failure.ts';
-import { gauge } from '../../result/metric.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { block, type Infer, list } from '../../schema/field.ts';
 import { decodeText, readNamedFile } from '../../schema/files.ts';
 import { duration, file } from '../../schema/scalars.ts';
-import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
-import { CERTIFICATE_FIELDS, certificateFacts, TLS_FACTS } from '../../target/certificate-facts.ts';
+import { defineProber } from '../prober.ts';
+import { ADDRESS_METRICS, targetHost } from '../shared/address.ts';
+import { CERTIFICATE_FIELDS, certificateFacts, TLS_FACTS } from '../shared/certificate-facts.ts';
 import {
   CERTIFICATE_METRICS,
   expiringSoon,
   findingInfo,
   recordCertificate,
   recordFinding,
-} from '../../target/certificate-metrics.ts';
-import { download, downloadKeys } from '../../target/http.ts';
-import { TLS_METRICS } from '../../target/tls.ts';
-import { defineProber } from '../prober.ts';
+} from '../shared/certificate-metrics.ts';
+import { download, downloadKeys } from '../shared/http.ts';
+import { TLS_METRICS } from '../shared/tls.ts';
 import { MAX_SOURCE_BYTES } from './files.ts';
 import { checkCertificateCount, readDownload, readFiles, type Source, type SourceFile } from './sources.ts';
 

@@ -1,9 +1,9 @@
 import { dirname, resolve } from 'node:path';
-import type { Probe } from '../../context/probe.ts';
+import { asProbeFailure, ProbeFailure } from '../../core/failure.ts';
 import type { Certificate } from '../../pki/certificate.ts';
 import type { Finding } from '../../pki/findings.ts';
 import { MAX_CERTIFICATES } from '../../pki/stores/store.ts';
-import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { type Contents, type ParsedEntry, readContents } from './contents.ts';
 import { RootedFiles } from './files.ts';
 import { type Keys, keyFindings, keyPathsFor } from './keys.ts';

@@ -1,14 +1,14 @@
-import type { Probe } from '../../context/probe.ts';
-import { type HttpUrl, isSameUrl, urlText } from '../../net/http/url.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import { type HttpUrl, isSameUrl, urlText } from '../../http/url.ts';
 import { Certificate } from '../../pki/certificate.ts';
 import type { Crl } from '../../pki/crl.ts';
 import { DerError } from '../../pki/der.ts';
 import { readBundle } from '../../pki/trust.ts';
-import { ProbeFailure } from '../../result/failure.ts';
-import { isStale, signatureProblem } from '../../revocation/crl-source.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { cachedUntilChanged, decodeText, readNamedFile } from '../../schema/files.ts';
 import { file } from '../../schema/scalars.ts';
 import { describeDuration, describeTime } from '../../schema/units.ts';
+import { isStale, signatureProblem } from '../shared/revocation/crl-source.ts';
 
 function readIssuers(path: string): Certificate[] {
   const bytes = readNamedFile('issuer_file', path);

@@ -1,6 +1,6 @@
+import type { Cursor } from '../../core/bytes.ts';
 import { ipText } from '../../net/address.ts';
 import { escapeBytes, readName } from '../../net/dns/message.ts';
-import type { Cursor } from '../../result/bytes.ts';
 import { ALGORITHMS, CERTIFICATE_TYPES, SERVICE_KEYS, TYPES } from './codes.ts';
 
 // Users' regular expressions are written against miekg/dns's text, so every detail here follows it, down to the

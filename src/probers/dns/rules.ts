@@ -1,5 +1,5 @@
-import type { Probe } from '../../context/probe.ts';
-import { ProbeFailure } from '../../result/failure.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { RCODES, TYPES } from './codes.ts';
 import type { DnsRecord, Reply } from './message.ts';
 import type { DnsSettings, Validator } from './settings.ts';

@@ -1,8 +1,8 @@
+import { messageOf } from '../../core/failure.ts';
 import { Regexp } from '../../match/regexp.ts';
 import { encodeName } from '../../net/dns/message.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
 import { tlsConfig } from '../../net/tls/context.ts';
-import { messageOf } from '../../result/failure.ts';
 import { block, type Field, type Infer, list } from '../../schema/field.ts';
 import { flag, integer, text } from '../../schema/scalars.ts';
 import { didYouMean } from '../../schema/suggest.ts';

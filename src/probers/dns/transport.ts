@@ -1,17 +1,17 @@
-import type { Probe } from '../../context/probe.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import { readAll } from '../../http/body.ts';
+import { isSuccess } from '../../http/message.ts';
+import { statusFailure } from '../../http/request.ts';
+import { type HttpUrl, urlText } from '../../http/url.ts';
 import type { Endpoint } from '../../net/address.ts';
-import { dial } from '../../net/dial.ts';
 import { askOverStream, askOverUdp, isTruncated, mismatch } from '../../net/dns/exchange.ts';
-import { readAll } from '../../net/http/body.ts';
-import { isSuccess } from '../../net/http/message.ts';
-import { statusFailure } from '../../net/http/request.ts';
-import { type HttpUrl, urlText } from '../../net/http/url.ts';
-import { dialUdp } from '../../net/udp.ts';
-import { ProbeFailure } from '../../result/failure.ts';
+import { dial } from '../../net/socket/dial.ts';
+import { dialUdp } from '../../net/socket/udp.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { defaultsOf } from '../../schema/field.ts';
-import { chooseAddress } from '../../target/address.ts';
-import { downloadKeys, requestTarget } from '../../target/http.ts';
-import { secure } from '../../target/tls.ts';
+import { chooseAddress } from '../shared/address.ts';
+import { downloadKeys, requestTarget } from '../shared/http.ts';
+import { secure } from '../shared/tls.ts';
 import { requireValid } from './rules.ts';
 import { type DnsSettings, DOT_NEEDS_TCP } from './settings.ts';
 

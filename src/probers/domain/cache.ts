@@ -1,9 +1,9 @@
 import { hash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
-import type { Probe } from '../../context/probe.ts';
-import type { Transport } from '../../net/http/open.ts';
-import { SingleFlight } from '../../net/single-flight.ts';
-import { asProbeFailure, type ProbeFailure, Refusal } from '../../result/failure.ts';
+import { asProbeFailure, type ProbeFailure, Refusal } from '../../core/failure.ts';
+import type { Transport } from '../../http/open.ts';
+import type { Probe } from '../../runtime/probe.ts';
+import { SingleFlight } from '../../runtime/single-flight.ts';
 import { describeTime } from '../../schema/units.ts';
 import { RateLimited } from './rate-limit.ts';
 

@@ -1,9 +1,10 @@
 // Finds the server that knows a domain: in the RDAP bootstrap file (RFC 9224), or else by IANA's WHOIS referral.
-import type { Probe } from '../../context/probe.ts';
+
+import { asProbeFailure, ProbeFailure } from '../../core/failure.ts';
+import { type HttpUrl, parseUrl, urlText } from '../../http/url.ts';
 import { type JsonObject, parseJsonObject } from '../../match/json.ts';
 import { type Endpoint, parseEndpoint } from '../../net/address.ts';
-import { type HttpUrl, parseUrl, urlText } from '../../net/http/url.ts';
-import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { type Answer, AnswerCache, cacheKey } from './cache.ts';
 import { getJson, listOf, textsOf, unexpectedAnswer } from './json.ts';
 import { type DomainSettings, IANA_BOOTSTRAP_URL } from './settings.ts';

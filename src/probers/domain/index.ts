@@ -1,7 +1,7 @@
-import type { Probe } from '../../context/probe.ts';
-import { fact, factGroup, main, named, schemaOf } from '../../result/facts.ts';
-import { blameIntermediary } from '../../result/failure.ts';
-import { gauge } from '../../result/metric.ts';
+import { fact, factGroup, main, named, schemaOf } from '../../core/facts.ts';
+import { blameIntermediary } from '../../core/failure.ts';
+import { gauge } from '../../core/metric.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { defineProber } from '../prober.ts';
 import { findServer, type Server } from './discovery.ts';
 import { type DomainAnswer, lookUp, serverName } from './lookup.ts';

@@ -1,10 +1,11 @@
 // Fetches and reads the JSON of RDAP servers and of the bootstrap file.
-import type { Probe } from '../../context/probe.ts';
+
+import { ProbeFailure } from '../../core/failure.ts';
+import type { Transport } from '../../http/open.ts';
+import { callService, type ServiceAnswer } from '../../http/service.ts';
+import { type HttpUrl, urlText } from '../../http/url.ts';
 import type { JsonObject } from '../../match/json.ts';
-import type { Transport } from '../../net/http/open.ts';
-import { callService, type ServiceAnswer } from '../../net/http/service.ts';
-import { type HttpUrl, urlText } from '../../net/http/url.ts';
-import { ProbeFailure } from '../../result/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { parseRetryAfter, RateLimited, withinRateLimit } from './rate-limit.ts';
 
 const MAX_ANSWER_BYTES = 1024 * 1024;

@@ -1,6 +1,6 @@
-import type { Probe } from '../../context/probe.ts';
-import type { Transport } from '../../net/http/open.ts';
-import { ProbeFailure } from '../../result/failure.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import type { Transport } from '../../http/open.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { type Answer, AnswerCache, cacheKey } from './cache.ts';
 import { referredServer, type Server } from './discovery.ts';
 import { askRdap } from './rdap.ts';

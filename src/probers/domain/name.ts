@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
-import { lazy } from '../../lazy.ts';
+import { parseUrl } from '../../http/url.ts';
 import { bareName, invalidTarget, looseIpv4 } from '../../net/address.ts';
-import { parseUrl } from '../../net/http/url.ts';
+import { lazy } from '../../runtime/lazy.ts';
 import { zoneOf } from './zones.ts';
 
 const tldts = lazy<typeof import('tldts')>('tldts');

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
-import type { Probe } from '../../context/probe.ts';
-import { ProbeFailure, type Reason } from '../../result/failure.ts';
+import { ProbeFailure, type Reason } from '../../core/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
 
 const MAX_REQUESTS_AT_ONCE = 4;
 const MAX_PAUSED_SERVERS = 2000;

@@ -1,8 +1,9 @@
 // RDAP: its use of HTTP (RFC 7480), its queries (RFC 9082) and its answers (RFC 9083).
-import type { Probe } from '../../context/probe.ts';
+
+import type { Transport } from '../../http/open.ts';
+import type { HttpUrl } from '../../http/url.ts';
 import { type JsonObject, parseJsonObject } from '../../match/json.ts';
-import type { Transport } from '../../net/http/open.ts';
-import type { HttpUrl } from '../../net/http/url.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { getJson, listOf, objectsOf, textOf, textsOf, unexpectedAnswer } from './json.ts';
 import { type DomainRecord, type Registration, toRegistration } from './registration.ts';
 

@@ -1,8 +1,8 @@
 import { domainToASCII } from 'node:url';
-import type { Probe } from '../../context/probe.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import { clip } from '../../core/redactor.ts';
 import { bareName } from '../../net/address.ts';
-import { ProbeFailure } from '../../result/failure.ts';
-import { clip } from '../../result/redactor.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { isPlaceholder, parseDate } from './dates.ts';
 
 const MAX_LIST_LENGTH = 20;

@@ -1,6 +1,6 @@
+import { checkProxy, proxyKeys } from '../../http/proxy/settings.ts';
+import { type HttpUrl, parseUrl } from '../../http/url.ts';
 import { parseEndpoint } from '../../net/address.ts';
-import { type HttpUrl, parseUrl } from '../../net/http/url.ts';
-import { checkProxy, proxyKeys } from '../../net/proxy/settings.ts';
 import { tlsConfig } from '../../net/tls/context.ts';
 import { block, type Infer } from '../../schema/field.ts';
 import { duration, text } from '../../schema/scalars.ts';

@@ -1,4 +1,4 @@
-import { asProbeFailure, blameIntermediary, ProbeFailure, type Reason } from '../../result/failure.ts';
+import { asProbeFailure, blameIntermediary, ProbeFailure, type Reason } from '../../core/failure.ts';
 import { describeDuration, describeTime } from '../../schema/units.ts';
 import type { DomainAnswer } from './lookup.ts';
 import { expiryOf, isHold } from './registration.ts';

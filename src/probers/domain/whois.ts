@@ -1,8 +1,9 @@
 // WHOIS (RFC 3912): one line to the server, and text back until it closes.
-import type { Probe } from '../../context/probe.ts';
+
+import { ProbeFailure } from '../../core/failure.ts';
+import { openFor, type Transport } from '../../http/open.ts';
 import { bareName, type Endpoint, hostPort } from '../../net/address.ts';
-import { openFor, type Transport } from '../../net/http/open.ts';
-import { ProbeFailure } from '../../result/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { RateLimited, withinRateLimit } from './rate-limit.ts';
 import { type Registration, toRegistration } from './registration.ts';
 import { rateLimitLine, readWhoisRecord, saysNotFound } from './whois-text.ts';

@@ -1,4 +1,4 @@
-import { ProbeFailure } from '../../result/failure.ts';
+import { ProbeFailure } from '../../core/failure.ts';
 import { fieldsOf, OF_THE_NODE, type RpcClient, RpcFailure } from './rpc.ts';
 
 const WORD_BYTES = 32;

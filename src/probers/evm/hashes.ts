@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import { lazy } from '../../lazy.ts';
 import { invalidTarget } from '../../net/address.ts';
+import { lazy } from '../../runtime/lazy.ts';
 
 // Node's sha3-256 pads differently from the Keccak-256 that the EVM uses.
 export const sha3 = lazy<typeof import('@noble/hashes/sha3.js')>('@noble/hashes/sha3.js');

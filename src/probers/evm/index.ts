@@ -1,8 +1,8 @@
-import { prepareTransport } from '../../net/http/open.ts';
-import { schemaOf } from '../../result/facts.ts';
-import { gauge } from '../../result/metric.ts';
-import { HTTP_PHASES } from '../../target/http.ts';
+import { schemaOf } from '../../core/facts.ts';
+import { gauge } from '../../core/metric.ts';
+import { prepareTransport } from '../../http/open.ts';
 import { defineProber } from '../prober.ts';
+import { HTTP_PHASES } from '../shared/http.ts';
 import { parseAddress, sha3 } from './hashes.ts';
 import { EVM_FACTS, EVM_METRICS, probeContract } from './probe.ts';
 import { evmSettings } from './settings.ts';

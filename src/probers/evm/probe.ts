@@ -1,7 +1,7 @@
-import type { Probe } from '../../context/probe.ts';
-import { fact, factGroup, main, named } from '../../result/facts.ts';
-import { asProbeFailure, type ProbeFailure } from '../../result/failure.ts';
-import { gauge } from '../../result/metric.ts';
+import { fact, factGroup, main, named } from '../../core/facts.ts';
+import { asProbeFailure, type ProbeFailure } from '../../core/failure.ts';
+import { gauge } from '../../core/metric.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { formatUnits, toUnits } from './amounts.ts';
 import { ChainState, contractFailure } from './chain.ts';
 import { hashOf } from './hashes.ts';

@@ -1,7 +1,7 @@
 import { unescape as percentDecoded } from 'node:querystring';
-import { fromUtf8Bytes, type HttpUrl, parseUrl } from '../../net/http/url.ts';
-import { asProbeFailure } from '../../result/failure.ts';
-import { clip, SECRET } from '../../result/redactor.ts';
+import { asProbeFailure } from '../../core/failure.ts';
+import { clip, SECRET } from '../../core/redactor.ts';
+import { fromUtf8Bytes, type HttpUrl, parseUrl } from '../../http/url.ts';
 
 const MAX_URL_LENGTH = 4096;
 const MAX_QUOTE_LENGTH = 200;

@@ -1,7 +1,7 @@
-import type { Probe } from '../../context/probe.ts';
+import { blameIntermediary, ProbeFailure, type Reason } from '../../core/failure.ts';
+import { callService, type ServiceAnswer } from '../../http/service.ts';
 import { parseJsonObject } from '../../match/json.ts';
-import { callService, type ServiceAnswer } from '../../net/http/service.ts';
-import { blameIntermediary, ProbeFailure, type Reason } from '../../result/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { quoteRedacted } from './rpc-url.ts';
 import type { EvmSettings } from './settings.ts';
 

@@ -1,6 +1,6 @@
-import { checkProxy, proxyKeys } from '../../net/proxy/settings.ts';
+import { messageOf } from '../../core/failure.ts';
+import { checkProxy, proxyKeys } from '../../http/proxy/settings.ts';
 import { tlsConfig } from '../../net/tls/context.ts';
-import { messageOf } from '../../result/failure.ts';
 import { block, type Infer } from '../../schema/field.ts';
 import { integer, oneOf, secret, text } from '../../schema/scalars.ts';
 import { parseAmount, toUnits } from './amounts.ts';

@@ -1,10 +1,10 @@
 import querystring from 'node:querystring';
-import type { Connection } from '../../net/connection.ts';
-import { BodyReader } from '../../net/http/body.ts';
-import { http2Exchanges } from '../../net/http/h2/exchange.ts';
-import type { Header } from '../../net/http/message.ts';
-import { StreamFailure } from '../../net/http/streams.ts';
-import type { ProbeFailure } from '../../result/failure.ts';
+import type { ProbeFailure } from '../../core/failure.ts';
+import { BodyReader } from '../../http/body.ts';
+import { http2Exchanges } from '../../http/h2/exchange.ts';
+import type { Header } from '../../http/message.ts';
+import { StreamFailure } from '../../http/streams.ts';
+import type { Connection } from '../../net/socket/connection.ts';
 
 // grpc.health.v1 is one call with a one-field request and a one-field reply, sent over the probe's own connection.
 

@@ -1,10 +1,10 @@
 // Reads a page in the character encoding that it is written in, as a browser does. Rules and captures work on UTF-8.
 import { isAscii } from 'node:buffer';
-import { reserveBody } from '../../context/memory.ts';
-import type { Scope } from '../../context/scope.ts';
-import { lazy } from '../../lazy.ts';
-import type { Response } from '../../net/http/message.ts';
-import { utf8Bytes } from '../../net/http/url.ts';
+import type { Response } from '../../http/message.ts';
+import { utf8Bytes } from '../../http/url.ts';
+import { lazy } from '../../runtime/lazy.ts';
+import { reserveBody } from '../../runtime/memory.ts';
+import type { Scope } from '../../runtime/scope.ts';
 
 export const iconv = lazy<typeof import('iconv-lite')>('iconv-lite');
 

@@ -1,7 +1,7 @@
-import type { FinalResponse } from '../../net/http/request.ts';
-import { fromUtf8Bytes, urlText } from '../../net/http/url.ts';
-import { fact, factGroup, main, named } from '../../result/facts.ts';
-import { gauge } from '../../result/metric.ts';
+import { fact, factGroup, main, named } from '../../core/facts.ts';
+import { gauge } from '../../core/metric.ts';
+import type { FinalResponse } from '../../http/request.ts';
+import { fromUtf8Bytes, urlText } from '../../http/url.ts';
 
 export const REQUEST_FACTS = named(
   'request',

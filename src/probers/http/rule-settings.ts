@@ -1,8 +1,9 @@
 // The keys that judge a response. A module has them, and so does each of its steps.
+
+import { fact } from '../../core/facts.ts';
+import { COMPRESSIONS } from '../../http/body.ts';
 import { CelProgram } from '../../match/cel/program.ts';
 import { Regexp, regexp } from '../../match/regexp.ts';
-import { COMPRESSIONS } from '../../net/http/body.ts';
-import { fact } from '../../result/facts.ts';
 import { block, type Infer, list, type Values } from '../../schema/field.ts';
 import { flag, integer, size, text } from '../../schema/scalars.ts';
 

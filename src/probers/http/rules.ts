@@ -1,14 +1,14 @@
-import type { Probe } from '../../context/probe.ts';
-import { failedDueToRegex } from '../../dialogue/steps.ts';
+import { ProbeFailure, type Reason } from '../../core/failure.ts';
+import { hideCookieValues } from '../../core/redactor.ts';
+import { NotGzip } from '../../http/body.ts';
+import { isSuccess } from '../../http/message.ts';
+import { type FinalResponse, statusFailure } from '../../http/request.ts';
+import { fromUtf8Bytes, urlText } from '../../http/url.ts';
 import { Expressions, type Outcome } from '../../match/cel/expressions.ts';
 import { CelProgram } from '../../match/cel/program.ts';
 import { testEach } from '../../match/regexp.ts';
-import { NotGzip } from '../../net/http/body.ts';
-import { isSuccess } from '../../net/http/message.ts';
-import { type FinalResponse, statusFailure } from '../../net/http/request.ts';
-import { fromUtf8Bytes, urlText } from '../../net/http/url.ts';
-import { ProbeFailure, type Reason } from '../../result/failure.ts';
-import { hideCookieValues } from '../../result/redactor.ts';
+import type { Probe } from '../../runtime/probe.ts';
+import { failedDueToRegex } from '../shared/dialogue/steps.ts';
 import { failedDueToCel } from './outputs.ts';
 import { BODY_FACTS, type HeaderRule, type Rules } from './rule-settings.ts';
 

@@ -1,16 +1,16 @@
-import { digestAuthConfig } from '../../net/http/digest.ts';
-import { checkedHeader, headerValue } from '../../net/http/headers.ts';
-import { isToken } from '../../net/http/message.ts';
-import { checkHttpClient } from '../../net/http/settings.ts';
-import type { ProxySettings } from '../../net/proxy/settings.ts';
-import { checkProxyProtocol, proxyProtocolKeys } from '../../net/proxy-protocol.ts';
+import { messageOf } from '../../core/failure.ts';
+import { digestAuthConfig } from '../../http/auth/digest.ts';
+import { checkedHeader, headerValue } from '../../http/headers.ts';
+import { isToken } from '../../http/message.ts';
+import type { ProxySettings } from '../../http/proxy/settings.ts';
+import { checkHttpClient } from '../../http/settings.ts';
 import { whyNoQuic } from '../../net/quic/openssl.ts';
-import { messageOf } from '../../result/failure.ts';
-import { checkRevokedKeys } from '../../revocation/check-revoked.ts';
+import { checkProxyProtocol, proxyProtocolKeys } from '../../net/socket/proxy-protocol.ts';
 import type { ConfigPath } from '../../schema/config-path.ts';
 import { atMostOne, block, type Infer, mapOf } from '../../schema/field.ts';
 import { bytes, file, flag, text } from '../../schema/scalars.ts';
-import { downloadKeys } from '../../target/http.ts';
+import { downloadKeys } from '../shared/http.ts';
+import { checkRevokedKeys } from '../shared/revocation/check-revoked.ts';
 import { checkJourney, steps } from './journey/settings.ts';
 import { bodyKeys, ruleKeys } from './rule-settings.ts';
 

@@ -1,5 +1,5 @@
 import { randomInt } from 'node:crypto';
-import { checksum, HEADER_BYTES, TYPES } from '../../net/icmp.ts';
+import { checksum, HEADER_BYTES, TYPES } from '../../net/native/icmp.ts';
 
 // The same bytes as blackbox_exporter's, so that a packet's size does not change and filters keep matching.
 const PAYLOAD = Buffer.from('Prometheus Blackbox Exporter');

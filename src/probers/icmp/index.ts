@@ -1,15 +1,15 @@
+import { fact, factGroup, main, named, schemaOf, timing } from '../../core/facts.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import { gauge } from '../../core/metric.ts';
 import { parseHostTarget } from '../../net/address.ts';
-import { libc } from '../../net/libc.ts';
-import { NativeSocket } from '../../net/native-socket.ts';
+import { libc } from '../../net/native/libc.ts';
+import { NativeSocket } from '../../net/native/socket.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
-import { fact, factGroup, main, named, schemaOf, timing } from '../../result/facts.ts';
-import { ProbeFailure } from '../../result/failure.ts';
-import { gauge } from '../../result/metric.ts';
 import { block } from '../../schema/field.ts';
 import { duration, flag, integer } from '../../schema/scalars.ts';
-import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
 import { defineProber } from '../prober.ts';
 import { hostOnly } from '../scheme.ts';
+import { ADDRESS_METRICS, chooseAddress, targetHost } from '../shared/address.ts';
 import { ping, statistics } from './pings.ts';
 
 const durations = gauge('probe_icmp_duration_seconds', 'Time by phase; `rtt` is 0 without a reply', ['phase']);

@@ -1,7 +1,7 @@
-import type { Probe } from '../../context/probe.ts';
+import { asProbeFailure, ProbeFailure } from '../../core/failure.ts';
 import { familyOf } from '../../net/address.ts';
-import type { NativeSocket } from '../../net/native-socket.ts';
-import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
+import type { NativeSocket } from '../../net/native/socket.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { Echo } from './echo.ts';
 
 // After any reply, the probe waits only a short time for the others (at least this long), not until its deadline.

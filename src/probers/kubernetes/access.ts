@@ -1,11 +1,11 @@
 import { join } from 'node:path';
+import { messageOf, ProbeFailure } from '../../core/failure.ts';
+import type { Transport } from '../../http/open.ts';
+import { proxyKeys } from '../../http/proxy/settings.ts';
+import { type HttpUrl, parseUrl } from '../../http/url.ts';
 import { hostPort } from '../../net/address.ts';
-import type { Transport } from '../../net/http/open.ts';
-import { type HttpUrl, parseUrl } from '../../net/http/url.ts';
-import { proxyKeys } from '../../net/proxy/settings.ts';
 import { tlsConfig } from '../../net/tls/context.ts';
 import type { TlsSettings } from '../../net/tls/settings.ts';
-import { messageOf, ProbeFailure } from '../../result/failure.ts';
 import { ConfigPath, Problems } from '../../schema/config-path.ts';
 import { defaultsOf } from '../../schema/field.ts';
 import { decodeText, readNamedFile } from '../../schema/files.ts';

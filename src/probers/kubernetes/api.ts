@@ -1,6 +1,6 @@
-import type { Probe } from '../../context/probe.ts';
+import { blameIntermediary, type Phase, ProbeFailure, type Reason } from '../../core/failure.ts';
 import { type JsonSize, measureJson, parseJsonObject } from '../../match/json.ts';
-import { blameIntermediary, type Phase, ProbeFailure, type Reason } from '../../result/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import type { ClusterAccess } from './access.ts';
 import { get } from './client.ts';
 import { isResource, type JsonObject, numberAt, type Resource, textAt } from './resource.ts';

@@ -1,13 +1,13 @@
 import type { Socket } from 'node:net';
-import type { Probe } from '../../context/probe.ts';
-import { lazy } from '../../lazy.ts';
-import { socketFailure } from '../../net/errors.ts';
-import { BodyReader, copyOut } from '../../net/http/body.ts';
-import { USER_AGENT } from '../../net/http/headers.ts';
-import { openFor, type Transport } from '../../net/http/open.ts';
-import { type HttpUrl, urlText } from '../../net/http/url.ts';
-import { proxyAuthorization } from '../../net/proxy/connect.ts';
-import { messageOf, ProbeFailure } from '../../result/failure.ts';
+import { messageOf, ProbeFailure } from '../../core/failure.ts';
+import { BodyReader, copyOut } from '../../http/body.ts';
+import { USER_AGENT } from '../../http/headers.ts';
+import { openFor, type Transport } from '../../http/open.ts';
+import { proxyAuthorization } from '../../http/proxy/connect.ts';
+import { type HttpUrl, urlText } from '../../http/url.ts';
+import { socketFailure } from '../../net/socket/errors.ts';
+import { lazy } from '../../runtime/lazy.ts';
+import type { Probe } from '../../runtime/probe.ts';
 
 export const undici = lazy<typeof import('undici')>('undici');
 

@@ -1,7 +1,7 @@
-import { schemaOf } from '../../result/facts.ts';
-import { CERTIFICATE_METRICS } from '../../target/certificate-metrics.ts';
-import { HTTP_PHASES } from '../../target/http.ts';
+import { schemaOf } from '../../core/facts.ts';
 import { defineProber } from '../prober.ts';
+import { CERTIFICATE_METRICS } from '../shared/certificate-metrics.ts';
+import { HTTP_PHASES } from '../shared/http.ts';
 import { undici } from './client.ts';
 import { durations, KUBERNETES_FACTS, lastSuccess, matched, ready, restarts } from './outputs.ts';
 import { settings } from './settings.ts';

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
+import { asProbeFailure, ProbeFailure } from '../../core/failure.ts';
 import { invalidTarget } from '../../net/address.ts';
-import { asProbeFailure, ProbeFailure } from '../../result/failure.ts';
 import type { ClusterAccess } from './access.ts';
 import type { Api } from './api.ts';
 import { type JsonObject, recordsIn, textAt } from './resource.ts';

@@ -1,4 +1,4 @@
-import type { ProbeFailure } from '../../result/failure.ts';
+import type { ProbeFailure } from '../../core/failure.ts';
 import { labelsOf, namespaceOf, type Resource, withoutSecrets } from './resource.ts';
 import type { State } from './state.ts';
 

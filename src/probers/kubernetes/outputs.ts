@@ -1,6 +1,6 @@
-import { fact, factGroup, factList, named } from '../../result/facts.ts';
-import { gauge } from '../../result/metric.ts';
-import { CERTIFICATE_FIELDS } from '../../target/certificate-facts.ts';
+import { fact, factGroup, factList, named } from '../../core/facts.ts';
+import { gauge } from '../../core/metric.ts';
+import { CERTIFICATE_FIELDS } from '../shared/certificate-facts.ts';
 
 const RESOURCE_FIELDS = {
   kind: fact('string', 'As in `Deployment`; `Helm` for a release'),

@@ -1,4 +1,4 @@
-import type { Probe } from '../../context/probe.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { describeTime } from '../../schema/units.ts';
 import type { Api } from './api.ts';
 import { collectionPath, POD } from './kinds.ts';

@@ -1,7 +1,7 @@
-import type { Probe } from '../../context/probe.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import { clip, type Redactor } from '../../core/redactor.ts';
 import { invalidTarget } from '../../net/address.ts';
-import { ProbeFailure } from '../../result/failure.ts';
-import { clip, type Redactor } from '../../result/redactor.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { serviceAccount } from './access.ts';
 import { Api } from './api.ts';
 import { withLastSuccess, withoutOldFailures } from './cron-jobs.ts';

@@ -1,10 +1,10 @@
-import type { Probe } from '../../context/probe.ts';
 import { dateProblem } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
 import { MAX_CERTIFICATES } from '../../pki/stores/store.ts';
 import { readBundle } from '../../pki/trust.ts';
-import { certificateFacts } from '../../target/certificate-facts.ts';
-import { expiringSoon, recordCertificate } from '../../target/certificate-metrics.ts';
+import type { Probe } from '../../runtime/probe.ts';
+import { certificateFacts } from '../shared/certificate-facts.ts';
+import { expiringSoon, recordCertificate } from '../shared/certificate-metrics.ts';
 import { apiFailure } from './api.ts';
 import { type Match, matchOf } from './match.ts';
 import { KUBERNETES_FACTS } from './outputs.ts';

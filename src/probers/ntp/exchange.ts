@@ -1,8 +1,8 @@
-import type { Probe } from '../../context/probe.ts';
-import { NOTICEABLE_MS } from '../../context/scheduler.ts';
-import { stalls } from '../../context/stalls.ts';
-import type { Datagrams } from '../../net/udp.ts';
-import { Refusal } from '../../result/failure.ts';
+import { Refusal } from '../../core/failure.ts';
+import type { Datagrams } from '../../net/socket/udp.ts';
+import type { Probe } from '../../runtime/probe.ts';
+import { NOTICEABLE_MS } from '../../runtime/scheduler.ts';
+import { stalls } from '../../runtime/stalls.ts';
 import { echoes, newRequest, type Reply, readReply } from './packet.ts';
 
 // By default ntpd answers requests that are under 2 s apart with a RATE kiss, and chrony limits bursts to 8.

@@ -1,14 +1,14 @@
+import { fact, factGroup, main, named, schemaOf } from '../../core/facts.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import { gauge } from '../../core/metric.ts';
 import { parseEndpoint } from '../../net/address.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
-import { dialUdp } from '../../net/udp.ts';
-import { fact, factGroup, main, named, schemaOf } from '../../result/facts.ts';
-import { ProbeFailure } from '../../result/failure.ts';
-import { gauge } from '../../result/metric.ts';
+import { dialUdp } from '../../net/socket/udp.ts';
 import { block } from '../../schema/field.ts';
 import { duration } from '../../schema/scalars.ts';
-import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
 import { defineProber } from '../prober.ts';
 import { hostOnly } from '../scheme.ts';
+import { ADDRESS_METRICS, chooseAddress, targetHost } from '../shared/address.ts';
 import { CLOCK_RESOLUTION_SECONDS, type Exchange, exchange } from './exchange.ts';
 import type { Reply } from './packet.ts';
 

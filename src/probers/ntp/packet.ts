@@ -1,6 +1,6 @@
 // The NTP packet of RFC 5905, section 7.3. All times here are in seconds, and dates are Unix times.
 import { randomFillSync } from 'node:crypto';
-import { ProbeFailure } from '../../result/failure.ts';
+import { ProbeFailure } from '../../core/failure.ts';
 
 const PACKET_BYTES = 48;
 const [VERSION, CLIENT_MODE, SERVER_MODE] = [4, 3, 4];

@@ -1,4 +1,4 @@
-import type { Connection } from '../../net/connection.ts';
+import type { Connection } from '../../net/socket/connection.ts';
 
 export type Row = Record<string, unknown>;
 

@@ -1,7 +1,7 @@
 import type { Connection as Client, FieldPacket, QueryError } from 'mysql2';
-import { lazy } from '../../lazy.ts';
-import type { Connection } from '../../net/connection.ts';
-import { ProbeFailure } from '../../result/failure.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import type { Connection } from '../../net/socket/connection.ts';
+import { lazy } from '../../runtime/lazy.ts';
 import { type Driver, type Login, ServerError, type Session } from './driver.ts';
 import { Relay } from './relay.ts';
 import { type Convert, integer, interval, json, localTime } from './values.ts';

@@ -1,8 +1,8 @@
 import type { Client, ClientConfig, DatabaseError, Query, QueryConfig } from 'pg';
-import { lazy } from '../../lazy.ts';
-import type { Connection } from '../../net/connection.ts';
-import { startTls } from '../../net/starttls.ts';
-import { ProbeFailure } from '../../result/failure.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import type { Connection } from '../../net/socket/connection.ts';
+import { startTls } from '../../net/tls/starttls.ts';
+import { lazy } from '../../runtime/lazy.ts';
 import { type Driver, type Login, ServerError, type Session } from './driver.ts';
 import { Relay } from './relay.ts';
 import { type Convert, integer, interval, json, localTime, timestamp } from './values.ts';

@@ -1,5 +1,5 @@
-import type { Probe } from '../../context/probe.ts';
-import { ProbeFailure, type Reason } from '../../result/failure.ts';
+import { ProbeFailure, type Reason } from '../../core/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import { type Row, ServerError, type Session } from './driver.ts';
 
 const MAX_ROWS = 1000;

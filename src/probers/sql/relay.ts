@@ -1,8 +1,8 @@
 import { Console } from 'node:console';
 import { Duplex, Writable } from 'node:stream';
-import { reserveBody } from '../../context/memory.ts';
-import type { Connection } from '../../net/connection.ts';
-import { messageOf, ProbeFailure, refusalIn } from '../../result/failure.ts';
+import { messageOf, ProbeFailure, refusalIn } from '../../core/failure.ts';
+import type { Connection } from '../../net/socket/connection.ts';
+import { reserveBody } from '../../runtime/memory.ts';
 import type { ServerError } from './driver.ts';
 
 /** The most that a byte takes once it is parsed, as it does in a JSON column full of `{}`. */

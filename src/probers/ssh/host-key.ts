@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
-import type { Connection } from '../../net/connection.ts';
-import { cursorOn } from '../../result/bytes.ts';
-import { messageOf, ProbeFailure } from '../../result/failure.ts';
+import { cursorOn } from '../../core/bytes.ts';
+import { messageOf, ProbeFailure } from '../../core/failure.ts';
+import type { Connection } from '../../net/socket/connection.ts';
 import { type Algorithm, checkMacs, isOffered, offerFor } from './algorithms.ts';
 import { GroupKey } from './group-key.ts';
 import { ciphers, type KeyExchange, protocolClass } from './library.ts';

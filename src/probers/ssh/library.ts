@@ -1,6 +1,6 @@
 // ssh2's transport layer, which is not part of its public API. package.json therefore pins ssh2 exactly.
 // Its public client cannot be given one packet at a time, and stops the event loop during a group exchange.
-import { lazy } from '../../lazy.ts';
+import { lazy } from '../../runtime/lazy.ts';
 import type { GroupKey } from './group-key.ts';
 
 interface DirectionOffer {

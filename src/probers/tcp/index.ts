@@ -1,3 +1,10 @@
+import { prepareProxy } from '../../http/proxy/connect.ts';
+import { parseEndpoint } from '../../net/address.ts';
+import { proxyProtocolKeys } from '../../net/socket/proxy-protocol.ts';
+import { block } from '../../schema/field.ts';
+import { defineProber } from '../prober.ts';
+import { hostOnly } from '../scheme.ts';
+import { ADDRESS_METRICS, targetHost } from '../shared/address.ts';
 import {
   DIALOGUE_METRICS,
   DIALOGUE_ZEROED,
@@ -5,16 +12,9 @@ import {
   prepareDialogue,
   runDialogue,
   STREAM_FACTS,
-} from '../../dialogue/stream.ts';
-import { parseEndpoint } from '../../net/address.ts';
-import { prepareProxy } from '../../net/proxy/connect.ts';
-import { proxyProtocolKeys } from '../../net/proxy-protocol.ts';
-import { ownProxy } from '../../revocation/ca-requests.ts';
-import { block } from '../../schema/field.ts';
-import { ADDRESS_METRICS, targetHost } from '../../target/address.ts';
-import { checkRoute, chooseRoute, routeKeys } from '../../target/route.ts';
-import { defineProber } from '../prober.ts';
-import { hostOnly } from '../scheme.ts';
+} from '../shared/dialogue/stream.ts';
+import { ownProxy } from '../shared/revocation/ca-requests.ts';
+import { checkRoute, chooseRoute, routeKeys } from '../shared/route.ts';
 
 export const tcp = defineProber({
   name: 'tcp',

@@ -1,11 +1,11 @@
+import { ProbeFailure } from '../../core/failure.ts';
 import type { TlsSession } from '../../net/tls/session.ts';
 import { combine } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
 import type { Path } from '../../pki/paths.ts';
-import { ProbeFailure } from '../../result/failure.ts';
-import { chainStatus, type Revocation } from '../../revocation/status.ts';
 import { describeTime } from '../../schema/units.ts';
-import { expiringSoon } from '../../target/certificate-metrics.ts';
+import { expiringSoon } from '../shared/certificate-metrics.ts';
+import { chainStatus, type Revocation } from '../shared/revocation/status.ts';
 import type { TlsProberSettings } from './settings.ts';
 
 const unexpected = (message: string) => new ProbeFailure('cert_unexpected', message, 'validate');

@@ -1,9 +1,9 @@
-import { proxyProtocolKeys } from '../../net/proxy-protocol.ts';
-import { STARTTLS, type StartTlsProtocol } from '../../net/starttls.ts';
+import { proxyProtocolKeys } from '../../net/socket/proxy-protocol.ts';
 import { tlsConfig } from '../../net/tls/context.ts';
+import { STARTTLS, type StartTlsProtocol } from '../../net/tls/starttls.ts';
 import { block, type Infer } from '../../schema/field.ts';
 import { duration, flag, oneOf, text } from '../../schema/scalars.ts';
-import { checkRoute, routeKeys } from '../../target/route.ts';
+import { checkRoute, routeKeys } from '../shared/route.ts';
 
 export const tlsSettings = block('', {
   starttls: oneOf(

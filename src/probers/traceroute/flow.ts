@@ -1,12 +1,12 @@
 // Routers share traffic among equal routes by its addresses, its ports and, for ICMP, its checksum. Those are the same
 // in all packets to one address, in every probe, so that they all take one route.
 import { randomBytes, randomInt } from 'node:crypto';
-import type { Probe } from '../../context/probe.ts';
 import { familyOf, ipBytes } from '../../net/address.ts';
-import type { Destination } from '../../net/dial.ts';
-import { checksum, TYPES } from '../../net/icmp.ts';
-import { NativeSocket } from '../../net/native-socket.ts';
-import { hashOf } from '../../target/address.ts';
+import { checksum, TYPES } from '../../net/native/icmp.ts';
+import { NativeSocket } from '../../net/native/socket.ts';
+import type { Destination } from '../../net/socket/dial.ts';
+import type { Probe } from '../../runtime/probe.ts';
+import { hashOf } from '../shared/address.ts';
 
 const TRACEROUTE_PORT = 33_434;
 // Above the ports that Linux hands out by itself.

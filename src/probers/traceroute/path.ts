@@ -1,4 +1,4 @@
-import { hashOf } from '../../target/address.ts';
+import { hashOf } from '../shared/address.ts';
 import type { Answer } from './flow.ts';
 
 export interface Hop extends Answer {

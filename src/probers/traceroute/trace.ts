@@ -1,4 +1,4 @@
-import type { Probe } from '../../context/probe.ts';
+import type { Probe } from '../../runtime/probe.ts';
 import type { Answer, Flow, Request } from './flow.ts';
 import type { Path } from './path.ts';
 

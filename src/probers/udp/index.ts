@@ -1,4 +1,11 @@
-import { converse, messageChannel } from '../../dialogue/converse.ts';
+import { schemaOf } from '../../core/facts.ts';
+import { parseEndpoint } from '../../net/address.ts';
+import { familyKeys, sourceKeys } from '../../net/settings.ts';
+import { dialUdp } from '../../net/socket/udp.ts';
+import { block } from '../../schema/field.ts';
+import { defineProber } from '../prober.ts';
+import { ADDRESS_METRICS, chooseAddress, targetHost } from '../shared/address.ts';
+import { converse, messageChannel } from '../shared/dialogue/converse.ts';
 import {
   DIALOGUE_FACTS,
   type DialogueStep,
@@ -6,14 +13,7 @@ import {
   failedDueToBytes,
   failedDueToRegex,
   queryResponse,
-} from '../../dialogue/steps.ts';
-import { parseEndpoint } from '../../net/address.ts';
-import { familyKeys, sourceKeys } from '../../net/settings.ts';
-import { dialUdp } from '../../net/udp.ts';
-import { schemaOf } from '../../result/facts.ts';
-import { block } from '../../schema/field.ts';
-import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
-import { defineProber } from '../prober.ts';
+} from '../shared/dialogue/steps.ts';
 
 // With no reply to wait for, this is how long a "port unreachable" gets to come back.
 const REFUSAL_WAIT_MS = 250;

@@ -1,3 +1,7 @@
+import { invalidTarget } from '../../net/address.ts';
+import { dialUnix } from '../../net/socket/dial.ts';
+import { block } from '../../schema/field.ts';
+import { defineProber } from '../prober.ts';
 import {
   DIALOGUE_METRICS,
   DIALOGUE_ZEROED,
@@ -5,11 +9,7 @@ import {
   prepareDialogue,
   runDialogue,
   STREAM_FACTS,
-} from '../../dialogue/stream.ts';
-import { invalidTarget } from '../../net/address.ts';
-import { dialUnix } from '../../net/dial.ts';
-import { block } from '../../schema/field.ts';
-import { defineProber } from '../prober.ts';
+} from '../shared/dialogue/stream.ts';
 
 // A longer path would be cut short by the system, and so name another socket.
 const MAX_PATH_BYTES = 107;

@@ -1,17 +1,17 @@
-import { converse, messageChannel } from '../../dialogue/converse.ts';
-import { DIALOGUE_FACTS, type DialogueStep, expectInfo, queryResponse } from '../../dialogue/steps.ts';
-import { headerValues, readHeaderValues } from '../../net/http/headers.ts';
-import { checkHttpClient, httpClientKeys, prepareHttpClient } from '../../net/http/settings.ts';
-import { parseUrl } from '../../net/http/url.ts';
+import { schemaOf } from '../../core/facts.ts';
+import { gauge } from '../../core/metric.ts';
+import { headerValues, readHeaderValues } from '../../http/headers.ts';
+import { checkHttpClient, httpClientKeys, prepareHttpClient } from '../../http/settings.ts';
+import { parseUrl } from '../../http/url.ts';
 import { familyKeys } from '../../net/settings.ts';
-import { schemaOf } from '../../result/facts.ts';
-import { gauge } from '../../result/metric.ts';
 import { block, mapOf, shorthand } from '../../schema/field.ts';
-import { ADDRESS_METRICS, chooseAddress, targetHost } from '../../target/address.ts';
-import { TLS_FACTS } from '../../target/certificate-facts.ts';
-import { TLS_METRICS } from '../../target/tls.ts';
 import { defineProber } from '../prober.ts';
 import { wholeUrl } from '../scheme.ts';
+import { ADDRESS_METRICS, chooseAddress, targetHost } from '../shared/address.ts';
+import { TLS_FACTS } from '../shared/certificate-facts.ts';
+import { converse, messageChannel } from '../shared/dialogue/converse.ts';
+import { DIALOGUE_FACTS, type DialogueStep, expectInfo, queryResponse } from '../shared/dialogue/steps.ts';
+import { TLS_METRICS } from '../shared/tls.ts';
 import { Messages, ws } from './messages.ts';
 import { upgrade } from './upgrade.ts';
 

@@ -1,9 +1,9 @@
 import type { Writable } from 'node:stream';
-import { reserveBody } from '../../context/memory.ts';
-import { lazy } from '../../lazy.ts';
-import type { Connection } from '../../net/connection.ts';
-import { uint16be } from '../../result/bytes.ts';
-import { messageOf, ProbeFailure } from '../../result/failure.ts';
+import { uint16be } from '../../core/bytes.ts';
+import { messageOf, ProbeFailure } from '../../core/failure.ts';
+import type { Connection } from '../../net/socket/connection.ts';
+import { lazy } from '../../runtime/lazy.ts';
+import { reserveBody } from '../../runtime/memory.ts';
 
 /** The classes for frames that ws exports and @types/ws leaves out. */
 interface Framing {

@@ -1,13 +1,13 @@
 // The opening handshake, judged by the rules of gorilla/websocket, which blackbox_exporter uses. Browsers and the ws
 // library are stricter about subprotocols and extensions, and would raise false alarms.
 import { hash, randomBytes } from 'node:crypto';
-import type { Probe } from '../../context/probe.ts';
-import type { Connection } from '../../net/connection.ts';
-import { canonicalName, type Header, isToken, type Response } from '../../net/http/message.ts';
-import type { Origin } from '../../net/http/redirects.ts';
-import { type Client, request } from '../../net/http/request.ts';
-import { ProbeFailure } from '../../result/failure.ts';
-import { TargetObserver } from '../../target/http.ts';
+import { ProbeFailure } from '../../core/failure.ts';
+import { canonicalName, type Header, isToken, type Response } from '../../http/message.ts';
+import type { Origin } from '../../http/redirects.ts';
+import { type Client, request } from '../../http/request.ts';
+import type { Connection } from '../../net/socket/connection.ts';
+import type { Probe } from '../../runtime/probe.ts';
+import { TargetObserver } from '../shared/http.ts';
 
 /** RFC 6455, section 1.3. */
 const ACCEPT_GUID = '258EAFA5-E914-47DA-95CA-C5AB0DC85B11';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Context } from 'koa';
-import { compressed, plain } from '../reply.ts';
+import { compressed, plain } from '../routes/reply.ts';
 import { SCRIPT } from './script.ts';
 import { STYLE } from './style.ts';
 

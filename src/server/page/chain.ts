@@ -1,5 +1,5 @@
+import type { ProbeResult } from '../../core/result.ts';
 import { certificateNotes, certificatesOf, daysLeft } from '../../output/summary.ts';
-import type { ProbeResult } from '../../result/result.ts';
 import { type Content, html } from './html.ts';
 import { expiryTone, plural, truncate } from './parts.ts';
 

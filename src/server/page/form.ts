@@ -1,4 +1,4 @@
-import { Redactor, SECRET } from '../../result/redactor.ts';
+import { Redactor, SECRET } from '../../core/redactor.ts';
 import type { Module } from '../../runner/module.ts';
 import type { Schema } from '../../schema/field.ts';
 import { type Html, html } from './html.ts';

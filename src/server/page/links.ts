@@ -1,5 +1,5 @@
 import type { Context } from 'koa';
-import type { RoutePrefix } from '../route-prefix.ts';
+import type { RoutePrefix } from '../routes/prefix.ts';
 
 type Query = Record<string, string | number | undefined>;
 

@@ -1,5 +1,5 @@
+import { clip } from '../../core/redactor.ts';
 import { WARN_DAYS } from '../../output/summary.ts';
-import { clip } from '../../result/redactor.ts';
 import { type Content, type Html, html } from './html.ts';
 
 // The small pieces that several views use.

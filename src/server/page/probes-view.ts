@@ -1,7 +1,7 @@
-import { Refusal } from '../../result/failure.ts';
-import { SECRET } from '../../result/redactor.ts';
+import { Refusal } from '../../core/failure.ts';
+import { SECRET } from '../../core/redactor.ts';
 import { DEFAULT_MODULE } from '../../runner/module.ts';
-import { probeQuery } from '../probe-route.ts';
+import { probeQuery } from '../routes/probe.ts';
 import { type FormValues, isRedacted, probeForm, queryOf, readFormValues, redactedFormValues } from './form.ts';
 import { html } from './html.ts';
 import { notice, number, truncate } from './parts.ts';

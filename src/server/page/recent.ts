@@ -1,6 +1,6 @@
+import type { ProbeResult } from '../../core/result.ts';
 import { milliseconds } from '../../output/summary.ts';
-import type { ProbeResult } from '../../result/result.ts';
-import type { Entry } from '../history.ts';
+import type { Entry } from '../state/history.ts';
 import { type Html, html } from './html.ts';
 import type { Links } from './links.ts';
 import { ago, NONE_YET, table, truncate, utcText, verdictBadge } from './parts.ts';

@@ -1,5 +1,5 @@
-import type { RefusalEntry } from '../refusal-log.ts';
-import { STATUS_OF_REFUSAL } from '../reply.ts';
+import { STATUS_OF_REFUSAL } from '../routes/reply.ts';
+import type { RefusalEntry } from '../state/refusal-log.ts';
 import { type Content, html } from './html.ts';
 import { ago, badge, number, table, truncate, utcText } from './parts.ts';
 

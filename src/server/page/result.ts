@@ -1,10 +1,10 @@
+import { REASONS } from '../../core/failure.ts';
+import type { LogLine } from '../../core/log.ts';
+import { clip } from '../../core/redactor.ts';
+import type { CheckResult, ProbeResult } from '../../core/result.ts';
 import { yamlText } from '../../output/debug.ts';
 import { exposition } from '../../output/exposition.ts';
 import { milliseconds, waterfall } from '../../output/summary.ts';
-import { REASONS } from '../../result/failure.ts';
-import type { LogLine } from '../../result/log.ts';
-import { clip } from '../../result/redactor.ts';
-import type { CheckResult, ProbeResult } from '../../result/result.ts';
 import { chainPanel } from './chain.ts';
 import { type Content, type Html, html } from './html.ts';
 import type { Links } from './links.ts';

@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
-import { compressed } from '../reply.ts';
-import type { ServerState } from '../state.ts';
+import { compressed } from '../routes/reply.ts';
+import type { ServerState } from '../state/state.ts';
 import { assetQuery, serveAsset } from './assets.ts';
 import { html } from './html.ts';
 import { Links } from './links.ts';

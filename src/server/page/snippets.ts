@@ -1,7 +1,7 @@
 import querystring from 'node:querystring';
 import { Document, isScalar, visit } from 'yaml';
+import { SECRET } from '../../core/redactor.ts';
 import { shellQuote } from '../../output/shell.ts';
-import { SECRET } from '../../result/redactor.ts';
 import { type FormValues, isRedacted, queryOf } from './form.ts';
 import { type Html, html } from './html.ts';
 import { queryText } from './links.ts';

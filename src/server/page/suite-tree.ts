@@ -1,7 +1,7 @@
+import type { Health } from '../../core/result.ts';
 import { milliseconds } from '../../output/summary.ts';
-import type { Health } from '../../result/result.ts';
 import { type Component, isGroup, type Leaf } from '../../runner/component.ts';
-import type { Entry } from '../history.ts';
+import type { Entry } from '../state/history.ts';
 import { type Content, type Html, html } from './html.ts';
 import type { Links } from './links.ts';
 import { badge, plural, table, truncate, verdictBadge } from './parts.ts';

@@ -1,7 +1,7 @@
+import type { Health } from '../../core/result.ts';
 import { milliseconds } from '../../output/summary.ts';
-import type { Health } from '../../result/result.ts';
 import { type Component, findComponent, isGroup, leavesOf } from '../../runner/component.ts';
-import { runSuites } from '../runs.ts';
+import { runSuites } from '../routes/runs.ts';
 import { type Html, html } from './html.ts';
 import { type Links, pathText } from './links.ts';
 import { filterForm, paginate, search } from './lists.ts';

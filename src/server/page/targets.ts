@@ -1,7 +1,7 @@
+import { SECRET } from '../../core/redactor.ts';
 import { daysLeft } from '../../output/summary.ts';
-import { SECRET } from '../../result/redactor.ts';
-import type { Entry } from '../history.ts';
-import { FORGET_AFTER_MS, nameOf, RECENT_VERDICTS, recentVerdicts, type TargetState } from '../target-states.ts';
+import type { Entry } from '../state/history.ts';
+import { FORGET_AFTER_MS, nameOf, RECENT_VERDICTS, recentVerdicts, type TargetState } from '../state/target-states.ts';
 import { type Content, type Html, html } from './html.ts';
 import type { Links } from './links.ts';
 import { ago, elapsed, expiryTone, NONE_YET, table, truncate, utcText, verdictBadge } from './parts.ts';

@@ -1,4 +1,4 @@
-import type { Reason } from '../../result/failure.ts';
+import type { Reason } from '../../core/failure.ts';
 import { type Html, html } from './html.ts';
 import { filterForm, paginate, search } from './lists.ts';
 import { number } from './parts.ts';

@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
-import { Refusal } from '../../result/failure.ts';
-import { STATUS_OF_REFUSAL } from '../reply.ts';
-import type { ServerState } from '../state.ts';
+import { Refusal } from '../../core/failure.ts';
+import { STATUS_OF_REFUSAL } from '../routes/reply.ts';
+import type { ServerState } from '../state/state.ts';
 import type { Content } from './html.ts';
 import type { Links } from './links.ts';
 

@@ -1,5 +1,5 @@
 import type { Middleware } from 'koa';
-import { plain } from '../reply.ts';
+import { plain } from '../routes/reply.ts';
 import { PasswordVerifier, TooManyLogins } from './passwords.ts';
 import type { WebSettings } from './settings.ts';
 import type { WebConfigSource } from './source.ts';

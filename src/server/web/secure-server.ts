@@ -3,8 +3,8 @@ import type { Http2SecureServer } from 'node:http2';
 import type { Server } from 'node:https';
 import { isIP } from 'node:net';
 import type { TLSSocket } from 'node:tls';
-import { lazy } from '../../lazy.ts';
 import { canonicalIp } from '../../net/address.ts';
+import { lazy } from '../../runtime/lazy.ts';
 import type { TlsServerSettings } from './settings.ts';
 import type { WebConfigSource } from './source.ts';
 

@@ -1,9 +1,9 @@
 import { dirname, resolve } from 'node:path';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { readConfigFile, readDocument } from '../../config/document.ts';
+import { messageOf } from '../../core/failure.ts';
+import type { Redactor } from '../../core/redactor.ts';
 import { cipherName, cipherOption, curveOption, VERSION_NAMES, VERSIONS } from '../../net/tls/settings.ts';
-import { messageOf } from '../../result/failure.ts';
-import type { Redactor } from '../../result/redactor.ts';
 import { block, type Infer, list, mapOf } from '../../schema/field.ts';
 import { cachedUntilChanged, readNamedFile } from '../../schema/files.ts';
 import { duration, flag, integer, oneOf, secret, text } from '../../schema/scalars.ts';

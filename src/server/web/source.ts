@@ -1,6 +1,6 @@
 import type { SecureContextOptions } from 'node:tls';
+import { messageOf } from '../../core/failure.ts';
 import type { Logger } from '../../output/logger.ts';
-import { messageOf } from '../../result/failure.ts';
 import { fileStamp } from '../../schema/files.ts';
 import { loadWebConfig, type WebConfig } from './settings.ts';
 

@@ -1,6 +1,6 @@
 import type { ConfigSource } from '../../config/files.ts';
-import type { Refusal } from '../../result/failure.ts';
-import type { ProbeResult } from '../../result/result.ts';
+import type { Refusal } from '../../core/failure.ts';
+import type { ProbeResult } from '../../core/result.ts';
 import type { ProbeRequest } from '../../runner/run.ts';
 
 /** Messages arrive in order, so a probe meets the config that was in force when it was sent. */

@@ -1,11 +1,11 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import type { ConfigStore } from '../../config/store.ts';
-import { requireMemory } from '../../context/memory.ts';
+import { Refusal } from '../../core/failure.ts';
+import type { ProbeResult } from '../../core/result.ts';
 import type { Logger } from '../../output/logger.ts';
 import { packagedPath } from '../../packaged.ts';
-import { Refusal } from '../../result/failure.ts';
-import type { ProbeResult } from '../../result/result.ts';
 import { type ProbeRequest, Run, type Running } from '../../runner/run.ts';
+import { requireMemory } from '../../runtime/memory.ts';
 import type { FromWorker, ToWorker } from './messages.ts';
 
 const RESTART_AFTER_MS = 500;

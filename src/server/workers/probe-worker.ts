@@ -1,11 +1,11 @@
 // A process that only runs probes. The server keeps the history, the metrics and the config.
 import { type Config, readConfig } from '../../config/config.ts';
-import { limitMemory, requireMemory } from '../../context/memory.ts';
-import { stalls } from '../../context/stalls.ts';
-import { keepHeapSmall } from '../../heap.ts';
-import { messageOf, Refusal } from '../../result/failure.ts';
-import { Redactor } from '../../result/redactor.ts';
+import { messageOf, Refusal } from '../../core/failure.ts';
+import { Redactor } from '../../core/redactor.ts';
 import { Run } from '../../runner/run.ts';
+import { keepHeapSmall } from '../../runtime/heap.ts';
+import { limitMemory, requireMemory } from '../../runtime/memory.ts';
+import { stalls } from '../../runtime/stalls.ts';
 import type { FromWorker, ToWorker } from './messages.ts';
 
 const REPORT_EVERY_MS = 2000;

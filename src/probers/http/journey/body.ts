@@ -1,4 +1,4 @@
-import { utf8Bytes } from '../../../net/http/url.ts';
+import { utf8Bytes } from '../../../http/url.ts';
 import type { ConfigPath } from '../../../schema/config-path.ts';
 import { FORM_TYPE } from './form.ts';
 import {

@@ -1,12 +1,12 @@
 import { compile, readsBody, SCALAR_TYPES } from '../../../checks/settings.ts';
-import type { Probe } from '../../../context/probe.ts';
-import { lazy } from '../../../lazy.ts';
+import type { FactSchema, Facts } from '../../../core/facts.ts';
+import { ProbeFailure } from '../../../core/failure.ts';
+import { hideCookieValues } from '../../../core/redactor.ts';
+import { percentDecoded, utf8Bytes } from '../../../http/url.ts';
 import { Expressions } from '../../../match/cel/expressions.ts';
 import { Regexp } from '../../../match/regexp.ts';
-import { percentDecoded, utf8Bytes } from '../../../net/http/url.ts';
-import type { FactSchema, Facts } from '../../../result/facts.ts';
-import { ProbeFailure } from '../../../result/failure.ts';
-import { hideCookieValues } from '../../../result/redactor.ts';
+import { lazy } from '../../../runtime/lazy.ts';
+import type { Probe } from '../../../runtime/probe.ts';
 import type { ConfigPath } from '../../../schema/config-path.ts';
 import { atMostOne, block, type Infer, mapOf, shorthand } from '../../../schema/field.ts';
 import { oneOf, text } from '../../../schema/scalars.ts';

@@ -1,11 +1,11 @@
 // Submits a form of a page as a browser does when its user presses Enter (HTML, "Form submission").
 import { randomUUID } from 'node:crypto';
-import type { Probe } from '../../../context/probe.ts';
-import type { Header } from '../../../net/http/message.ts';
-import type { FinalResponse } from '../../../net/http/request.ts';
-import { escapeByte, type HttpUrl, parseUrl, urlText } from '../../../net/http/url.ts';
-import { ProbeFailure } from '../../../result/failure.ts';
-import { isSensitiveName } from '../../../result/redactor.ts';
+import { ProbeFailure } from '../../../core/failure.ts';
+import { isSensitiveName } from '../../../core/redactor.ts';
+import type { Header } from '../../../http/message.ts';
+import type { FinalResponse } from '../../../http/request.ts';
+import { escapeByte, type HttpUrl, parseUrl, urlText } from '../../../http/url.ts';
+import type { Probe } from '../../../runtime/probe.ts';
 import { encodedAs, encodingNamed } from '../charset.ts';
 import type { Control, Form, Page } from './page.ts';
 

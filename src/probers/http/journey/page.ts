@@ -1,9 +1,10 @@
 // Finds the forms of an HTML page, and what a browser would send for each.
-import { reserveBody } from '../../../context/memory.ts';
-import type { Scope } from '../../../context/scope.ts';
-import { lazy } from '../../../lazy.ts';
+
+import { ProbeFailure } from '../../../core/failure.ts';
 import { textBytes } from '../../../match/json.ts';
-import { ProbeFailure } from '../../../result/failure.ts';
+import { lazy } from '../../../runtime/lazy.ts';
+import { reserveBody } from '../../../runtime/memory.ts';
+import type { Scope } from '../../../runtime/scope.ts';
 
 export const htmlparser = lazy<typeof import('htmlparser2')>('htmlparser2');
 

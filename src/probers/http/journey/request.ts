@@ -1,8 +1,8 @@
-import type { Probe } from '../../../context/probe.ts';
-import { checkedHeader, headerValue, isWrittenByClient } from '../../../net/http/headers.ts';
-import { type Header, hasHeader } from '../../../net/http/message.ts';
-import type { HttpRequest } from '../../../net/http/request.ts';
-import type { HttpUrl } from '../../../net/http/url.ts';
+import { checkedHeader, headerValue, isWrittenByClient } from '../../../http/headers.ts';
+import { type Header, hasHeader } from '../../../http/message.ts';
+import type { HttpRequest } from '../../../http/request.ts';
+import type { HttpUrl } from '../../../http/url.ts';
+import type { Probe } from '../../../runtime/probe.ts';
 import { defaultsOf } from '../../../schema/field.ts';
 import { bodyOf } from '../probe.ts';
 import { mergeRules, ruleKeys } from '../rule-settings.ts';

@@ -1,13 +1,13 @@
 import { withProbeFacts } from '../../../checks/facts.ts';
 import { type Checks, checkKeys, readChecks } from '../../../checks/settings.ts';
-import { checkedHeader, headerValue, isWrittenByClient } from '../../../net/http/headers.ts';
-import { isToken } from '../../../net/http/message.ts';
-import { type FactSchema, fact, factGroup, schemaOf } from '../../../result/facts.ts';
-import { messageOf } from '../../../result/failure.ts';
+import { type FactSchema, fact, factGroup, schemaOf } from '../../../core/facts.ts';
+import { messageOf } from '../../../core/failure.ts';
+import { checkedHeader, headerValue, isWrittenByClient } from '../../../http/headers.ts';
+import { isToken } from '../../../http/message.ts';
 import type { ConfigPath } from '../../../schema/config-path.ts';
 import { atMostOne, block, Field, type Infer, list, mapOf } from '../../../schema/field.ts';
 import { bytes, file, flag, json, text } from '../../../schema/scalars.ts';
-import { TLS_FACTS } from '../../../target/certificate-facts.ts';
+import { TLS_FACTS } from '../../shared/certificate-facts.ts';
 import { REQUEST_FACTS, RESPONSE_FACTS } from '../outputs.ts';
 import { bodyKeys, mergeRules, type Rules, ruleKeys } from '../rule-settings.ts';
 import { type BodyTemplate, readBody } from './body.ts';

@@ -1,4 +1,4 @@
-import { ProbeFailure } from '../../../result/failure.ts';
+import { ProbeFailure } from '../../../core/failure.ts';
 import type { ConfigPath } from '../../../schema/config-path.ts';
 import { didYouMean } from '../../../schema/suggest.ts';
 

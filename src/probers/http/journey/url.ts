@@ -1,5 +1,5 @@
-import { type HttpUrl, parseUrl, resolveLocation, utf8Bytes } from '../../../net/http/url.ts';
-import { asProbeFailure, ProbeFailure } from '../../../result/failure.ts';
+import { asProbeFailure, ProbeFailure } from '../../../core/failure.ts';
+import { type HttpUrl, parseUrl, resolveLocation, utf8Bytes } from '../../../http/url.ts';
 import { type Captured, fill, hasPlaceholder, unusableValue } from './template.ts';
 
 const SCHEME_AND_HOST = /^([^/?#]*:)?(\/\/[^/?#]*)?/;

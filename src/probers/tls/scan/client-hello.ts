@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { isIP } from 'node:net';
-import { uint16be, vector } from '../../../result/bytes.ts';
+import { uint16be, vector } from '../../../core/bytes.ts';
 import { bytes, extension, handshakeMessage, Message, RecordType, serverNameExtension, X25519 } from './wire.ts';
 
 export const VERSIONS = {

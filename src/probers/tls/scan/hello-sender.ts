@@ -1,6 +1,6 @@
-import type { Probe } from '../../../context/probe.ts';
-import type { Connection } from '../../../net/connection.ts';
-import { messageOf, ProbeFailure, Refusal } from '../../../result/failure.ts';
+import { messageOf, ProbeFailure, Refusal } from '../../../core/failure.ts';
+import type { Connection } from '../../../net/socket/connection.ts';
+import type { Probe } from '../../../runtime/probe.ts';
 import { clientHello, type Offer } from './client-hello.ts';
 import { type Reply, readReply } from './reply.ts';
 

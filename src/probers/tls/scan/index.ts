@@ -1,7 +1,7 @@
-import type { Probe } from '../../../context/probe.ts';
+import { messageOf, ProbeFailure, Refusal, refusalIn } from '../../../core/failure.ts';
+import { ProbeLog } from '../../../core/log.ts';
 import type { Certificate } from '../../../pki/certificate.ts';
-import { messageOf, ProbeFailure, Refusal, refusalIn } from '../../../result/failure.ts';
-import { ProbeLog } from '../../../result/log.ts';
+import type { Probe } from '../../../runtime/probe.ts';
 import { Enumeration } from './enumeration.ts';
 import { HelloSender, type Open } from './hello-sender.ts';
 import { Observations } from './observations.ts';

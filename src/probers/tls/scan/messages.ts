@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { type Cursor, cursorOn } from '../../../result/bytes.ts';
+import { type Cursor, cursorOn } from '../../../core/bytes.ts';
 import { VERSIONS } from './client-hello.ts';
 import { EXPLICIT_CHAR2_CURVE, EXPLICIT_PRIME_CURVE, groupOfPrime } from './groups.ts';
 import { usesEcdhe, usesPsk } from './suites.ts';

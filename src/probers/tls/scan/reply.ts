@@ -1,6 +1,6 @@
-import type { Connection } from '../../../net/connection.ts';
+import { asProbeFailure, ProbeFailure } from '../../../core/failure.ts';
+import type { Connection } from '../../../net/socket/connection.ts';
 import { readCertificates } from '../../../net/tls/certificate-message.ts';
-import { asProbeFailure, ProbeFailure } from '../../../result/failure.ts';
 import { VERSIONS } from './client-hello.ts';
 import { readKeyExchange, readServerHello, type ServerHello } from './messages.ts';
 import { usesDhe, usesEcdhe } from './suites.ts';

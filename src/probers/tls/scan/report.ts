@@ -1,5 +1,5 @@
-import type { Probe } from '../../../context/probe.ts';
-import { gauge } from '../../../result/metric.ts';
+import { gauge } from '../../../core/metric.ts';
+import type { Probe } from '../../../runtime/probe.ts';
 import { VERSION_NAMES } from './client-hello.ts';
 import { breaches } from './compliance.ts';
 import type { Observations } from './observations.ts';

@@ -1,4 +1,4 @@
-import { uint16be, vector } from '../../../result/bytes.ts';
+import { uint16be, vector } from '../../../core/bytes.ts';
 
 // The numbers and the framing that all versions of TLS share.
 
