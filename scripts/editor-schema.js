@@ -5,12 +5,25 @@ const YES_AND_NO = ['y', 'yes', 'on', 'n', 'no', 'off'].flatMap((word) => [
   word.toUpperCase(),
   word[0].toUpperCase() + word.slice(1),
 ]);
-const TAGS_NOTE = `Any value may be \`!env NAME\` or \`!expand "text with \${NAME}"\`; list \`!env scalar\` and \`!expand scalar\` in the editor’s \`yaml.customTags\`.`;
+const TAGS_NOTE = `Any value may be \`!env NAME\`, \`!file PATH\` or \`!expand "text with \${NAME}"\`; list \`!env scalar\`, \`!file scalar\` and \`!expand scalar\` in the editor’s \`yaml.customTags\`.`;
 const mapValues = (object, change) =>
   Object.fromEntries(Object.entries(object).map(([key, value]) => [key, change(value)]));
 
 /** Editors read YAML 1.2, where `1.10` is a number and `yes` is text. They must accept all that Sonde does. */
-function loosened({ type, format: _format, description, items, properties, additionalProperties, ...rest }) {
+function loosened(schema, mayInherit = false) {
+  const {
+    type,
+    format: _format,
+    description,
+    items,
+    properties,
+    additionalProperties,
+    required,
+    ignoresExtensions,
+    ...rest
+  } = schema;
+  // A key that a module needs may come from the module that it extends. A list is never merged.
+  const inherits = mayInherit || rest.title === 'module';
   const types = [type ?? []].flat();
   const widened = new Set(
     types.flatMap((each) => (each === 'string' && !rest.enum ? ['string', 'number', 'boolean'] : [each])),
@@ -21,11 +34,13 @@ function loosened({ type, format: _format, description, items, properties, addit
       ? { enum: [true, false, null, ...new Set(YES_AND_NO)] }
       : type && { type: [...widened, 'null'] }),
     ...rest,
+    ...(required && !inherits && { required }),
+    ...(ignoresExtensions && { patternProperties: { '^x-': {} } }),
     ...(rest.enum && { enum: [...rest.enum, null] }),
     ...(items && { items: loosened(items) }),
-    ...(properties && { properties: mapValues(properties, loosened) }),
+    ...(properties && { properties: mapValues(properties, (child) => loosened(child, inherits)) }),
     ...(additionalProperties !== undefined && {
-      additionalProperties: additionalProperties && loosened(additionalProperties),
+      additionalProperties: additionalProperties && loosened(additionalProperties, inherits),
     }),
   };
 }

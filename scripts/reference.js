@@ -17,6 +17,7 @@ const table = (head, rows) => [row(head), `|${'---|'.repeat(head.length)}`, ...r
 const schemasOf = (keys) => Object.fromEntries(Object.entries(keys).map(([name, field]) => [name, field.schema]));
 
 function typeOf(schema) {
+  if (schema.title === 'module') return '[module](configuration.md#every-module)';
   if (schema.title) return `[${schema.title}](#${schema.title})`;
   if (schema.enum) return schema.enum.map(code).join(', ');
   if (schema.items) return `list of ${typeOf(schema.items)}`;

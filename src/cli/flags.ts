@@ -4,9 +4,14 @@ import { LEVELS, type Level, levelNamed } from '../core/log.ts';
 import { LOG_FORMATS, type LogFormat } from '../output/logger.ts';
 import { parseDuration, parseSize } from '../schema/units.ts';
 
-export interface ProbeFlags {
+export interface ConfigFlags {
   'config.file'?: string[];
+  var?: Record<string, string>;
+}
+
+export interface ProbeFlags extends ConfigFlags {
   module?: string;
+  component?: string;
   set?: string[];
   check?: string[];
   header?: string[];
@@ -22,15 +27,15 @@ export interface ProbeFlags {
   verbose?: boolean;
 }
 
-export interface CheckFlags {
-  'config.file'?: string[];
+export interface CheckFlags extends ConfigFlags {
   timeout: number;
+  wait?: number;
+  passes: number;
   format: 'text' | 'json' | 'junit';
   verbose?: boolean;
 }
 
-export interface ServerFlags {
-  'config.file'?: string[];
+export interface ServerFlags extends ConfigFlags {
   'config.check'?: boolean;
   'config.enable-auto-reload'?: boolean;
   'config.auto-reload-interval': number;
@@ -103,8 +108,18 @@ const configFile = () =>
     'A config file or a folder of them; may be repeated. By default ./modules.yaml, else ./blackbox.yml, else $SONDE_DEFAULT_CONFIG, else the packaged modules.',
   ).argParser(repeated);
 
+const variable = () =>
+  new Option('--var <name=value>', 'Override one of the config’s vars; may be repeated.').argParser(
+    (pair, earlier = {}) => {
+      const [, name, value] = /^(\w+)=(.*)$/s.exec(pair) ?? [];
+      if (!name) throw new InvalidArgumentError('Write it as NAME=VALUE.');
+      return { ...(earlier as object), [name]: value };
+    },
+  );
+
 export const SERVER_OPTIONS = [
   configFile(),
+  variable(),
   new Option('--config.check', 'Check the config file, and exit.'),
   new Option('--config.enable-auto-reload', 'Reload the config file whenever it has changed.'),
   new Option('--config.auto-reload-interval <seconds>', 'How often to look for such a change.')
@@ -165,7 +180,9 @@ export const PROBE_OPTIONS = [
   new Option('--print-module', 'Print the module as a config file, and do not probe.'),
   new Option('--name <name>', 'The name of the module that --print-module prints.'),
   new Option('-m, --module <name>', 'Probe with this module of the config, whatever the scheme is.'),
+  new Option('--component <path>', 'Probe this component of a suite, as in shop/admin, instead of a target.'),
   configFile(),
+  variable(),
   new Option('--hostname <name>', 'The Host header and TLS server name.'),
   new Option('--param <name=value>', 'Set one of the module’s allow_params; may be repeated.').argParser(repeated),
   new Option(
@@ -179,9 +196,12 @@ export const PROBE_OPTIONS = [
 
 export const CHECK_OPTIONS = [
   configFile(),
+  variable(),
   new Option('--timeout <duration>', 'The most that each suite may take.')
     .argParser(positiveDuration)
     .default(120_000, '2m'),
+  new Option('--wait <duration>', 'Run again until the suites pass, or this time is over.').argParser(positiveDuration),
+  new Option('--passes <count>', 'Require this many passes in a row.').argParser(upTo(10_000)).default(1),
   new Option('--format <format>', 'The form of the output.').choices(['text', 'json', 'junit']).default('text'),
   new Option(...VERBOSE),
 ];

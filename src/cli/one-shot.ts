@@ -1,23 +1,37 @@
 // What `sonde probe` and `sonde check` share: they run without a server, and print what they find.
 import { type Config, readConfig } from '../config/config.ts';
+import { followFiles } from '../config/current.ts';
+import { ConfigError } from '../config/document.ts';
 import { defaultConfigFile, readSources } from '../config/files.ts';
 import { formatLine, Logger, PlainLogger } from '../output/logger.ts';
 import { type Paint, painter } from '../output/terminal.ts';
+import type { Module } from '../runner/module.ts';
 import { type ProbeRequest, Run, STARTS_PER_SLICE } from '../runner/run.ts';
 import { SelfCheck } from '../runner/self-check.ts';
 import { Task } from '../runtime/scheduler.ts';
 import { stalls } from '../runtime/stalls.ts';
 import { startTelemetry, type Telemetry } from '../telemetry/index.ts';
+import type { ConfigFlags } from './flags.ts';
 
 export function paintForOutput(): Paint {
   return painter(Boolean(process.stdout.isTTY) && !process.env.NO_COLOR && process.env.TERM !== 'dumb');
 }
 
-export function loadConfig(paths = [defaultConfigFile()]): Config {
-  const { config, warnings } = readConfig(readSources(paths));
+/** Gives a function for the config, which follows the files that `!file` names. */
+export function loadConfig(flags: ConfigFlags): () => Config {
+  const reading = readConfig(readSources(flags['config.file'] ?? [defaultConfigFile()]), {
+    vars: flags.var,
+    isPartial: true,
+  });
   const logger = new PlainLogger('warn');
-  for (const warning of warnings) logger.log('warn', 'Config warning', { warning });
-  return config;
+  for (const warning of reading.warnings) logger.log('warn', 'Config warning', { warning });
+  return followFiles(reading, logger);
+}
+
+/** Throws if one of the modules that are to run needs an environment variable that is not set. */
+export function requireEnvironment(modules: readonly Partial<Module>[]): void {
+  const errors = modules.flatMap(({ problem }) => (problem?.lacks === 'environment' ? problem.message : []));
+  if (errors.length) throw new ConfigError([...new Set(errors)]);
 }
 
 /** Sends what `command` has traced before Sonde exits. */

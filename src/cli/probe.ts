@@ -2,15 +2,16 @@
 import { existsSync, statSync } from 'node:fs';
 import type { Config } from '../config/config.ts';
 import { defaultConfigFile } from '../config/files.ts';
-import { ModuleBuilder } from '../config/module-builder.ts';
+import { type BaseModule, ModuleBuilder } from '../config/module-builder.ts';
 import { messageOf } from '../core/failure.ts';
 import { jointExposition, resultsJson } from '../output/results.ts';
 import { probeText } from '../output/terminal.ts';
+import { findProbe } from '../runner/component.ts';
 import { DEFAULT_MODULE, MAX_TIMEOUT_MS, type Module } from '../runner/module.ts';
 import { didYouMeanOrList } from '../schema/suggest.ts';
 import type { ProbeFlags } from './flags.ts';
 import { applyFlags } from './module-flags.ts';
-import { loadConfig, paintForOutput, probeRunner, withTelemetry } from './one-shot.ts';
+import { loadConfig, paintForOutput, probeRunner, requireEnvironment, withTelemetry } from './one-shot.ts';
 import { print } from './print.ts';
 import { moduleFile } from './print-module.ts';
 import { moduleForScheme, type SchemeModule } from './schemes.ts';
@@ -22,6 +23,8 @@ interface Planned {
   readonly module: Module;
   /** In the form that the prober takes. */
   readonly target: string;
+  /** A component's own. */
+  readonly hostname?: string;
   /** As it was typed. */
   readonly typed: string;
 }
@@ -33,11 +36,14 @@ function namedModule({ modules }: Config, name: string): Module {
 }
 
 function withFlags(
-  builder: ModuleBuilder,
+  base: BaseModule,
   flags: ProbeFlags,
   config: Config | undefined,
   complete?: SchemeModule['complete'],
 ): Module {
+  requireEnvironment([base]);
+  if (base.problem && flags['print-module']) throw new Error(base.problem.message);
+  const builder = new ModuleBuilder(base, config?.vars);
   if (flags['print-module'] && flags.timeout) builder.set('--timeout', ['timeout'], `${flags.timeout / 1000}s`);
   applyFlags(builder, flags);
   const further = complete?.(builder.valueAt([builder.prober]) as Record<string, unknown>) ?? {};
@@ -46,12 +52,12 @@ function withFlags(
 }
 
 /** As at /probe, a URL is probed with the config's http_2xx. Other schemes do not depend on a file that lies around. */
-function defaultConfig(): Config | undefined {
+function defaultConfig(flags: ProbeFlags): Config | undefined {
   const file = defaultConfigFile();
   // In `--print-module > modules.yaml`, the shell has just made it.
   if (existsSync(file) && !statSync(file).size) return undefined;
   try {
-    return loadConfig([file]);
+    return loadConfig(flags)();
   } catch (error) {
     throw new Error(
       `${messageOf(error)}\nSonde read ${file} for its ${DEFAULT_MODULE}; in another folder you need no config`,
@@ -60,19 +66,26 @@ function defaultConfig(): Config | undefined {
 }
 
 function plan(targets: readonly string[], flags: ProbeFlags): { planned: Planned[]; config?: Config } {
+  if (flags.component) {
+    if (targets.length || flags.module) throw new Error('--component has its own target and module: leave those out');
+    const config = loadConfig(flags)();
+    const { module, target, hostname } = findProbe(config, flags.component, Error);
+    return { planned: [{ module: withFlags(module, flags, config), target, hostname, typed: target }], config };
+  }
+  if (!targets.length) throw new Error('name a target, as in sonde probe https://example.com, or a --component');
   if (flags.module) {
-    const config = loadConfig(flags['config.file']);
-    const module = withFlags(new ModuleBuilder(namedModule(config, flags.module)), flags, config);
+    const config = loadConfig(flags)();
+    const module = withFlags(namedModule(config, flags.module), flags, config);
     return { planned: targets.map((target) => ({ module, target, typed: target })), config };
   }
   const wanted = targets.map((typed) => ({ typed, ...moduleForScheme(typed) }));
   const isHttp = wanted.some(({ name }) => name === DEFAULT_MODULE);
-  const config = flags['config.file'] ? loadConfig(flags['config.file']) : isHttp ? defaultConfig() : undefined;
+  const config = flags['config.file'] ? loadConfig(flags)() : isHttp ? defaultConfig(flags) : undefined;
   const built = new Map<string, Module>();
   const planned = wanted.map(({ name, written, target, typed, complete }) => {
     const base = (name === DEFAULT_MODULE && config?.modules.get(name)) || { name, written };
     const key = JSON.stringify([name, written]);
-    const module = built.get(key) ?? withFlags(new ModuleBuilder(base), flags, config, complete);
+    const module = built.get(key) ?? withFlags(base, flags, config, complete);
     built.set(key, module);
     if (target !== typed) module.prober.parseTarget(target, module.settings);
     return { module, target, typed };
@@ -97,13 +110,13 @@ async function probeAll(
   flags: ProbeFlags,
   probe: ReturnType<typeof probeRunner>,
 ): Promise<number> {
-  async function probeOne({ module, target, typed }: Planned) {
+  async function probeOne({ module, target, hostname, typed }: Planned) {
     const timeoutMs = Math.min(
       flags.timeout ?? (module.timeoutMs > 0 ? module.timeoutMs : DEFAULT_TIMEOUT_MS),
       MAX_TIMEOUT_MS,
     );
     const facts = flags.facts ? 'all' : 'seen';
-    const results = await probe({ module, target, hostname: flags.hostname, query, timeoutMs, facts });
+    const results = await probe({ module, target, hostname: flags.hostname ?? hostname, query, timeoutMs, facts });
     // With its scheme, a target can be told from another on the same host.
     return typed === target
       ? results
@@ -134,12 +147,15 @@ export async function probeCommand(targets: readonly string[], flags: ProbeFlags
     return withTelemetry(flags.verbose, (telemetry) =>
       probeAll(planned, String(query), flags, probeRunner(flags.verbose, config?.selfCheck, telemetry)),
     );
-  const common = { ...(flags.hostname && { hostname: flags.hostname }), ...Object.fromEntries(query) };
   print(
     moduleFile(
-      planned.map(({ module, target }) => ({
+      planned.map(({ module, target, hostname = flags.hostname }) => ({
         module: { ...module, name: flags.name ?? module.name },
-        parameters: { target: module.redactor.redactTarget(target), ...common },
+        parameters: {
+          target: module.redactor.redactTarget(target),
+          ...(hostname && { hostname: module.redactor.redactTarget(flags.hostname ?? hostname) }),
+          ...Object.fromEntries(query),
+        },
       })),
     ),
   );

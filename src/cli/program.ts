@@ -41,6 +41,7 @@ Examples:
   sonde probe 'dns://192.0.2.53/example.com?type=MX'
   sonde probe smtp://mail.example.com --print-module > mail.yml
   sonde probe example.com --module domain
+  sonde probe --component shop/admin
 
 Exits with 0 if all targets are up, 1 if one is down, and 2 on a mistake or if
 there is no verdict.`,
@@ -48,6 +49,7 @@ there is no verdict.`,
 Examples:
   sonde check                              Every suite
   sonde check shop/storage                 One group of one
+  sonde check --wait 2m --passes 3         Until it is up, three times in a row
   sonde check --format junit > sonde.xml   For a pipeline
 
 Exits with 0 if all is up, 1 if something is down, and 2 on a mistake or if
@@ -103,13 +105,13 @@ export async function runProgram(words: readonly string[]): Promise<number> {
     });
   const probe = withOptions(program.command('probe'), PROBE_OPTIONS)
     .description('Probe targets once, without a server.')
-    .argument('<target...>')
+    .argument('[target...]')
     .addHelpText('after', EXAMPLES.probe)
     .action(async (targets) => {
       code = await (await import('./probe.ts')).probeCommand(targets, flagsOf<ProbeFlags>(probe));
     });
   const check = withOptions(program.command('check'), CHECK_OPTIONS)
-    .description('Run suites once, without a server.')
+    .description('Run suites, without a server.')
     .argument('[suite/component...]')
     .addHelpText('after', EXAMPLES.check)
     .action(async (names) => {

@@ -92,7 +92,7 @@ export async function startExporter(
 }
 
 async function run(flags: ServerFlags, logger: Logger, probeLogger: Logger, telemetry?: Telemetry): Promise<number> {
-  const store = new ConfigStore(flags['config.file'] ?? [defaultConfigFile()], logger);
+  const store = new ConfigStore(flags['config.file'] ?? [defaultConfigFile()], logger, { vars: flags.var });
   if (store.load().length) return 1;
   const web = flags['web.config.file'] ? new WebConfigSource(flags['web.config.file'], logger) : undefined;
   if (flags['config.check']) {

@@ -11,12 +11,12 @@ import {
   visit,
   type YAMLMap,
 } from 'yaml';
-import { messageOf } from '../core/failure.ts';
 import { type Path, type Problems, pathKey } from '../schema/config-path.ts';
 import { itemSchema, keySchema, type Schema } from '../schema/field.ts';
-import { ENVIRONMENT_TAGS, type Substituted } from './environment.ts';
 import { restoreNegation } from './negation.ts';
 import { pastedCharacterIn } from './pasted.ts';
+import { nullKeys } from './plain-data.ts';
+import { TAGS, Tagged } from './tags.ts';
 import { SyntaxProblem } from './text.ts';
 
 // Go reads a YAML scalar by the type of the field that it is for: `1.10`, `010` and `yes` stay text in a string, and
@@ -75,7 +75,8 @@ function scalarValue(node: Scalar, schema: Schema): unknown {
 export class Coercer {
   /** The CEL expressions that it has come across, as written. */
   readonly expressions: string[] = [];
-  private readonly offsets = new Map<string, number>();
+  /** Where each key was written, by its path. */
+  readonly offsets = new Map<string, number>();
   private readonly anchored = new Map<Alias, Node | undefined>();
   private values = 0;
 
@@ -91,15 +92,6 @@ export class Coercer {
         else if (node.anchor) anchors.set(node.anchor, node);
       },
     });
-  }
-
-  /** Of the key at `path`, or of the nearest one above it that was written. */
-  offsetOf(path: Path): number {
-    for (let depth = path.length; depth > 0; depth--) {
-      const offset = this.offsets.get(pathKey(path.slice(0, depth)));
-      if (offset !== undefined) return offset;
-    }
-    return 0;
   }
 
   read(written: unknown, schema: Schema, path: Path = []): unknown {
@@ -122,8 +114,7 @@ export class Coercer {
   private readScalar(node: Scalar, schema: Schema, path: Path): unknown {
     const { tag = '', source = '' } = node;
     const warn = (message: string) => this.problems.add({ severity: 'warning', path, message });
-    const substitute = ENVIRONMENT_TAGS.get(tag);
-    if (substitute) return this.readEnvironment(() => substitute(source), schema, path);
+    if (TAGS.includes(tag)) return new Tagged(tag, source, schema);
     if (tag.startsWith('!') && tag.length > 1)
       warn('the value starts with !, which makes its first word a YAML tag that is dropped: put it in quotes');
     const pasted = pastedCharacterIn(source, schema);
@@ -133,17 +124,6 @@ export class Coercer {
     if (schema.type !== 'integer' || typeof value !== 'number' || Number.isInteger(value)) return value;
     warn(`${value} is taken as ${Math.trunc(value)}`);
     return Math.trunc(value);
-  }
-
-  private readEnvironment(substitute: () => Substituted, schema: Schema, path: Path): unknown {
-    try {
-      const { text, values } = substitute();
-      this.problems.fromEnvironment.set(pathKey(path), [...new Set([text, ...values])].filter(Boolean));
-      // A password of digits must not become a number in JSON.
-      return schema.format === 'json' ? text : typedText(text, schema);
-    } catch (error) {
-      return this.report(path, messageOf(error));
-    }
   }
 
   private report(path: Path, message: string): void {
@@ -198,10 +178,13 @@ export class Coercer {
   private readMap(map: YAMLMap, schema: Schema, path: Path): Record<string, unknown> {
     const result: Record<string, unknown> = Object.create(null);
     for (const [name, { key, value }] of this.entriesOf(map, path, path.length)) {
+      if (schema.ignoresExtensions && name.startsWith('x-')) continue;
       const known = Object.hasOwn(schema.properties ?? {}, name);
       const child = keySchema(schema, name);
       this.remember([...path, name], key);
       const read = this.read(value, child, [...path, name]);
+      if (read === undefined && isScalar(value) && value.source && NULL.test(value.source))
+        nullKeys.set(result, [...(nullKeys.get(result) ?? []), name]);
       // A known key without a value keeps its default; any other is still there, and empty.
       if (read !== undefined) result[name] = read;
       else if (!known) result[name] = child.type === 'object' ? {} : child.type === 'array' ? [] : '';

@@ -4,13 +4,16 @@ import type { Module } from '../runner/module.ts';
 import { itemSchema, keySchema, type Schema } from '../schema/field.ts';
 import { didYouMean } from '../schema/suggest.ts';
 import { Coercer, typedText } from './coerce.ts';
-import { ENVIRONMENT_TAGS } from './environment.ts';
 import { commonKeys, type ModuleDraft, moduleField } from './modules.ts';
 import { findSetting, Overrides, type Setting } from './overrides.ts';
-import { valueAt, withValue } from './plain-data.ts';
+import { type Container, valueAt, withValue } from './plain-data.ts';
 import { parseYaml } from './syntax.ts';
+import { Substitutions, TAGS } from './tags.ts';
 
-const MODULE_KEYS = Object.keys(commonKeys).filter((key) => key !== 'prober');
+/** A module, or plain data with a name. */
+export type BaseModule = Pick<Module, 'name' | 'written'> & Partial<Module>;
+
+const MODULE_KEYS = Object.keys(commonKeys).filter((key) => key !== 'prober' && key !== 'extends');
 
 const CHARACTER_CLASS = /^\[(\^[^'"]*|(\w-\w)+[^'"]*|(\\\w)+)\]$/;
 
@@ -20,8 +23,11 @@ const isText = ({ type }: Schema): boolean => [type].flat().includes('string');
 export class ModuleBuilder extends Overrides<ModuleDraft | undefined> {
   readonly prober: string;
 
-  constructor(private readonly base: Pick<Module, 'name' | 'written'> & Partial<Module>) {
-    super(moduleField, base.written, base.redactor);
+  constructor(
+    private readonly base: BaseModule,
+    vars?: Container,
+  ) {
+    super(moduleField, base.written, base.redactor, new Substitutions(vars));
     this.prober = valueAt(base.written, ['prober']) as string;
   }
 
@@ -50,7 +56,7 @@ export class ModuleBuilder extends Overrides<ModuleDraft | undefined> {
       this.setText(flag, { path: [...path, length], schema: itemSchema(schema) }, text);
       return;
     }
-    const isTagged = [...ENVIRONMENT_TAGS.keys()].some((tag) => text.startsWith(`${tag} `));
+    const isTagged = TAGS.some((tag) => text.startsWith(`${tag} `));
     if (isText(schema) && !isTagged) {
       this.set(flag, path, typedText(text, schema));
       return;
@@ -66,7 +72,7 @@ export class ModuleBuilder extends Overrides<ModuleDraft | undefined> {
   /** Throws a ConfigError. */
   build(policy: TargetPolicy | undefined): Module {
     const { base, changes } = this;
-    if (base.prober && !changes.length) return base as Module;
+    if (base.prober && (!changes.length || base.problem)) return base as Module;
     const module = { ...(this.read() as ModuleDraft)(policy), name: base.name };
     if (!base.redactor) return module;
     // Only the first reading knew which values came from the environment.

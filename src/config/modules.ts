@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { withProbeFacts } from '../checks/facts.ts';
 import { checkKeys, readChecks } from '../checks/settings.ts';
-import { messageOf } from '../core/failure.ts';
+import { messageOf, ProbeFailure } from '../core/failure.ts';
 import { Redactor } from '../core/redactor.ts';
 import { canonicalIp, splitHostPort } from '../net/address.ts';
 import { networkOf, type TargetPolicy, targetPolicy } from '../net/policy.ts';
@@ -29,6 +29,9 @@ function parseNameServer(written: string) {
 }
 
 export const commonKeys = {
+  extends: text(
+    'The module whose settings this one starts from. Blocks merge key by key; lists and single values replace.',
+  ),
   prober: oneOf(
     'The kind of probe. Its settings go in the block of the same name.',
     PROBERS.map(({ name }) => name),
@@ -67,11 +70,50 @@ function prepare(prober: Prober, settings: unknown, at: ConfigPath): void {
   }
 }
 
+/** For a module with an error. That is no error of the whole config if it is in a value from a file. */
+function unusable(raw: unknown, at: ConfigPath, prober?: Prober): ModuleDraft {
+  const secrets: string[] = [];
+  const redacted = redact(raw, moduleKeys.schema, at, secrets);
+  const module = { name: String(at.path.at(-1)), prober, written: raw, redacted, redactor: new Redactor(secrets) };
+  const failing = failingModule(module, at.firstError);
+  return () => failing;
+}
+
+/** A stand-in whose probes fail with `config_error`. */
+export function failingModule(module: Partial<Module>, problem: Module['problem']): Module {
+  const {
+    name = '',
+    prober = PROBERS[0] as Prober,
+    written,
+    redacted,
+    redactor = new Redactor(),
+    timeoutMs = 0,
+  } = module;
+  const { hostOf: _host, httpRequestOf: _request, writes: _writes, ...described } = prober;
+  const run = () => Promise.reject(new ProbeFailure('config_error', problem?.message ?? '', 'setup'));
+  return {
+    name,
+    written,
+    redacted,
+    redactor,
+    timeoutMs,
+    problem,
+    prober: { ...described, parseTarget: String, run },
+    settings: undefined,
+    network: networkOf([], undefined),
+    allAddresses: false,
+    retries: 0,
+    expectFailure: false,
+    allowedParams: [],
+  };
+}
+
 function readModule(raw: unknown, at: ConfigPath): ModuleDraft | undefined {
   const given = moduleKeys.read(raw, at);
   const prober = PROBERS.find(({ name }) => name === given.prober);
   if (!prober) {
-    if (at.child('prober').hasErrors || raw === undefined) return undefined;
+    if (at.child('prober').hasErrors || at.child('extends').hasErrors) return unusable(raw, at);
+    if (raw === undefined) return undefined;
     // blackbox_exporter loads a module without any keys, and refuses its probes.
     if (Object.keys(raw as object).length) at.child('prober').error('this key is required');
     else at.warn('this module is empty, so it cannot be used');
@@ -89,7 +131,7 @@ function readModule(raw: unknown, at: ConfigPath): ModuleDraft | undefined {
   );
   if (given.all_addresses && !prober.hostOf)
     at.child('all_addresses').error(`the targets of the ${prober.name} prober have no addresses`);
-  if (at.hasErrors) return undefined;
+  if (at.hasErrors) return unusable(raw, at, prober);
 
   for (const { name } of PROBERS) {
     if (name !== prober.name && blocks?.[name])
@@ -127,4 +169,4 @@ function readModule(raw: unknown, at: ConfigPath): ModuleDraft | undefined {
   };
 }
 
-export const moduleField = new Field(moduleKeys.schema, readModule);
+export const moduleField = new Field({ ...moduleKeys.schema, title: 'module' }, readModule);

@@ -4,7 +4,7 @@
 /** Unicode keeps this character for a program's own use. */
 const PLACEHOLDER = '\uffff';
 
-const REAL_TAG = /(?:env|expand)\s|!(?:str|binary|null|bool|int|float|map|seq)\s|</;
+const REAL_TAG = /(?:env|expand|file)\s|!(?:str|binary|null|bool|int|float|map|seq)\s|</;
 /** A word before a quoted or block text, which is no CEL. */
 const TAG_ON_TEXT = /[\w-]* +(?:"(?:\\.|[^\\"\n])*"|'(?:''|[^'\n])*'|[|>][-+\d]*) *(?:$|[#,}\]])/;
 const NEGATION = new RegExp(`(?<=[\\s[{,])!(?!${REAL_TAG.source}|${TAG_ON_TEXT.source})`, 'gm');

@@ -1,9 +1,9 @@
 import type { Redactor } from '../core/redactor.ts';
-import { ConfigPath, isUnder, type Path, type Problem, Problems } from '../schema/config-path.ts';
+import { isUnder, type Path, type Problem, Problems } from '../schema/config-path.ts';
 import { type Field, keySchema, type Schema } from '../schema/field.ts';
-import { ConfigError, withoutEnvironment } from './document.ts';
+import { ConfigError, readData } from './document.ts';
 import { valueAt, withValue } from './plain-data.ts';
-import { validate } from './validate.ts';
+import { Substitutions } from './tags.ts';
 
 /** A key, with what it takes. */
 export interface Setting {
@@ -35,6 +35,7 @@ export class Overrides<T> {
     private readonly field: Field<T>,
     private data: unknown,
     private readonly redactor?: Redactor,
+    private readonly substitutions = new Substitutions(),
   ) {}
 
   valueAt(path: Path): unknown {
@@ -49,7 +50,7 @@ export class Overrides<T> {
   /** The blocks without a change are those that were read before. Throws a ConfigError. */
   read(): T {
     const { field, problems } = this;
-    const value = field.read(validate(this.data, field.schema, problems), new ConfigPath(problems));
+    const { value } = readData(this.data, field, this.substitutions, problems);
     const errors = problems.all.flatMap((problem) => this.errorFor(problem));
     if (errors.length) throw new ConfigError(errors);
     return value;
@@ -59,7 +60,8 @@ export class Overrides<T> {
   private errorFor(problem: Problem): string[] {
     const change = this.changes.findLast(({ path }) => isUnder(problem.path, path));
     if (!change && problem.severity === 'warning') return [];
-    const message = withoutEnvironment(problem, this.problems, this.redactor);
+    const own = this.problems.messageOf(problem);
+    const message = this.redactor?.redact(own) ?? own;
     const inner = problem.path.slice(change?.path.length ?? 0).join('.');
     return [[change?.source, inner, message].filter(Boolean).join(': ')];
   }

@@ -3,14 +3,14 @@ import querystring from 'node:querystring';
 import { hideUrlPassword, isSensitiveName, SECRET, urlPasswordOf } from '../core/redactor.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
 import { itemSchema, keySchema, type Schema } from '../schema/field.ts';
-import { hasReference } from './environment.ts';
+import { hasReference } from './tags.ts';
 
 /** A journey's `Bearer {{ token }}` holds no secret until it is filled in. */
 const ONLY_A_CAPTURE = /^((Bearer|Basic|Token) )?\{\{ *\w+ *\}\}$/i;
 
 /** The variable's name is part of the secret, so it is not repeated. */
 function warnIfUnexpanded(secret: string, at: ConfigPath): void {
-  if (!at.isFromEnvironment && hasReference(secret))
+  if (!at.secretValue && hasReference(secret))
     at.warn(
       `this secret has a \${…}, which is sent as it is: to read a variable, write !env NAME or !expand "\${NAME}"`,
     );
@@ -43,14 +43,19 @@ export function redact(
   const bytes = schema.format === 'bytes' ? Buffer.from(String(value), 'latin1') : undefined;
   const text = String(bytes ?? value);
   const isNamedSecret = isSensitive && schema.format !== 'file' && !ONLY_A_CAPTURE.test(text);
-  if (schema.writeOnly || at.isFromEnvironment || isNamedSecret) {
+  const tagged = at.secretValue;
+  const isAllSecret = schema.writeOnly || isNamedSecret || tagged?.shown === SECRET;
+  if (isAllSecret || tagged) {
     warnIfUnexpanded(text, at);
     if (typeof value === 'string' || (isNamedSecret && typeof value === 'number'))
-      for (const secret of new Set([text, ...at.environmentSecrets]))
+      for (const secret of new Set([...(isAllSecret ? [text] : []), ...(tagged?.secrets ?? [])]))
         secrets.push(secret, ...(/^\w+ (\S+)$/.exec(secret)?.slice(1) ?? []));
+    const shown = isAllSecret || !tagged ? SECRET : tagged.shown;
+    if (schema.writeOnly || schema.format !== 'url') return shown;
     // Messages name the host of a URL by itself.
-    if (!schema.writeOnly && schema.format === 'url' && URL.canParse(text)) secrets.push(new URL(text).hostname);
-    return SECRET;
+    if (URL.canParse(text) && !shown.includes(new URL(text).hostname)) secrets.push(new URL(text).hostname);
+    secrets.push(...urlPasswordOf(text).map((password) => querystring.unescape(password)));
+    return hideUrlPassword(shown);
   }
   if (bytes) return isUtf8(bytes) ? text : bytes;
   if (schema.format !== 'url') return value;

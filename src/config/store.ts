@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
+import { messageOf } from '../core/failure.ts';
 import type { Logger } from '../output/logger.ts';
-import { SelfCheck } from '../runner/self-check.ts';
-import { type Config, readConfig } from './config.ts';
+import { type Config, type ConfigOptions, readConfig } from './config.ts';
+import { followFiles } from './current.ts';
 import { ConfigError } from './document.ts';
 import { type ConfigSource, readSources } from './files.ts';
 
@@ -12,12 +13,12 @@ const digestOf = (sources: readonly ConfigSource[]): string =>
 
 /** The config in force. A reload that fails leaves it as it was. */
 export class ConfigStore {
-  current: Config = { modules: new Map(), suites: new Map(), selfCheck: new SelfCheck(), redacted: {} };
   lastLoadSucceeded = false;
   /** In Unix seconds. */
   lastSuccessAt = 0;
   /** The files that `current` was read from. */
   sources: readonly ConfigSource[] = [];
+  private latest = followFiles(readConfig([]));
   private loadedDigest = '';
   private readonly listeners: (() => void)[] = [];
 
@@ -25,7 +26,12 @@ export class ConfigStore {
   constructor(
     private readonly paths: readonly string[],
     private readonly logger: Logger,
+    readonly options: ConfigOptions = {},
   ) {}
+
+  get current(): Config {
+    return this.latest();
+  }
 
   onChange(listener: () => void): void {
     this.listeners.push(listener);
@@ -43,7 +49,7 @@ export class ConfigStore {
       this.lastSuccessAt = Date.now() / 1000;
       return [];
     } catch (error) {
-      const errors = error instanceof ConfigError ? error.errors : [`${this.paths.join(', ')}: ${error}`];
+      const errors = error instanceof ConfigError ? error.errors : [`${this.paths.join(', ')}: ${messageOf(error)}`];
       this.lastLoadSucceeded = false;
       const message = this.loadedDigest ? 'Error reloading config; the old one stays in force' : 'Error loading config';
       for (const err of errors) this.logger.log('error', message, { err });
@@ -52,11 +58,12 @@ export class ConfigStore {
   }
 
   private replace(sources: readonly ConfigSource[]): void {
-    const { config, warnings } = readConfig(sources);
+    const reading = readConfig(sources, this.options);
+    const { config, warnings } = reading;
     for (const warning of warnings) this.logger.log('warn', 'Config warning', { warning });
     const fields = { file: this.paths.join(','), modules: config.modules.size };
     this.logger.log('info', this.loadedDigest ? 'Reloaded config file' : 'Loaded config file', fields);
-    this.current = config;
+    this.latest = followFiles(reading, this.logger);
     this.sources = sources;
     for (const listener of this.listeners) listener();
   }

@@ -1,19 +1,26 @@
 import { messageOf } from '../core/failure.ts';
-import type { Labels } from '../core/metric.ts';
 import { hideUrlPassword } from '../core/redactor.ts';
-import type { Component, Group, Leaf } from '../runner/component.ts';
+import type { TargetPolicy } from '../net/policy.ts';
+import type { Component, Group, Interval, Leaf } from '../runner/component.ts';
 import type { Module } from '../runner/module.ts';
-import type { ConfigPath, Path } from '../schema/config-path.ts';
+import type { ConfigPath } from '../schema/config-path.ts';
 import { block, Field, mapOf } from '../schema/field.ts';
 import { flag, integer, text } from '../schema/scalars.ts';
 import { didYouMeanOrList } from '../schema/suggest.ts';
+import { describeDuration, parseDuration } from '../schema/units.ts';
+import { failingModule, type ModuleDraft, moduleField } from './modules.ts';
 
 const MAX_DEPTH = 6;
 const MAX_COMPONENTS = 10_000;
+const MIN_INTERVAL_MS = 1000;
+/** Prometheus takes a series for gone once its last sample is this old. */
+const STALE_AFTER_MS = 5 * 60_000;
+const PROMETHEUS_DURATION = /^(\d+w)?(\d+d)?(\d+h)?(\d+m)?(\d+s)?(\d+ms)?$/;
 
-/** A suite or component as it was written, before its modules, which may stand in other files, are known. */
+/** A suite or component as it was written, before it is joined with its module. */
 export interface Draft {
-  readonly at: ConfigPath;
+  readonly interval?: Interval;
+  readonly with?: ModuleDraft;
   readonly labels: Map<string, string>;
   readonly fail_fast?: boolean;
   readonly components?: Map<string, Draft>;
@@ -47,6 +54,18 @@ const groupKeys = {
         at.child(name).error('this is not a label name, or one that Sonde sets itself');
     }
   }),
+  interval: text(
+    'How often Prometheus is to probe, through `/sd`. By default as in the group above, or as in the scrape job.',
+  )
+    .with({ format: 'duration' })
+    .map((written, at): Interval => {
+      const ms = Math.round(parseDuration(written));
+      if (ms < MIN_INTERVAL_MS) throw new Error('it must be at least 1s');
+      if (ms >= STALE_AFTER_MS)
+        at.warn('Prometheus forgets a series after 5m, so alerts will come and go: use 4m or less');
+      return { ms, text: PROMETHEUS_DURATION.test(written) ? written : `${ms}ms` };
+    })
+    .optional(),
   fail_fast: flag(
     'Once a component has failed, skip those with a higher `order`. By default as in the group above.',
   ).optional(),
@@ -59,6 +78,9 @@ function componentField(depth: number): Field<Draft> {
   );
   return block('A probe, with `module` and `target`, or a group, with `components`.', {
     ...probeKeys,
+    with: moduleField
+      .with({ description: 'Settings that only this component has. They are merged into its module as by `extends`.' })
+      .optional(),
     components:
       depth < MAX_DEPTH
         ? named(
@@ -71,26 +93,29 @@ function componentField(depth: number): Field<Draft> {
     ...groupKeys,
   })
     .with({ title: 'component' })
-    .map((given, at) => {
+    .check((given, at) => {
       const { module, target, hostname, components } = given;
       if (components && (module || target || hostname))
-        throw new Error('it has both components and a module or target: keep one');
-      if (!components?.size && !(module && target)) throw new Error('it needs a module and a target, or components');
-      return { ...given, at };
+        at.error('it has both components and a module or target: keep one');
+      else if (!components?.size && !(module && target) && !at.hasErrors)
+        at.error('it needs a module and a target, or components');
     });
 }
 
-export const suiteField = block('', {
+export const suiteField: Field<Draft> = block('', {
   components: named('Its probes and groups, by name.', componentField(1)).required(),
   ...groupKeys,
-}).map((given, at): Draft => {
-  if (!given.components.size) throw new Error('it has no components');
-  return { ...given, at };
+}).check(({ components }, at) => {
+  if (!components?.size && !at.hasErrors) at.error('it has no components');
 });
 
 export const suitesField = named('Named trees of probes, for `/health/<suite>`, `/sd` and `sonde check`.', suiteField);
 
-export type Report = (severity: 'error' | 'warning', path: Path, message: string) => void;
+/** What a component can refer to. */
+export interface Known {
+  readonly modules: ReadonlyMap<string, Module>;
+  readonly policy: TargetPolicy | undefined;
+}
 
 function targetProblem({ prober, settings }: Module, target: string): string | undefined {
   try {
@@ -108,55 +133,61 @@ function hostOf({ prober, settings }: Module, target: string): string[] {
 
 /** Joins a target with the module that it names. */
 export function buildProbe(
-  { at, module: name = '', target = '', hostname = '' }: Pick<Draft, 'at' | 'module' | 'target' | 'hostname'>,
-  modules: ReadonlyMap<string, Module>,
-  report: Report,
+  draft: Pick<Draft, 'module' | 'target' | 'hostname' | 'with'>,
+  { modules, policy }: Known,
+  at: ConfigPath,
 ): Pick<Leaf, 'module' | 'target' | 'hostname' | 'isSecret'> {
-  const found = modules.get(name);
-  const secrets = ['target', 'hostname'].flatMap((key) => at.child(key).environmentSecrets);
-  const problem = found && targetProblem(found, target);
-  if (!found)
-    report(
-      'error',
-      [...at.path, 'module'],
-      at.child('module').isFromEnvironment
+  const { module: name = '', target = '', hostname = '' } = draft;
+  const [atModule, atTarget, atHostname] = [at.child('module'), at.child('target'), at.child('hostname')];
+  const found = draft.with ? { ...draft.with(policy), name } : modules.get(name);
+  if (!found && name && !atModule.hasErrors)
+    atModule.error(
+      atModule.secretValue
         ? 'there is no module of that name'
         : `there is no module "${name}"${didYouMeanOrList(name, modules.keys())}`,
     );
-  if (problem) report('error', [...at.path, 'target'], secrets.length ? 'it is not a valid target' : problem);
+  const problem = found && target && !atTarget.hasErrors && targetProblem(found, target);
+  if (problem) atTarget.error(atTarget.secretValue ? 'it is not a valid target' : problem);
+
+  const secrets = [atTarget, atHostname].flatMap(({ secretValue }) => secretValue?.secrets ?? []);
+  const error = atModule.firstError ?? atTarget.firstError ?? atHostname.firstError;
+  const usable = found && target && !error ? found : failingModule({ ...found, name }, error);
   // Messages name the host by itself.
-  if (found && !problem && at.child('target').isFromEnvironment) secrets.push(...hostOf(found, target));
-  const module = (found && secrets.length ? { ...found, redactor: found.redactor.copy(secrets) } : found) as Module;
+  const shown = atTarget.secretValue?.shown;
+  if (shown !== undefined) secrets.push(...hostOf(usable, target).filter((host) => !shown.includes(host)));
+  const module = secrets.length ? { ...usable, redactor: usable.redactor.copy(secrets) } : usable;
   return { module, target, hostname, isSecret: secrets.length > 0 || hideUrlPassword(target) !== target };
 }
 
-/** Joins a suite with the modules that it names. */
-export function buildSuite(name: string, suite: Draft, modules: ReadonlyMap<string, Module>, report: Report): Group {
-  function build(
-    name: string,
-    draft: Draft,
-    above: { labels: Labels; failFast: boolean; hasSecretLabel: boolean },
-  ): Component {
-    const { at, components, order = 0, always = false } = draft;
-    const labels = { ...above.labels, ...Object.fromEntries(draft.labels) };
-    const hasSecretLabel =
-      above.hasSecretLabel ||
-      [...draft.labels.keys()].some((label) => at.child('labels').child(label).isFromEnvironment);
-    if (components) {
-      const failFast = draft.fail_fast ?? above.failFast;
-      return {
-        name,
-        order,
-        always,
-        labels,
-        failFast,
-        components: [...components].map(([child, each]) => build(child, each, { labels, failFast, hasSecretLabel })),
-      };
-    }
-    const probe = buildProbe(draft, modules, report);
-    const isSecret = hasSecretLabel || probe.isSecret;
-    if (isSecret) report('warning', at.path, 'it holds a secret, so /sd leaves it out');
-    return { name, order, always, labels, ...probe, isSecret };
+/** What a component takes from the groups above it. */
+type Inherited = Pick<Group, 'path' | 'labels' | 'interval' | 'failFast'>;
+
+function build(draft: Draft, above: Inherited, known: Known, at: ConfigPath): Component {
+  const { components, order = 0, always = false, interval = above.interval } = draft;
+  const name = String(at.path.at(-1));
+  const own = [...draft.labels].map(([label, value]) => [
+    label,
+    at.child('labels').child(label).secretValue?.shown ?? value,
+  ]);
+  const labels = own.length ? { ...above.labels, ...Object.fromEntries(own) } : above.labels;
+  const member = { name, path: above.path ? `${above.path}/${name}` : name, order, always, labels, interval };
+  if (components) {
+    const group = { ...member, failFast: draft.fail_fast ?? above.failFast };
+    return {
+      ...group,
+      components: [...components].map(([child, each]) =>
+        build(each, group, known, at.child('components').child(child)),
+      ),
+    };
   }
-  return build(name, suite, { labels: {}, failFast: false, hasSecretLabel: false }) as Group;
+  const probe = buildProbe(draft, known, at);
+  if (interval && probe.module.timeoutMs > interval.ms)
+    at.warn(
+      `its timeout of ${describeDuration(probe.module.timeoutMs)} is longer than its interval, so Prometheus will end its probes sooner`,
+    );
+  return { ...member, ...probe };
 }
+
+/** Joins a suite with the modules that it names. */
+export const buildSuite = (suite: Draft, known: Known, at: ConfigPath): Group =>
+  build(suite, { path: '', labels: {}, failFast: false }, known, at) as Group;

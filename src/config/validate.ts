@@ -160,7 +160,7 @@ export function validate(data: unknown, schema: Schema, problems: Problems): unk
     else if (error.keyword === 'additionalProperties')
       report([...path, additionalProperty], unknownKey(additionalProperty, error.parentSchema as Schema, parent));
     else if (error.keyword === 'required') report([...path, missingProperty], 'this key is required');
-    else if (!problems.hasErrorsUnder(path) || !path.length) {
+    else if (!problems.errorUnder(path) || !path.length) {
       report(path, describe(error));
       if (!holder) return undefined;
       holder[path.at(-1) as string] = undefined;

@@ -67,6 +67,8 @@ export interface Summary {
 /** The outcome of one probe: plain data, free of secrets. */
 export interface ProbeResult {
   module: string;
+  /** The path of its component, if it has one. */
+  component?: string;
   target: string;
   /** With `all_addresses`. */
   address?: string;

@@ -42,7 +42,7 @@ function parseRule(written: string): Rule {
 
 const rule = text()
   .required()
-  .map((written, at): Rule => ({ ...parseRule(written), isSecret: at.isFromEnvironment }));
+  .map((written, at): Rule => ({ ...parseRule(written), isSecret: at.secretValue !== undefined }));
 
 export const targetPolicy = block(
   'Where probes may connect. Each entry is a name, a `*.domain`, an address or a range.',

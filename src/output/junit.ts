@@ -36,8 +36,27 @@ function testCase({ name, duration_seconds, failure, skipped }: Health, classnam
   return skipped ? `${start}><skipped${attributes({ message: skipped })}/></testcase>` : `${start}/>`;
 }
 
+/** For suites that were run until they passed. `shortfall` says that the last run passed, but too few before it. */
+interface Repeats {
+  readonly runs: number;
+  readonly shortfall?: string;
+}
+
 /** A test suite for each suite, and a test case for each probe. */
-export function junit(suites: readonly Health[]): string {
+export function junit(healths: readonly Health[], repeats?: Repeats): string {
+  const message = repeats?.shortfall;
+  // Otherwise a pipeline would show a failed gate with nothing but passed tests.
+  const suites: readonly Health[] = message
+    ? [
+        ...healths,
+        {
+          name: '--passes',
+          success: false,
+          duration_seconds: 0,
+          failure: { reason: 'check_failed', phase: 'validate', message },
+        },
+      ]
+    : healths;
   const longest = Math.max(0, ...suites.map(({ duration_seconds }) => duration_seconds));
   return [
     '<?xml version="1.0" encoding="UTF-8"?>',
@@ -50,6 +69,9 @@ export function junit(suites: readonly Health[]): string {
     })}>`,
     ...suites.flatMap((suite) => [
       `  <testsuite${attributes({ name: suite.name, ...counts(casesOf(suite), suite.duration_seconds) })}>`,
+      ...(repeats
+        ? [`    <properties><property${attributes({ name: 'runs', value: repeats.runs })}/></properties>`]
+        : []),
       ...casesOf(suite).map((each) => testCase(each, suite.name)),
       '  </testsuite>',
     ]),

@@ -2,6 +2,7 @@ import type { Checks } from '../checks/settings.ts';
 import type { Redactor } from '../core/redactor.ts';
 import type { Prober } from '../probers/prober.ts';
 import type { Network } from '../runtime/probe.ts';
+import type { Problem } from '../schema/config-path.ts';
 
 export const DEFAULT_MODULE = 'http_2xx';
 
@@ -26,6 +27,8 @@ export interface Module {
   /** The same without its secrets. */
   readonly redacted: unknown;
   readonly redactor: Redactor;
+  /** Set if a value that it needs is missing or not valid. Its probes then fail. */
+  readonly problem?: Pick<Problem, 'message' | 'lacks'>;
 }
 
 const DEFAULT_SECONDS = 120;
@@ -39,3 +42,9 @@ export function timeoutMsFor(moduleMs: number, scrapeSeconds: number, offsetSeco
   const availableMs = scrapeMs > offsetMs ? scrapeMs - offsetMs : 0.9 * scrapeMs;
   return Math.min(moduleMs > 0 ? moduleMs : availableMs, availableMs, MAX_TIMEOUT_MS);
 }
+
+export const DEFAULT_SCRAPE_SECONDS = 10;
+
+/** A scrape timeout that leaves a module all of its own timeout, and is at least Prometheus' default. */
+export const scrapeSecondsFor = (moduleMs: number, offsetSeconds: number): number =>
+  Math.max(DEFAULT_SCRAPE_SECONDS, Math.ceil(moduleMs / 1000 + offsetSeconds));

@@ -30,6 +30,8 @@ export interface ProbeRequest {
   readonly module: Module;
   readonly target: string;
   readonly hostname?: string;
+  /** The path of the component that it is for, if it is for one. */
+  readonly component?: string;
   /** The values of the module's `allow_params`, as a query string. */
   readonly query?: string;
   readonly timeoutMs: number;
@@ -192,6 +194,7 @@ export class Run {
     }
     return {
       module: module.name,
+      component: this.request.component,
       target: this.redactedTarget,
       success: !failure,
       durationSeconds,

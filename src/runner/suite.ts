@@ -25,7 +25,7 @@ export function runSuite(
 ): Promise<Health> {
   const deadline = performance.now() + timeoutMs;
 
-  async function runLeaf({ name, module, target, hostname }: Leaf, isStopped: boolean): Promise<Health> {
+  async function runLeaf({ name, path, module, target, hostname }: Leaf, isStopped: boolean): Promise<Health> {
     const started = performance.now();
     const leftMs = deadline - started;
     const skipped = isStopped ? 'an earlier component failed' : leftMs < MIN_USEFUL_MS ? 'no time was left' : undefined;
@@ -34,6 +34,7 @@ export function runSuite(
       module,
       target,
       hostname,
+      component: path,
       timeoutMs: module.timeoutMs > 0 ? Math.min(module.timeoutMs, leftMs) : leftMs,
     });
     const healths = results.map(({ address, success, durationSeconds, failure }) => ({

@@ -1,9 +1,22 @@
+import { Redactor, SECRET } from '../core/redactor.ts';
+
 export type Path = readonly (string | number)[];
 
 export interface Problem {
   severity: 'error' | 'warning';
   path: Path;
   message: string;
+  /** Set if the value is written correctly, but is not there. */
+  lacks?: 'environment' | 'file';
+}
+
+/** What a tag such as `!env` has given. */
+export interface Substituted {
+  readonly text: string;
+  /** The same with its secrets hidden. */
+  readonly shown: string;
+  readonly secrets: readonly string[];
+  readonly isFromFile?: boolean;
 }
 
 export const pathKey = (path: Path): string => path.join('\0');
@@ -14,18 +27,42 @@ export const isUnder = (path: Path, parent: Path): boolean => parent.every((key,
 /** Collects the errors and warnings of one config. */
 export class Problems {
   readonly all: Problem[] = [];
-  /** The secrets that `!env` and `!expand` gave, by path: the whole value, then each variable's. */
-  readonly fromEnvironment = new Map<string, readonly string[]>();
-  private readonly broken = new Set<string>();
+  /** The tagged values that hold a secret, by path. */
+  readonly secretValues = new Map<string, Substituted>();
+  /** The first error at or under each path. */
+  private readonly broken = new Map<string, Problem>();
+
+  /** `placeOf` says where a key was written, to start a message with. */
+  constructor(readonly placeOf: (path: Path) => string = (path) => path.join('.')) {}
 
   add(problem: Problem): void {
     this.all.push(problem);
     if (problem.severity !== 'error') return;
-    for (let depth = 0; depth <= problem.path.length; depth++) this.broken.add(pathKey(problem.path.slice(0, depth)));
+    for (let depth = 0; depth <= problem.path.length; depth++) {
+      const key = pathKey(problem.path.slice(0, depth));
+      if (!this.broken.has(key)) this.broken.set(key, problem);
+    }
   }
 
-  hasErrorsUnder(path: Path): boolean {
-    return this.broken.size > 0 && this.broken.has(pathKey(path));
+  errorUnder(path: Path): Problem | undefined {
+    return this.broken.size ? this.broken.get(pathKey(path)) : undefined;
+  }
+
+  /** For a second pass over the same values, whose warnings are not wanted. */
+  withoutFindings(): Problems {
+    return Object.assign(new Problems(this.placeOf), { secretValues: this.secretValues });
+  }
+
+  /** Knows the secrets of all tagged values. */
+  redactor(): Redactor {
+    return new Redactor([...new Set([...this.secretValues.values()].flatMap(({ secrets }) => secrets))]);
+  }
+
+  /** A message may quote all or part of its value, so one about a secret loses every quote. */
+  messageOf({ path, message }: Problem): string {
+    const own = this.secretValues.get(pathKey(path))?.secrets ?? [];
+    const unquoted = own.length ? message.replace(/"(?:[^"\\]|\\.)*"|`[^`]*`/g, SECRET) : message;
+    return own.reduce((text, secret) => text.replaceAll(secret, SECRET), unquoted);
   }
 }
 
@@ -41,17 +78,20 @@ export class ConfigPath {
   }
 
   get hasErrors(): boolean {
-    return this.problems.hasErrorsUnder(this.path);
+    return this.problems.errorUnder(this.path) !== undefined;
   }
 
-  get isFromEnvironment(): boolean {
-    const { fromEnvironment } = this.problems;
-    return fromEnvironment.size > 0 && fromEnvironment.has(pathKey(this.path));
+  /** The first error at or under this key, with its place. */
+  get firstError(): Pick<Problem, 'message' | 'lacks'> | undefined {
+    const { problems } = this;
+    const error = problems.errorUnder(this.path);
+    return error && { message: `${problems.placeOf(error.path)}: ${problems.messageOf(error)}`, lacks: error.lacks };
   }
 
-  /** The secrets that the environment gave for this key. */
-  get environmentSecrets(): readonly string[] {
-    return this.problems.fromEnvironment.get(pathKey(this.path)) ?? [];
+  /** Set if this key has a tag that gave a secret. */
+  get secretValue(): Substituted | undefined {
+    const { secretValues } = this.problems;
+    return secretValues.size ? secretValues.get(pathKey(this.path)) : undefined;
   }
 
   error(message: string): void {

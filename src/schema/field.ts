@@ -12,6 +12,8 @@ export interface Schema {
   format?: 'duration' | 'size' | 'regexp' | 'cel' | 'bytes' | 'file' | 'url' | 'headers' | 'form' | 'json';
   /** Marks a secret. */
   writeOnly?: true;
+  /** Keys that start with `x-` are passed over. */
+  ignoresExtensions?: true;
   default?: unknown;
   enum?: readonly string[];
   minimum?: number;
@@ -129,7 +131,7 @@ export function list<T>(description: string, item: Field<T>): Field<T[]> {
 export function mapOf<T>(description: string, item: Field<T>): Field<Map<string, T>> {
   return new Field({ type: 'object', description, additionalProperties: item.schema }, (value, at) => {
     const entries = Object.entries((value ?? {}) as Record<string, unknown>);
-    return new Map(entries.map(([name, entry]) => [name, item.read(entry, at.child(name))]));
+    return new Map(entries.map(([name, entry]) => [name, item.readOnce(entry, at.child(name))]));
   });
 }
 

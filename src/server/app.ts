@@ -48,7 +48,7 @@ function routes(state: ServerState): Router {
       ? plain(context, 500, `failed to reload config:\n${errors.join('\n')}\n`)
       : plain(context, 200, '');
   });
-  router.all('/config', (context) => compressed(context, yamlText(store.current.redacted)));
+  router.all('/config', (context) => compressed(context, yamlText(store.current.redacted())));
   router.all('/logs', (context) => logsRoute(context, state));
   return router;
 }

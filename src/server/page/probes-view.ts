@@ -3,12 +3,12 @@ import { SECRET } from '../../core/redactor.ts';
 import { DEFAULT_MODULE } from '../../runner/module.ts';
 import { probeQuery } from '../routes/probe.ts';
 import { type FormValues, isRedacted, probeForm, queryOf, readFormValues, redactedFormValues } from './form.ts';
-import { html } from './html.ts';
+import { type Html, html } from './html.ts';
 import { notice, number, truncate } from './parts.ts';
 import { entryFinder, recentProbes, resultTable } from './recent.ts';
 import { refusedRequests } from './refusals.ts';
 import { moduleSection, resultCard, startOf } from './result.ts';
-import { probeSnippets } from './snippets.ts';
+import { componentSnippet, probeSnippets } from './snippets.ts';
 import { targetList } from './targets.ts';
 import { handleRefusal, type PageRequest, type View } from './view.ts';
 
@@ -38,6 +38,8 @@ export function recentProbesView(request: PageRequest): View {
 }
 
 function run({ context, state, query }: PageRequest, values: FormValues) {
+  const component = query.get('component');
+  if (component) return probeQuery(context, state, new URLSearchParams({ component }), 'seen');
   if (query.getAll('target').length > 1)
     throw new Refusal('bad_request', 'The page tries one target at a time; /probe takes several');
   // Probing with the placeholder would blame the target for a wrong password.
@@ -45,14 +47,20 @@ function run({ context, state, query }: PageRequest, values: FormValues) {
   return probeQuery(context, state, queryOf(values), 'seen');
 }
 
-/** Runs the form's probe. */
+/** In place of the form, since nothing of a component can be changed. */
+const componentBar = ({ links }: PageRequest, component: string): Html =>
+  html`<form class="card" action="${links.page()}"><div class="head"><h2>Component <a href="${links.page({ suite: component })}">${truncate(component)}</a></h2>
+<input type="hidden" name="component" value="${component}"><div class="actions"><button class="primary" data-busy="Probing…">Probe</button></div></div></form>`;
+
+/** Runs the form's probe, or a component. */
 export async function probeResultView(request: PageRequest): Promise<View> {
   const { state, query, links } = request;
   const name = query.get('module') || DEFAULT_MODULE;
   const configured = state.store.current.modules.get(name);
   const values = readFormValues(query, name, configured);
   const shown = redactedFormValues(values, configured?.redactor);
-  const form = probeForm(request, shown);
+  const component = query.get('component');
+  const form = component ? componentBar(request, component) : probeForm(request, shown);
   let outcome: Awaited<ReturnType<typeof probeQuery>>;
   try {
     outcome = await run(request, values);
@@ -66,7 +74,10 @@ export async function probeResultView(request: PageRequest): Promise<View> {
     .toSorted((a, b) => Number(a.success) - Number(b.success))
     .map((result) => ({ result, id: entryOf(result.module, result.durationSeconds)?.id }));
   const { length: down } = outcome.results.filter(({ success }) => !success);
-  const more = [moduleSection(outcome.module.redacted), probeSnippets(request, shown)];
+  const more = [
+    moduleSection(outcome.module.redacted),
+    component ? componentSnippet(request, component) : probeSnippets(request, shown),
+  ];
   const body = [
     form,
     failuresFirst.length > 1 &&
@@ -74,7 +85,7 @@ export async function probeResultView(request: PageRequest): Promise<View> {
     failuresFirst.slice(0, MAX_CARDS).map(({ result, id }, index) => resultCard(links, result, id, !index && more)),
     recentProbes(request, entries),
   ];
-  return { title: titleOf(!down, shown.target), tab: 'probes', body };
+  return { title: titleOf(!down, component ?? shown.target), tab: 'probes', body };
 }
 
 /** A probe from the history. */
@@ -96,7 +107,13 @@ export function historyEntryView(request: PageRequest): View {
   const { id, result, redactedModule } = entry;
   const values = { module: result.module, target: result.target, hostname: '', params: [] };
   const remark = 'The history keeps no hostname or parameters: add any that this probe had.';
-  const card = resultCard(links, result, id, [moduleSection(redactedModule), probeSnippets(request, values, remark)]);
-  const body = [probeForm(request, values), card, recentProbes(request, entries)];
+  const { component } = result;
+  const snippets = component ? componentSnippet(request, component) : probeSnippets(request, values, remark);
+  const card = resultCard(links, result, id, [moduleSection(redactedModule), snippets]);
+  const body = [
+    component ? componentBar(request, component) : probeForm(request, values),
+    card,
+    recentProbes(request, entries),
+  ];
   return { title: titleOf(result.success, result.target), tab: 'probes', body };
 }

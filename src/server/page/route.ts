@@ -33,7 +33,7 @@ function viewFor(request: PageRequest): View | Promise<View> {
   // A liveness check needs neither the history nor the modules.
   if (context.path !== '/' && !context.get('Accept').includes('text/html'))
     return { title: '', body: html`<p>${LIVENESS} <a href="${links.page()}">See the targets</a>.</p>` };
-  if (query.get('target')?.trim()) return probeResultView(request);
+  if (query.get('component') || query.get('target')?.trim()) return probeResultView(request);
   if (query.get('module')) return moduleView(request);
   if (query.has('id')) return historyEntryView(request);
   if (query.get('suite')) return suiteView(request);

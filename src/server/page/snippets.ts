@@ -2,13 +2,13 @@ import querystring from 'node:querystring';
 import { Document, isScalar, visit } from 'yaml';
 import { SECRET } from '../../core/redactor.ts';
 import { shellQuote } from '../../output/shell.ts';
+import { DEFAULT_SCRAPE_SECONDS, scrapeSecondsFor } from '../../runner/module.ts';
 import { type FormValues, isRedacted, queryOf } from './form.ts';
 import { type Html, html } from './html.ts';
 import { queryText } from './links.ts';
 import { collapsible, copyable } from './parts.ts';
 import type { PageRequest } from './view.ts';
 
-const DEFAULT_SCRAPE_TIMEOUT_SECONDS = 10;
 const DEFAULT_SCRAPE_INTERVAL_SECONDS = 60;
 
 // curl would read brackets and braces as a pattern.
@@ -41,8 +41,8 @@ export function scrapeJob(base: URL, name: string, settings: object): string {
 
 /** Prometheus' default timeout would cut a slow module short, and so change its verdict. */
 export function scrapeTimes(timeoutMs: number, offsetSeconds: number): object {
-  if (timeoutMs <= DEFAULT_SCRAPE_TIMEOUT_SECONDS * 1000) return {};
-  const seconds = Math.ceil(timeoutMs / 1000 + offsetSeconds);
+  if (timeoutMs <= DEFAULT_SCRAPE_SECONDS * 1000) return {};
+  const seconds = scrapeSecondsFor(timeoutMs, offsetSeconds);
   return { scrape_interval: `${Math.max(seconds, DEFAULT_SCRAPE_INTERVAL_SECONDS)}s`, scrape_timeout: `${seconds}s` };
 }
 
@@ -59,4 +59,9 @@ export function probeSnippets({ links: { base }, state }: PageRequest, values: F
   const note = [remark, isRedacted(values) && `Put the real value in place of ${SECRET}.`].filter(Boolean).join(' ');
   const content = html`${note && html`<p class="quiet">${note}</p>`}${copyable('curl line', curlLine(url))}${copyable('scrape job', job)}`;
   return collapsible('Curl line and scrape job', 'to copy', content);
+}
+
+export function componentSnippet({ links: { base } }: PageRequest, component: string): Html {
+  const url = `${base.href}probe?${queryText(new URLSearchParams({ component }))}`;
+  return collapsible('Curl line', 'to copy', copyable('curl line', curlLine(url)));
 }

@@ -6,6 +6,7 @@ import { type Html, html } from './html.ts';
 import { type Links, pathText } from './links.ts';
 import { filterForm, paginate, search } from './lists.ts';
 import { collapsible, copyable, notice, plural, table, truncate } from './parts.ts';
+import { moduleSection } from './result.ts';
 import { curlLine, scrapeJob, scrapeTimes } from './snippets.ts';
 import { healthBadge, suiteTree } from './suite-tree.ts';
 import { handleRefusal, type PageRequest, type View } from './view.ts';
@@ -43,7 +44,7 @@ ${rows.length ? table('suites', ['Suite', 'Size', 'Components', 'Routes'], rows)
 function snippets({ state, links: { base } }: PageRequest, path: readonly string[]): Html {
   const [name = ''] = path;
   const suite = state.store.current.suites.get(name);
-  const slowestMs = (suite ? leavesOf(suite) : []).reduce((most, { leaf }) => Math.max(most, leaf.module.timeoutMs), 0);
+  const slowestMs = (suite ? leavesOf(suite) : []).reduce((most, leaf) => Math.max(most, leaf.module.timeoutMs), 0);
   const job = scrapeJob(base, name, {
     ...scrapeTimes(slowestMs, state.timeoutOffsetSeconds),
     http_sd_configs: [{ url: `${base.href}sd?${new URLSearchParams({ suite: name })}` }],
@@ -65,6 +66,7 @@ function heading(links: Links, path: readonly string[], component: Component, he
   const about = [
     plural(leavesOf(component).length, 'probe'),
     isGroup(component) && component.failFast && 'fail fast',
+    component.interval && `every ${component.interval.text}`,
     health && milliseconds(health.duration_seconds * 1000),
   ].filter(Boolean);
   return html`<div class="head">${health && healthBadge(health)}<h2>${breadcrumbs}${truncate(component.name)}</h2><span class="quiet">${about.join(' · ')}</span>
@@ -95,7 +97,7 @@ export async function suiteView(request: PageRequest): Promise<View> {
     status: refusal?.status,
     body: [
       refusal && notice('The suite gave no verdict.', refusal.message),
-      html`<article class="card">${heading(links, path, component, health)}${tree}${snippets(request, path)}</article>`,
+      html`<article class="card">${heading(links, path, component, health)}${tree}${!isGroup(component) && moduleSection(component.module.redacted)}${snippets(request, path)}</article>`,
     ],
   };
 }

@@ -42,11 +42,13 @@ function expiry({ expiresAt }: TargetState): Content {
 
 /** `entry` is the target's latest probe, if the history still has it. */
 function row(links: Links, state: TargetState, entry: Entry | undefined): Html {
-  const { module, target, hostname, query } = nameOf(state);
+  const { module, target, hostname, query, component } = nameOf(state);
   const { reason, message, key } = state;
-  const more = [hostname, query].filter(Boolean).join(' ');
-  const canRepeat = key.length <= MAX_LINK_LENGTH && !key.includes(SECRET);
-  const again = `${links.page({ module, target, hostname })}${query && `&${query}`}`;
+  const more = [component, hostname, query].filter(Boolean).join(' ');
+  const canRepeat = key.length <= MAX_LINK_LENGTH && (component || !key.includes(SECRET));
+  const again = component
+    ? links.page({ component })
+    : `${links.page({ module, target, hostname })}${query && `&${query}`}`;
   return html`<tr><td class="tight">${verdictBadge(!reason)}</td>
 <td class="target">${entry ? html`<a href="${permalink(links, entry.id, entry.result)}">${truncate(target)}</a>` : truncate(target)}${more && html` <span class="quiet">${truncate(more)}</span>`}
 ${reason && html`<p class="quiet"><code class="bad">${reason}</code> ${message}</p>`}</td>

@@ -4,6 +4,7 @@ import { clip } from '../../core/redactor.ts';
 import { debugText } from '../../output/debug.ts';
 import { EXPOSITION_TYPE, exposition } from '../../output/exposition.ts';
 import { jointExposition, resultsJson } from '../../output/results.ts';
+import { findProbe } from '../../runner/component.ts';
 import type { Module } from '../../runner/module.ts';
 import { DEFAULT_MODULE, timeoutMsFor } from '../../runner/module.ts';
 import type { ProbeRequest } from '../../runner/run.ts';
@@ -25,6 +26,29 @@ function moduleFor(query: URLSearchParams, { store, metrics }: ServerState): Mod
   throw badRequest(`Unknown module ${JSON.stringify(clip(name, 200))}${didYouMean(name, modules.keys())}`);
 }
 
+/** What a query asks for. */
+interface Asked extends Pick<ProbeRequest, 'module' | 'hostname' | 'query' | 'component'> {
+  readonly targets: readonly string[];
+}
+
+/** A component runs as the config defines it, whatever else the query says. */
+function askedComponent(path: string, { store }: ServerState): Asked {
+  const { module, target, hostname } = findProbe(store.current, path, badRequest);
+  return { module, targets: [target], hostname, component: path };
+}
+
+function askedTargets(query: URLSearchParams, state: ServerState): Asked {
+  const module = moduleFor(query, state);
+  const targets = query.getAll('target').filter(Boolean);
+  if (!targets.length) throw badRequest('Target parameter is missing');
+  if (targets.length > MAX_TARGETS)
+    throw badRequest(`${targets.length} targets are too many: the limit is ${MAX_TARGETS}`);
+  const parameters =
+    module.settingsFor &&
+    String(new URLSearchParams([...query].filter(([name]) => module.allowedParams.includes(name))));
+  return { module, targets, hostname: query.get('hostname') ?? '', query: parameters };
+}
+
 /** Probes every target of a query side by side. */
 export async function probeQuery(
   context: Context,
@@ -32,24 +56,11 @@ export async function probeQuery(
   query: URLSearchParams,
   facts?: ProbeRequest['facts'],
 ) {
-  const module = moduleFor(query, state);
+  const component = query.get('component');
+  const { targets, ...asked } = component ? askedComponent(component, state) : askedTargets(query, state);
+  const { module } = asked;
   const timeoutMs = timeoutMsFor(module.timeoutMs, scrapeSeconds(context), state.timeoutOffsetSeconds);
-  const targets = query.getAll('target').filter(Boolean);
-  if (!targets.length) throw badRequest('Target parameter is missing');
-  if (targets.length > MAX_TARGETS)
-    throw badRequest(`${targets.length} targets are too many: the limit is ${MAX_TARGETS}`);
-  const hostname = query.get('hostname') ?? '';
-  const parameters =
-    module.settingsFor &&
-    String(new URLSearchParams([...query].filter(([name]) => module.allowedParams.includes(name))));
-  const requests = [...new Set(targets)].map((target) => ({
-    module,
-    target,
-    hostname,
-    query: parameters,
-    timeoutMs,
-    facts,
-  }));
+  const requests = [...new Set(targets)].map((target) => ({ ...asked, target, timeoutMs, facts }));
   state.concurrency.requireRoomFor(requests.length);
   const runs = new RequestRuns(context, state);
   const results = (await Promise.all(requests.map((request) => runs.probe(request)))).flat();

@@ -77,9 +77,9 @@ export class RequestRuns {
     try {
       const results = await store.current.selfCheck.guard(run.results, request.timeoutMs - lateMs, this.dueAt);
       for (const result of results) {
-        const { module, target, address, failure, log } = result;
+        const { module, component, target, address, failure, log } = result;
         metrics.probes.inc({ module, result: failure?.reason ?? 'success' });
-        probeLogger.write(log, { module, target, address, trace_id: result.trace?.id });
+        probeLogger.write(log, { module, component, target, address, trace_id: result.trace?.id });
       }
       const ids = results.map((result) => history.add(result, request.module.redacted));
       // A probe that was cut short because the scraper hung up says nothing about the target.

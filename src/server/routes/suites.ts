@@ -1,8 +1,10 @@
 import querystring from 'node:querystring';
 import type { Context } from 'koa';
+import type { Labels } from '../../core/metric.ts';
 import { clip } from '../../core/redactor.ts';
 import type { Health } from '../../core/result.ts';
-import { findComponent, type Group, leavesOf } from '../../runner/component.ts';
+import { findComponent, type Leaf, leavesOf } from '../../runner/component.ts';
+import { scrapeSecondsFor } from '../../runner/module.ts';
 import type { ServerState } from '../state/state.ts';
 import { compressed, JSON_TYPE, plain } from './reply.ts';
 import { runSuites } from './runs.ts';
@@ -35,27 +37,42 @@ export async function suitesRoute(context: Context, state: ServerState): Promise
   await answer(context, { success: suites.every(({ success }) => success), suites });
 }
 
-function targetGroups(suite: Group) {
-  return leavesOf(suite)
-    .filter(({ leaf }) => !leaf.isSecret)
-    .map(({ leaf: { target, module, hostname, labels }, path }) => ({
-      targets: [target],
-      labels: {
-        ...labels,
-        __param_module: module.name,
-        __param_hostname: hostname || undefined,
-        suite: suite.name,
-        component: path.join('/'),
-      },
-    }));
+/** Prometheus drops a target whose timeout is longer than its interval. Without an interval, the scrape job sets both. */
+function scrapeTimes({ interval, module }: Leaf, offsetSeconds: number): Labels | undefined {
+  if (!interval) return undefined;
+  const seconds = scrapeSecondsFor(module.timeoutMs, offsetSeconds);
+  return {
+    __scrape_interval__: interval.text,
+    __scrape_timeout__: seconds * 1000 < interval.ms ? `${seconds}s` : interval.text,
+  };
+}
+
+function targetGroup(leaf: Leaf, offsetSeconds: number) {
+  const { path, target, module, hostname, labels, isSecret } = leaf;
+  const [suite, ...names] = path.split('/');
+  // Sonde takes the real values from the component.
+  const shown = (text: string) => (isSecret ? module.redactor.redactTarget(text) : text);
+  return {
+    targets: [shown(target)],
+    labels: {
+      ...labels,
+      ...scrapeTimes(leaf, offsetSeconds),
+      __param_module: module.name,
+      __param_hostname: shown(hostname) || undefined,
+      __param_component: path,
+      suite,
+      component: names.join('/'),
+    },
+  };
 }
 
 /** For Prometheus' http_sd_configs. */
-export async function discoveryRoute(context: Context, { store }: ServerState): Promise<void> {
+export async function discoveryRoute(context: Context, { store, timeoutOffsetSeconds }: ServerState): Promise<void> {
   const { suites } = store.current;
   const asked = new URLSearchParams(context.querystring).getAll('suite').filter(Boolean);
   const unknown = asked.find((name) => !suites.has(name));
   if (unknown) return notFound(context, unknown);
   const chosen = [...suites.values()].filter(({ name }) => !asked.length || asked.includes(name));
-  await compressed(context, `${JSON.stringify(chosen.flatMap(targetGroups))}\n`, JSON_TYPE);
+  const groups = chosen.flatMap(leavesOf).map((leaf) => targetGroup(leaf, timeoutOffsetSeconds));
+  await compressed(context, `${JSON.stringify(groups)}\n`, JSON_TYPE);
 }

@@ -39,18 +39,21 @@ export interface TargetState {
 }
 
 export function nameOf({ key }: TargetState) {
-  const [module, target, hostname, query] = JSON.parse(key) as [string, string, string, string];
-  return { module, target, hostname, query };
+  const [module, target, hostname, query, component] = JSON.parse(key) as [string, string, string, string, string];
+  return { module, target, hostname, query, component };
 }
 
 /** Whether each of the last probes succeeded, the oldest first. */
 export const recentVerdicts = ({ failureBits, verdictCount }: TargetState): boolean[] =>
   Array.from({ length: verdictCount }, (_, age) => !(failureBits & (1 << age))).reverse();
 
-function keyOf({ module: { name, redactor }, target, hostname = '', query = '' }: ProbeRequest, shown: string): string {
-  const parts = [name, shown, redactor.redactTarget(hostname), redactor.redact(query)];
+function keyOf(
+  { module: { name, redactor }, target, hostname = '', query = '', component = '' }: ProbeRequest,
+  shown: string,
+): string {
+  const parts = [name, shown, redactor.redactTarget(hostname), redactor.redact(query), component];
   // Targets that differ only in a secret look alike, and must not share a verdict.
-  if (shown !== target || parts[2] !== hostname)
+  if (!component && (shown !== target || parts[2] !== hostname))
     parts.push(hash('sha256', `${SALT} ${target} ${hostname}`).slice(0, 16));
   return JSON.stringify(parts);
 }

@@ -1,6 +1,7 @@
 import { dirname, resolve } from 'node:path';
 import { createSecureContext, type SecureContextOptions } from 'node:tls';
 import { readConfigFile, readDocument } from '../../config/document.ts';
+import type { Substitutions } from '../../config/tags.ts';
 import { messageOf } from '../../core/failure.ts';
 import type { Redactor } from '../../core/redactor.ts';
 import { cipherName, cipherOption, curveOption, VERSION_NAMES, VERSIONS } from '../../net/tls/settings.ts';
@@ -122,10 +123,10 @@ function tlsOptionsFor(tls: TlsServerSettings, folder: string, redactor: Redacto
 }
 
 /** Throws if the file, or a certificate that it names, cannot be used. */
-export function loadWebConfig(file: string, { isReload = false } = {}): WebConfig {
+export function loadWebConfig(file: string, substitutions: Substitutions, { isReload = false } = {}): WebConfig {
   const bytes = readConfigFile(file, { mayWait: !isReload });
   // A file is empty for a moment while it is rewritten, and that must not switch the logins off.
-  const { value, redactor } = readDocument(file, bytes, webConfigFile, { mayBeEmpty: !isReload });
+  const { value, redactor } = readDocument(file, bytes, webConfigFile, { mayBeEmpty: !isReload, substitutions });
   const tls = value.tls_server_config;
   const tlsOptions = tls.cert || tls.cert_file ? tlsOptionsFor(tls, dirname(file), redactor) : undefined;
   tlsOptions?.();

@@ -1,4 +1,5 @@
 import type { SecureContextOptions } from 'node:tls';
+import { Substitutions } from '../../config/tags.ts';
 import { messageOf } from '../../core/failure.ts';
 import type { Logger } from '../../output/logger.ts';
 import { fileStamp } from '../../schema/files.ts';
@@ -8,6 +9,7 @@ import { loadWebConfig, type WebConfig } from './settings.ts';
 export class WebConfigSource {
   private config: WebConfig;
   private stamp: string;
+  private substitutions = new Substitutions();
   private options: SecureContextOptions | undefined;
   private lastError = '';
 
@@ -16,7 +18,7 @@ export class WebConfigSource {
     private readonly logger: Logger,
   ) {
     this.stamp = fileStamp(file);
-    this.config = loadWebConfig(file);
+    this.config = loadWebConfig(file, this.substitutions);
     this.options = this.config.tlsOptions?.();
     if (!this.options && !this.config.basic_auth_users.size)
       logger.log('warn', 'The web config sets neither TLS nor users, so the port is open to all who can reach it', {
@@ -26,10 +28,11 @@ export class WebConfigSource {
 
   current(): WebConfig {
     const stamp = fileStamp(this.file);
-    if (stamp === this.stamp) return this.config;
+    if (stamp === this.stamp && !this.substitutions.isOutdated) return this.config;
     this.stamp = stamp;
+    this.substitutions = new Substitutions();
     this.tryUpdate(() => {
-      const config = loadWebConfig(this.file, { isReload: true });
+      const config = loadWebConfig(this.file, this.substitutions, { isReload: true });
       if (Boolean(config.tlsOptions) !== Boolean(this.options))
         throw new Error('turning TLS on or off needs a restart');
       this.config = config;

@@ -1,3 +1,4 @@
+import type { ConfigOptions } from '../../config/config.ts';
 import type { ConfigSource } from '../../config/files.ts';
 import type { Refusal } from '../../core/failure.ts';
 import type { ProbeResult } from '../../core/result.ts';
@@ -5,7 +6,7 @@ import type { ProbeRequest } from '../../runner/run.ts';
 
 /** Messages arrive in order, so a probe meets the config that was in force when it was sent. */
 export type ToWorker =
-  | { type: 'config'; sources: readonly ConfigSource[]; maxMemoryBytes: number }
+  | { type: 'config'; sources: readonly ConfigSource[]; options: ConfigOptions; maxMemoryBytes: number }
   | {
       type: 'probe';
       id: number;

@@ -1,4 +1,5 @@
 import { type ChildProcess, fork } from 'node:child_process';
+import { moduleIn } from '../../config/config.ts';
 import type { ConfigStore } from '../../config/store.ts';
 import { Refusal } from '../../core/failure.ts';
 import type { ProbeResult } from '../../core/result.ts';
@@ -58,7 +59,7 @@ export class WorkerPool {
       if (!worker.loading && worker.pending.size < (idlest?.pending.size ?? Number.POSITIVE_INFINITY)) idlest = worker;
     const { module, ...rest } = request;
     // A request keeps the config that it began with. After a reload, only this process still has that one.
-    const isCurrent = this.store.current.modules.get(module.name)?.redacted === module.redacted;
+    const isCurrent = moduleIn(this.store.current, module.name, request.component)?.redacted === module.redacted;
     if (!idlest || !isCurrent) {
       requireMemory();
       return new Run(request);
@@ -92,7 +93,12 @@ export class WorkerPool {
 
   private configure(worker: Worker): void {
     worker.loading++;
-    send(worker, { type: 'config', sources: this.store.sources, maxMemoryBytes: this.maxMemoryBytes });
+    send(worker, {
+      type: 'config',
+      sources: this.store.sources,
+      options: this.store.options,
+      maxMemoryBytes: this.maxMemoryBytes,
+    });
   }
 
   private spawn(): void {

@@ -1,7 +1,7 @@
 // A process that only runs probes. The server keeps the history, the metrics and the config.
-import { type Config, readConfig } from '../../config/config.ts';
+import { type Config, moduleIn, readConfig } from '../../config/config.ts';
+import { followFiles } from '../../config/current.ts';
 import { messageOf, Refusal } from '../../core/failure.ts';
-import { Redactor } from '../../core/redactor.ts';
 import { Run } from '../../runner/run.ts';
 import { keepHeapSmall } from '../../runtime/heap.ts';
 import { limitMemory, requireMemory } from '../../runtime/memory.ts';
@@ -11,7 +11,7 @@ import type { FromWorker, ToWorker } from './messages.ts';
 const REPORT_EVERY_MS = 2000;
 
 const runs = new Map<number, Run>();
-let config: Config | undefined;
+let currentConfig: (() => Config) | undefined;
 
 const send = (message: FromWorker) => process.send?.(message, undefined, undefined, () => {});
 
@@ -25,12 +25,16 @@ async function probe({
   sentAt,
 }: Extract<ToWorker, { type: 'probe' }>): Promise<void> {
   try {
-    const module = config?.modules.get(name);
+    const module = currentConfig && moduleIn(currentConfig(), name, request.component);
     if (!module) throw new Refusal('overloaded', `the module ${name} was removed while the request ran`);
     requireMemory();
     const run = new Run({
       ...request,
-      module: { ...module, redactor: new Redactor(secrets) },
+      // A file may have changed between the server's reading and this one.
+      module: {
+        ...module,
+        redactor: module.redactor.copy(secrets.filter((each) => !module.redactor.secrets.includes(each))),
+      },
       lateMs: (request.lateMs ?? 0) + Math.max(0, Date.now() - sentAt),
     });
     runs.set(id, run);
@@ -53,8 +57,8 @@ process.on('message', (message: ToWorker) => {
   if (message.type === 'probe') void probe(message);
   if (message.type === 'cancel') runs.get(message.id)?.cancel(message.why);
   if (message.type !== 'config') return;
-  const isFirst = !config;
-  ({ config } = readConfig(message.sources));
+  const isFirst = !currentConfig;
+  currentConfig = followFiles(readConfig(message.sources, message.options));
   if (isFirst) limitMemory(message.maxMemoryBytes);
   stalls.start();
   send({ type: 'loaded' });
