@@ -19,7 +19,7 @@ export function factsOf(probe: Probe): Facts {
   return { probe: own, ...probe.facts() };
 }
 
-/** The facts as they may have been, had Sonde not stood still for `seconds`. */
+/** The facts with `seconds` subtracted from each timing, to undo a stall of Sonde's event loop. */
 export function withoutStall(facts: Facts, schema: FactSchema, seconds: number): Facts {
   const entries = Object.entries(facts).map(([name, value]) => {
     const { isTiming, fields } = schema[name] ?? {};

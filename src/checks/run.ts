@@ -27,7 +27,7 @@ const failsProbe = ({ problem, severity }: CheckResult): boolean => Boolean(prob
 const asNumber = ({ value }: Outcome): number =>
   value === undefined || (typeof value === 'string' && !value.trim()) ? Number.NaN : Number(value);
 
-/** Throws a Refusal if the checks that fail the probe would all pass, but for a stall of Sonde's. */
+/** Throws a Refusal if the checks that fail the probe would all have passed had Sonde not stalled. */
 async function requireNoStall(probe: Probe, { schema, programs }: Expressions, results: CheckResult[], facts: Facts) {
   const { stalledMs } = probe.scope.clock;
   const failed = programs.filter((_, index) => results[index] && failsProbe(results[index]));
@@ -42,7 +42,7 @@ async function requireNoStall(probe: Probe, { schema, programs }: Expressions, r
     );
 }
 
-/** Records every extraction, and gives how each check went. */
+/** Records every extraction, and returns the result of each check. */
 export async function runChecks(
   probe: Probe,
   { checks, extracted, expressions }: Checks,

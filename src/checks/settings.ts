@@ -54,7 +54,7 @@ export const checkKeys = {
   extract: mapOf('CEL expressions by name, each for a `probe_extracted_value`.', expression('')),
 };
 
-/** Compiles an expression that must have one of `types`, which `wanted` puts in words. Gives nothing after an error. */
+/** Compiles an expression that must have one of `types`. `wanted` describes them for the error. Returns [] on error. */
 export function compile(
   source: string,
   schema: FactSchema,
@@ -77,7 +77,7 @@ export function compile(
 export const readsBody = (expressions: Expressions): boolean =>
   expressions.reads('response', 'body') || expressions.reads('response', 'json');
 
-/** Compiles them against the facts that they can read, and reports what does not fit. */
+/** Compiles checks and extractions against the facts that they can read, and reports any errors. */
 export function readChecks(
   { checks, extract }: Values<typeof checkKeys>,
   schema: FactSchema,

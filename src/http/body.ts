@@ -18,7 +18,7 @@ const SMALL_BODY_BYTES = 2 * 1024 * 1024;
 const FREED_AT_ONCE_BYTES = 8 * 1024 * 1024;
 const MAX_BUFFER_BYTES = 2 ** 31 - 1;
 
-/** What a decoder holds: its buffers, and a window of the usual size. */
+/** The memory that a decoder uses: its buffers, and a window of the usual size. */
 const [ZLIB_BYTES, LARGE_DECODER_BYTES] = [256 * 1024, 4 * 1024 * 1024];
 
 const GZIP_MAGIC = '1f8b';
@@ -112,14 +112,14 @@ export function decoded(probe: Probe, { read }: Response, encodings: readonly st
 /** Reads a body that is to be parsed, and closes the connection. A large one is freed when the probe ends. */
 export async function readAll(probe: Probe, answer: Answer, limit: number, limitName: string): Promise<Buffer> {
   const encodings = encodingsOf(answer);
-  // If an unknown one is more than a label, the parser will say so.
+  // An unknown encoding may be a mislabelled plain body, so it is not decoded. If it is real, parsing will fail.
   const source = decoded(probe, answer.response, canDecode(encodings) ? encodings : []);
   const body = await new BodyReader(probe.scope, true, limit, limitName).read(source);
   await answer.response.close();
   return body;
 }
 
-/** V8 wipes what it frees, which for a whole body would stall other probes. */
+/** Frees a buffer in slices. V8 zeroes what it frees, which for a whole body at once would stall other probes. */
 async function shrink(memory: ArrayBuffer, task: Task): Promise<void> {
   while (memory.byteLength > FREED_AT_ONCE_BYTES) {
     memory.resize(memory.byteLength - FREED_AT_ONCE_BYTES);
@@ -135,7 +135,7 @@ export class BodyReader {
   private large: ArrayBuffer | undefined;
   private readonly limit: number;
 
-  /** `limitName` says in the failure's sentence where the limit comes from. */
+  /** `limitName` tells the failure message where the limit comes from. */
   constructor(
     private readonly scope: Scope,
     private readonly keep: boolean,
@@ -176,7 +176,7 @@ export class BodyReader {
   }
 }
 
-/** A body that outlives its scope. */
+/** Returns a body that stays valid after its scope closes, copying it if necessary. */
 export async function copyOut(scope: Scope, body: Buffer): Promise<Buffer> {
   return (body.buffer as ArrayBuffer).resizable ? await scope.copy(body) : body;
 }

@@ -6,7 +6,7 @@ const toughCookie = lazy<typeof import('tough-cookie')>('tough-cookie');
 
 const MAX_COOKIES_PER_RESPONSE = 200;
 const MAX_COOKIE_BYTES = 16 * 1024;
-/** Of all the cookies that one probe takes in, including those that replace others. */
+/** The limit on all cookies that one probe receives, including those that replace others. */
 const MAX_TOTAL_BYTES = 4 * 1024 * 1024;
 
 const nameOf = (pair: string): string => pair.replace(/=.*/s, '').trim();
@@ -42,7 +42,7 @@ export class Cookies {
       cookie.path &&= decodedPath(cookie.path);
       if (this.jar.setCookieSync(cookie, url, { ignoreError: true }) || cookie.cdomain() !== new URL(url).hostname)
         continue;
-      // The jar takes a short name such as `wiki` for a public suffix. The cookie is then for that host alone (RFC 6265, 5.3).
+      // The jar treats a short name such as `wiki` as a public suffix, so the cookie is made host-only (RFC 6265, 5.3).
       cookie.domain = null;
       this.jar.setCookieSync(cookie, url, { ignoreError: true });
     }

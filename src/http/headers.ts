@@ -46,7 +46,7 @@ export function readHeaderValues(probe: Probe, headers: HeaderValues | undefined
 export const withoutEmptyUserAgent = (headers: readonly Header[]): Header[] =>
   headers.filter(([name, value]) => value || name !== 'User-Agent');
 
-/** A module's header of such a name is not sent as it is. */
+/** The client writes these headers itself, so a module's value for one is not sent as it is. */
 export const isWrittenByClient = (name: string): boolean =>
   /^(host|content-length|transfer-encoding|trailer)$/i.test(name);
 

@@ -10,7 +10,7 @@ export interface WireRequest {
   readonly path: string;
   readonly headers: readonly Header[];
   readonly body?: Buffer;
-  /** Over HTTP/1: an interim response is then the answer. */
+  /** HTTP/1 only: treat a 1xx response as the final one. */
   readonly isUpgrade?: boolean;
   /** Over HTTP/1: asks the server to keep the connection for another request. */
   readonly keepsAlive?: boolean;

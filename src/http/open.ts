@@ -16,7 +16,7 @@ import type { HttpUrl } from './url.ts';
 
 export type { Transport };
 
-/** Does at load what would slow the first connection. */
+/** Runs at config load, to do the setup that would otherwise slow the first connection. */
 export function prepareTransport(transport: Transport): void {
   prepareProxy(transport);
   transport.tls_config.context();
@@ -61,7 +61,7 @@ async function reach(probe: Probe, url: HttpUrl, transport: Transport, options: 
   if (url.secure || isSocks(proxy) || options.alwaysTunnel)
     return { connection: await openTunnel(probe, proxy, transport, onward) };
   const connection = await connectToProxy(probe, proxy, transport, onward);
-  // A proxy goes by the request line, so under a policy that names only what has been admitted.
+  // A proxy routes by the request line, so with a target policy that line must name the host that was checked.
   const authority = probe.network.hasPolicy ? hostPort(address ?? host, port) : undefined;
   return { connection, forwardProxy: { proxy, authority } };
 }

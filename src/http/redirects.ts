@@ -15,7 +15,7 @@ export interface Origin {
   readonly ip?: string;
   /** The Host header, if it is not to be the URL's. */
   readonly host?: string;
-  /** Those that hold credentials go only to this host and the names below it. */
+  /** Headers with credentials are sent only to this host and its subdomains. */
   readonly headers?: readonly Header[];
 }
 
@@ -29,7 +29,7 @@ export interface Hop {
   /** The name for SNI and verification. */
   readonly serverName: string;
   readonly ip?: string;
-  /** Those whose credentials it may carry. */
+  /** The origins whose credentials this request may carry. */
   readonly trustedBy: readonly Origin[];
   readonly referer?: string;
 }
@@ -44,7 +44,7 @@ export const isHostOf = ({ host }: HttpUrl, { url, ip }: Origin): boolean =>
 const isBelow = ({ host }: HttpUrl, { url }: Origin): boolean =>
   !isIP(url.host) && !isIP(host) && bareName(host).endsWith(`.${bareName(url.host)}`);
 
-/** An origin trusts its own host, and a name below it unless the way there led through a stranger. */
+/** An origin trusts its own host. It trusts a subdomain only if it also trusted the previous hop (`before`). */
 const trusting = (url: HttpUrl, origins: readonly Origin[], before: readonly Origin[]): Origin[] =>
   origins.filter((origin) => isHostOf(url, origin) || (isBelow(url, origin) && before.includes(origin)));
 
@@ -57,7 +57,7 @@ function hostHeader(written: string): string {
   return bracketed(parseHost(host, written)) + (port ? `:${port}` : '');
 }
 
-/** `origins` has the one that counts most first. `serverName` is the one that is configured, if any. */
+/** `origins` is in order of precedence. `serverName` is the configured one, if any. */
 export function firstHop(
   { url, method, body }: Pick<Hop, 'url' | 'method' | 'body'>,
   origins: readonly Origin[],

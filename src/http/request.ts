@@ -36,7 +36,7 @@ export interface HttpRequest extends Origin {
   readonly isBodySecret?: boolean;
   /** The probe's target, if the request may be for another host. The request's headers replace those of the same name. */
   readonly target?: Origin;
-  /** For a URL that a response gave: the URL that was asked for. The rules of a redirect from there apply. */
+  /** For a URL taken from a response: the URL of that earlier request. The link is treated as a redirect from there. */
   readonly linkedFrom?: HttpUrl;
   /** For a request that shares its cookies with others. */
   readonly cookies?: Cookies;
@@ -53,9 +53,9 @@ export interface FinalResponse extends Answered {
   readonly url: HttpUrl;
   /** The URL as the server sees it. */
   readonly publicUrl: string;
-  /** Of the request that it answers. */
+  /** The method of the last request. */
   readonly method: string;
-  /** Counts a last one that was not followed. */
+  /** Includes a final redirect that was not followed. */
   readonly redirects: number;
   /** Set if the response is a redirect that was not followed. */
   readonly location?: string;
@@ -63,7 +63,7 @@ export interface FinalResponse extends Answered {
 
 /** One request, with the redirects that follow from it. */
 class Call {
-  /** Whose the request's own headers and body are. */
+  /** The origin that the request's own headers and body belong to. */
   private readonly own: Origin;
   private readonly target: Origin;
   private readonly cookies: Cookies;
@@ -75,7 +75,7 @@ class Call {
     private readonly observer: Observer,
   ) {
     const { linkedFrom, target } = request;
-    // A link may lead back to the target, wherever it stands.
+    // A link to the target's host is not cross-host, whichever page it came from.
     const isElsewhere =
       linkedFrom && ![{ url: linkedFrom }, target].some((each) => each && isHostOf(request.url, each));
     this.own = isElsewhere ? { url: linkedFrom, headers: request.headers } : request;
@@ -150,7 +150,7 @@ class Call {
     });
   }
 
-  /** The one rule for what may leave its origin. */
+  /** The headers of `origin` that a hop may carry. A hop that it does not trust gets no credentials or secrets. */
   private carried({ trustedBy }: Hop, origin: Origin, headers = origin.headers ?? []): readonly Header[] {
     if (trustedBy.includes(origin)) return headers;
     const { redactor } = this.probe;
@@ -200,7 +200,7 @@ export const request = (
   observer: Observer = {},
 ): Promise<FinalResponse> => new Call(probe, what, client, observer).run();
 
-/** The failure for a status that is not accepted. `wanted` is for the sentence. */
+/** The failure for a status that is not accepted. `wanted` describes the accepted ones for the message. */
 export function statusFailure(
   probe: Probe,
   { url, response, redirects, location, isFromProxy, authProblem }: FinalResponse,
@@ -221,7 +221,7 @@ export function statusFailure(
     'http_status',
     `${urlText(url)} answered with status ${response.status}${redirect}; wanted ${wanted}`,
     'validate',
-    // With a 408, the server has tired of waiting for the request.
+    // A 408 means that the server timed out waiting for the request.
     { exchange: response.status === 408 ? 'unfinished' : 'finished' },
   );
 }

@@ -77,7 +77,7 @@ async function overQuic(
   return { peer: quic.peer, tls, isFromProxy: false, exchange: (request) => exchangeHttp3(quic, request) };
 }
 
-/** Reads past a short body. False if that leaves the connection of no more use. */
+/** Reads and discards a short body. Returns false if the connection cannot be reused. */
 async function skipBody({ scope }: Probe, response: Response): Promise<boolean> {
   async function skip(): Promise<boolean> {
     let length = 0;

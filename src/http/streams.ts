@@ -123,7 +123,7 @@ export async function readResponse(
   let received = 0;
 
   async function read(): Promise<Buffer | null> {
-    // Their Content-Length is that of a body which is not sent.
+    // In these responses, Content-Length describes a body that is not sent.
     if (isHead || status === 304 || (status === 204 && version === 'HTTP/3.0')) return null;
     while (!isDone) {
       const event = await stream.next('the end of the body');

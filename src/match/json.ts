@@ -11,7 +11,7 @@ export interface JsonSize {
   readonly values: number;
   /** The lists and objects among those. */
   readonly containers: number;
-  /** About the most memory that parsing takes. The time goes with it. */
+  /** The estimated peak memory of parsing. Parse time grows with it. */
   readonly bytes: number;
 }
 
@@ -20,11 +20,11 @@ const VALUE_BYTES = 64;
 const CONTAINER_BYTES = 64;
 /** A key is nearly free in an object that is like an earlier one. Otherwise V8 makes a new hidden class for it. */
 const NEW_KEY_BYTES = 640;
-/** V8 hashes a longer key by its length alone, so many of them take quadratic time. They are priced to be few. */
+/** V8 hashes a longer key only by its length, so many of them take quadratic time. A high cost limits their number. */
 const LONG_KEY = { length: 16_000, bytes: 1024 * 1024 };
 
 const MAX_KNOWN_SHAPES = 100_000;
-/** No document may take as much, so measuring can stop there. */
+/** No document is allowed this much memory, so measuring can stop there. */
 const ENOUGH_BYTES = 1024 ** 3;
 const SLICE_BYTES = 256 * 1024;
 const MAX_SERVICE_VALUES = 200_000;
@@ -79,7 +79,7 @@ class Measure {
     const shape = (Math.imul(this.shapes.pop() ?? 0, 16_777_619) + this.stringHash) | 0;
     this.shapes.push(shape);
     const first = this.json[this.stringStart] as number;
-    // A key that is a number is stored as in a sparse list, anew in each object.
+    // V8 stores numeric keys like a sparse array, separately for each object, so a known shape saves nothing.
     const mayBeNumber = (first >= (ZERO as number) && first <= (NINE as number)) || first === BACKSLASH;
     if (this.knownShapes.has(shape) && !mayBeNumber) return;
     if (this.knownShapes.size < MAX_KNOWN_SHAPES) this.knownShapes.add(shape);

@@ -43,7 +43,7 @@ export class Regexp {
     return this.compiled.test(subject);
   }
 
-  /** Whether it matches a body, if that can be told in a moment. */
+  /** Whether the pattern matches a body, or undefined if finding out would take too long for the event loop. */
   testQuickly(body: Buffer): boolean | undefined {
     // A leading `.*` does not change whether there is a match, and would leave nothing to search for.
     this.prefilter ??=

@@ -117,7 +117,7 @@ export function parseRange(range: string): ((ip: string) => boolean) | undefined
   };
 }
 
-/** The address that inet_aton(3), and so many a proxy, reads in `127.1`, `0x7f.0.0.1` or `2130706433`. */
+/** The address that inet_aton(3), and therefore many proxies, parse from `127.1`, `0x7f.0.0.1` or `2130706433`. */
 export function looseIpv4(host: string): string | undefined {
   const isNumeric = /^(\d+|0x[\da-f]*)(\.(\d+|0x[\da-f]*)){0,3}\.?$/i.test(host);
   return isNumeric && URL.canParse(`http://${host}`) ? new URL(`http://${host}`).hostname : undefined;

@@ -75,14 +75,14 @@ function whyDenied(policies: readonly TargetPolicy[], host: string, ip: string |
       return 'only the proxy can resolve it, so target_policy must allow it by name';
   }
   const metadata = addresses.find((address) => METADATA_ADDRESSES.includes(address));
-  // Neither a name nor "all addresses" is a decision to allow this one.
+  // Only a rule that covers the metadata address by IP allows it. A host name or a /0 range does not.
   const isMeant = ({ text, hasAddress }: Rule) => !text.endsWith('/0') && hasAddress?.(metadata as string);
   return metadata && !policies.some(({ allow }) => allow.some(isMeant))
     ? 'it is a cloud metadata address, and no target_policy allows it'
     : undefined;
 }
 
-/** Every policy must agree to a connection. */
+/** A connection must be allowed by every policy. */
 export function networkOf(given: readonly TargetPolicy[], nameServer?: Endpoint): Network {
   const policies = given.filter(({ allow, deny }) => allow.length + deny.length > 0);
   return {

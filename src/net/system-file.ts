@@ -28,7 +28,7 @@ export function systemFile<T>(path: string, parse: (text: string) => T): () => T
       last = { at: now, value: read() };
     } catch (error) {
       if (!last && refusalIn(error)) throw error;
-      // What was read before is the best there is.
+      // If the file cannot be read, keep its last contents.
       return last?.value ?? parse('');
     }
     return last.value;

@@ -34,9 +34,9 @@ export class Certificate {
   readonly signed: Signed;
   private readonly keyAlgorithm: string;
   private key: KeyObject | null | undefined;
-  /** Whether the signature algorithm inside is the one outside. */
+  /** Whether the signature algorithm in the signed part matches the one outside it. */
   readonly namesOneAlgorithm: boolean;
-  // A signature that is right stays right, so it is checked once for as long as both certificates are kept.
+  // The result of a signature check never changes, so it is cached for as long as both certificates exist.
   private readonly checkedIssuers = new WeakMap<Certificate, boolean>();
 
   constructor(
@@ -72,7 +72,7 @@ export class Certificate {
   get publicKey(): KeyObject | undefined {
     if (this.key === undefined) {
       try {
-        // OpenSSL tries every decoder that it has on a whole SubjectPublicKeyInfo, which a bare RSA key spares it.
+        // Import an RSA key as bare PKCS#1, which is faster: on a SubjectPublicKeyInfo, OpenSSL tries every decoder.
         this.key = this.hasRsaKey
           ? createPublicKey({ key: this.keyBytes, format: 'der', type: 'pkcs1' })
           : createPublicKey({ key: this.publicKeyInfo.raw, format: 'der', type: 'spki' });
@@ -90,7 +90,7 @@ export class Certificate {
     return modulusLength ?? EDWARDS_BITS[this.publicKey?.asymmetricKeyType ?? ''] ?? 0;
   }
 
-  /** Whether its key is RSA, which is told without the cost of importing it. */
+  /** Whether its key is RSA. This avoids the cost of importing the key. */
   get hasRsaKey(): boolean {
     return this.keyAlgorithm === RSA;
   }
@@ -104,7 +104,7 @@ export class Certificate {
     return this.isIssuedBy(this);
   }
 
-  /** For a sentence. */
+  /** How messages name the certificate. */
   get label(): string {
     return `"${this.subject.text || this.extensions.dnsNames[0] || this.fingerprint}"`;
   }

@@ -18,10 +18,10 @@ const UNDERSTOOD: readonly string[] = [
   Oid.freshestCrl,
 ];
 
-/** Two reasons of an entry: a hold may be lifted, which a delta CRL says with `removeFromCrl`. */
+/** Two revocation reason codes. A hold can be lifted, which a delta CRL signals with `removeFromCrl`. */
 export const ReasonCode = { certificateHold: 6, removeFromCrl: 8 } as const;
 
-/** Which of its issuer's certificates a CRL speaks for. */
+/** Which of its issuer's certificates a CRL covers. */
 export interface CrlScope {
   /** Set if it is only for the certificates that name this distribution point. */
   readonly partition?: PointNames;
@@ -119,7 +119,7 @@ function readCrlExtensions(
   const [number, baseNumber, deltas] = [Oid.crlNumber, Oid.deltaCrlIndicator, Oid.freshestCrl].map((oid) =>
     findExtension(extensions, oid)?.value.inner(),
   );
-  // They may be 20 bytes long.
+  // CRL numbers may be 20 bytes long.
   const big = (integer: Der | undefined) => integer && BigInt(`0x0${integer.unsigned().toString('hex')}`);
   return {
     number: big(number),

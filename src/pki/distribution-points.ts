@@ -34,7 +34,7 @@ export function readPointNames(points: readonly Der[], issuer: Name): PointNames
   };
 }
 
-/** A location that cannot be read is as good as none. */
+/** A malformed location is treated as absent. */
 function orNone<T>(read: () => T, none: T): T {
   try {
     return read();

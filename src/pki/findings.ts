@@ -28,7 +28,7 @@ export const findingsWhere = (conditions: Partial<Record<Finding, boolean>>): Fi
 const hasWeakKey = ({ publicKey, keyBits }: Certificate): boolean =>
   keyBits < (MIN_KEY_BITS[publicKey?.asymmetricKeyType ?? ''] ?? 0);
 
-/** Of a certificate that issues others. Nothing rests on a root's own signature, so that may be weak. */
+/** The findings for a CA certificate. Trust does not depend on a root's own signature, so that may be weak. */
 export function issuerFindings(certificate: Certificate): Finding[] {
   return findingsWhere({
     expired_intermediate: certificate.notAfter < Date.now() / 1000 && !certificate.isSelfSigned,
@@ -37,7 +37,7 @@ export function issuerFindings(certificate: Certificate): Finding[] {
   });
 }
 
-/** Of a server's own certificate. `hasIssuer` says if its issuer came with it or is trusted. */
+/** The findings for a server's own certificate. `hasIssuer` is whether its issuer came with it or is trusted. */
 export function leafFindings(leaf: Certificate, hasIssuer: boolean): Finding[] {
   const { dnsNames, purposes = [], keyUsage } = leaf.extensions;
   const { crls, ocspUrls } = locationsOf(leaf);

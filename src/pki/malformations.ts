@@ -1,4 +1,4 @@
-// What OpenSSL reads in a certificate and Go's parser refuses. No Go client can reach a server that sends one of these.
+// Certificate defects that OpenSSL accepts and Go's parser rejects. No Go client can reach a server that sends one.
 import { isAscii, isUtf8 } from 'node:buffer';
 import { isIPv6 } from 'node:net';
 import type { Certificate } from './certificate.ts';

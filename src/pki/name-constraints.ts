@@ -12,7 +12,7 @@ const MAX_COMPARISONS = 250_000;
 interface Entry {
   readonly type: number;
   readonly value: string;
-  /** For a sentence. */
+  /** For messages. */
   readonly text: string;
 }
 
@@ -89,7 +89,7 @@ function readConstraints({ extensions }: Certificate): Constraints | undefined {
         : type === NameType.dns && value !== '' && !isDomain(value.replace(/^\./, ''));
     if (isMalformed) throw new DerError(`${JSON.stringify(text)} is no valid name constraint`);
   }
-  // Go passes over a constraint on X.501 names that is not critical, and such servers are up under blackbox_exporter.
+  // Go ignores a non-critical constraint on X.501 names, so blackbox_exporter reports such servers as up.
   const counts = ({ type }: Entry) => type in MATCHERS && (extension.isCritical || type !== NameType.directory);
   return { permitted: permitted.filter(counts), excluded: excluded.filter(counts) };
 }
@@ -103,7 +103,7 @@ function whyNotAllowed(name: Entry, { permitted, excluded }: Constraints): strin
   if (!isComparable(name)) return 'is malformed, and so cannot be checked against';
   const { type, value } = name;
   const matches = (constraint: Entry) => constraint.type === type && MATCHERS[type]?.(value, constraint.value);
-  // `*.example.com` is also for the `mail.example.com` that is excluded.
+  // `*.example.com` also covers an excluded `mail.example.com`.
   const isUnderWildcard = (constraint: Entry) =>
     type === NameType.dns &&
     constraint.type === type &&

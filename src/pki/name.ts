@@ -7,7 +7,7 @@ export interface Name {
   readonly commonName: string;
   readonly organizations: readonly string[];
   readonly der: Buffer;
-  /** Equal for names that RFC 5280 counts as the same. That of a name below this one starts with it. */
+  /** Equal for names that RFC 5280 treats as the same. The key of a name in this one's subtree starts with it. */
   readonly key: string;
 }
 

@@ -10,7 +10,7 @@ import { hasWeakHash } from './signature.ts';
 
 const MIN_RSA_BITS = 1024;
 
-/** Any other critical extension sets a condition that nobody here would check. */
+/** Any other critical extension is rejected, because Sonde would not enforce it. */
 const UNDERSTOOD: readonly string[] = [
   Oid.keyUsage,
   Oid.subjectAltName,
@@ -28,7 +28,7 @@ function ownFault(certificate: Certificate, isAnchor: boolean): string | undefin
   const { signed, extensions } = certificate;
   const malformation = malformationOf(certificate);
   if (malformation) return malformation;
-  // Nothing rests on an anchor's own signature.
+  // Trust does not depend on an anchor's own signature.
   if (!isAnchor && hasWeakHash(signed)) return `is signed with ${signed.hash?.toUpperCase()}, which is broken`;
   if (certificate.hasRsaKey && certificate.keyBits < MIN_RSA_BITS)
     return `has an RSA key of only ${certificate.keyBits} bits`;

@@ -17,7 +17,7 @@ const SIGNATURES_PER_SLICE = 4;
 
 export interface Search {
   readonly paths: Path[];
-  /** The longest way up that led to no anchor. */
+  /** The longest partial path that reached no anchor. */
   deadEnd: Path;
   isCutShort: boolean;
 }
@@ -73,8 +73,8 @@ export async function buildPaths([leaf, ...others]: Chain, trust: TrustStore, sc
 const MAX_ISSUERS_TRIED = 10;
 
 /**
- * `path`, followed by the issuers of its last certificate as far as they are at hand. An anchor that is no root can be
- * revoked too, and only its issuer's key can tell.
+ * `path`, extended with the available issuers of its last certificate. An anchor that is not a root can be revoked too,
+ * and checking that needs its issuer's key.
  */
 export function withIssuers(path: Path, sent: Chain, trust: TrustStore): Path {
   const longer = [...path];

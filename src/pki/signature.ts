@@ -49,7 +49,7 @@ const SLICE_BYTES = 1024 * 1024;
 /** Awaited between slices of long work, so that other probes get a turn. */
 export type Pause = () => Promise<void>;
 
-/** A certificate, CRL or OCSP answer as far as its signature goes. */
+/** The parts of a certificate, CRL or OCSP response that are needed to verify its signature. */
 export interface Signed {
   readonly data: Buffer;
   readonly signature: Buffer;
@@ -92,7 +92,7 @@ const keyOptions = ({ keyType }: Signed, key: KeyObject) =>
     ? { key, padding: constants.RSA_PKCS1_PSS_PADDING, saltLength: constants.RSA_PSS_SALTLEN_AUTO }
     : { key };
 
-/** Node would go by the key alone, whatever algorithm the data names. */
+/** Node picks the algorithm from the key alone, so check that the key fits the algorithm that the data names. */
 const fitsKey = ({ keyType }: Signed, { asymmetricKeyType: type }: KeyObject): boolean =>
   keyType !== undefined && (type === keyType || (type === 'rsa' && keyType === 'rsa-pss'));
 

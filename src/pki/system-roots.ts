@@ -19,7 +19,7 @@ function orNothing<T>(read: () => T[]): T[] {
   try {
     return read();
   } catch (error) {
-    // The roots are read only once, so none may be left out for want of a descriptor.
+    // The roots are read only once, so running out of file descriptors must not silently drop any.
     if (refusalIn(error)) throw error;
     return [];
   }

@@ -16,18 +16,18 @@ export interface Prober<Settings = unknown, Target = unknown> {
   /** The URL schemes for which `sonde probe` chooses it. */
   readonly schemes?: Readonly<Record<string, Scheme>>;
   readonly settings: Field<Settings>;
-  /** Keys of its block that `allow_params` may not name, besides those that it may name for no prober. */
+  /** Keys of its block that `allow_params` may not name, in addition to those that are forbidden for every prober. */
   readonly guardedKeys?: readonly string[];
   /** Every metric that it can return, apart from the runner's own and `durations`. */
   readonly metrics: readonly Metric[];
-  /** Those that are 0, not absent, when the probe never got as far. */
+  /** The metrics that are 0, not absent, when the probe ends before setting them. */
   readonly zeroed: readonly Metric[];
   /** What its probes can observe for checks. */
   readonly facts: FactSchema;
   /** The stages that make up each `phase` of its duration metric. */
   readonly durations?: { metric: Metric; phases: Readonly<Record<string, readonly Stage[]>> };
 
-  /** Does at load what would slow the first probe. What it throws is a warning. */
+  /** Runs at config load, to do setup that would slow the first probe. An error that it throws becomes a warning. */
   prepare?(settings: Settings): void;
   /** Throws `invalid_target`. */
   parseTarget(text: string, settings: Settings): Target;

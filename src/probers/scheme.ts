@@ -17,14 +17,14 @@ export type Scheme = (parts: UrlParts) => {
   readonly target: string;
   /** The prober's block, as plain data. */
   readonly settings?: Block;
-  /** Further keys, given the block as the flags have left it. */
+  /** Returns more keys for the block, given the block after the command-line flags are applied. */
   complete?(settings: Block): Block;
 };
 
 export const wrongForm = (url: string, form: string): Error =>
   new Error(`write ${JSON.stringify(hideUrlPassword(url))} as ${url.replace(/:.*/s, '')}://${form}`);
 
-/** Throws if the URL has a part that the probe would not use, because UP would then say too much. */
+/** Throws if the URL has a part that the probe would ignore, because UP would wrongly suggest that it was checked. */
 export function authorityOf(
   { url, authority, path, query }: UrlParts,
   form = 'host[:port]',

@@ -1,15 +1,15 @@
 import { type Exchange, Refusal } from '../core/failure.ts';
 import { stalls } from './stalls.ts';
 
-/** If Sonde has lost more of a probe's time than this, the target has not had a fair chance. */
+/** If Sonde loses more than this share of a probe's timeout, a failure may not be the target's fault. */
 const MAX_LOST_SHARE = 0.2;
-/** A server's limit on how long it waits for a client is hardly ever shorter. */
+/** Servers rarely time out an idle client sooner than this. */
 const SHORTEST_IDLE_LIMIT_MS = 500;
 
-/** The time in which this process has been running, so that a stall during a wait is not counted twice. */
+/** A clock that excludes stalls, so that a stall during a wait is not counted twice. */
 export const runningMs = (): number => performance.now() - stalls.totalMs;
 
-/** All the time that Sonde has lost of one probe: while the process stood still, and while the probe waited its turn. */
+/** Tracks the time that one probe lost to Sonde: event loop stalls, and waits for Sonde's own resources. */
 export class Clock {
   private readonly stalledBefore = stalls.totalMs;
   private shortStallsBefore = stalls.shortMs;
@@ -25,7 +25,7 @@ export class Clock {
     private readonly lateMs = 0,
   ) {}
 
-  /** How long the process stood still. The target may have been at work meanwhile, or may have answered at once. */
+  /** How long the process stalled. The target may have been working meanwhile, or may have answered at once. */
   get stalledMs(): number {
     return stalls.totalMs - this.stalledBefore;
   }
@@ -65,17 +65,18 @@ export class Clock {
     };
   }
 
-  /** Notes that the probe has got on, and now waits for something else. */
+  /** Notes that the probe has made progress, and now waits for something else. */
   noteProgress(): void {
     this.shortStallsBefore = stalls.shortMs;
     for (const follower of this.followers) follower.noteProgress();
   }
 
-  /** Why the lost time would explain an exchange that failed in this way, if it would. */
+  /** A Refusal if the lost time could explain an exchange that failed in this way. */
   refusal(exchange: Exchange): Refusal | undefined {
     const { timeoutMs } = this;
     const isSilence = exchange === 'unanswered';
-    // An answer would have been read after each short stall. So a Sonde under load can still tell that a target is silent.
+    // An answer would have been read after any short stall, so short stalls do not count when the target is silent.
+    // This lets Sonde report a silent target even under load.
     const lostMs = this.lostMs - (isSilence ? stalls.shortMs - this.shortStallsBefore : 0);
     const toleratedMs = Math.min(timeoutMs * MAX_LOST_SHARE, isSilence ? timeoutMs : SHORTEST_IDLE_LIMIT_MS);
     if (exchange === 'finished' || lostMs <= toleratedMs) return undefined;
@@ -85,7 +86,7 @@ export class Clock {
     );
   }
 
-  /** Why it is no verdict that the time has run out just now, if so. */
+  /** A Refusal if the timeout that has just expired may be Sonde's fault. */
   refusalAtDeadline(exchange: Exchange): Refusal | undefined {
     const [what] = this.waits;
     return what

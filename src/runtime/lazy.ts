@@ -7,7 +7,7 @@ const require = createRequire(import.meta.url);
 
 function load(name: string): unknown {
   try {
-    // With no descriptor left, Node.js would take the library for missing, and remember that.
+    // Check for a free file descriptor first. Without one, Node.js would treat the library as missing and cache that.
     closeSync(openSync(devNull, 'r'));
     return require(name);
   } catch (error) {

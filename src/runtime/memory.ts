@@ -1,4 +1,4 @@
-// Counts the memory that probes hold. The size of the process cannot serve instead: it does not fall when an outage ends.
+// Counts the memory that probes hold. Process size cannot be used instead: it does not fall when an outage ends.
 
 import { Refusal } from '../core/failure.ts';
 import { collectGarbage } from './heap.ts';
@@ -8,15 +8,15 @@ export const MEBIBYTE = 1024 * 1024;
 
 /** How much the process grows under load: by its young generation, its compiled code and its small caches. */
 const GROWTH_BYTES = 70 * MEBIBYTE;
-/** Under a limit that leaves less than this, there is this much room even so. */
+/** The minimum room (the limit less the process's own needs), which applies even if the limit is too low for it. */
 const MIN_ROOM_BYTES = 32 * MEBIBYTE;
 /** The shares of the room. Probes have the rest. */
 const SHARES = { targets: 0.08, crls: 0.08, threads: 0.14 };
-// How full the probes' room may get. Large work leaves some for new probes, and those leave some for the running ones.
+// How full the probes' room may get. Large work stops first, then new probes, so that running probes can finish.
 const FULL = { forLargeWork: 0.85, forNewProbes: 0.93, ofWaiters: 0.9 };
 
 const MAX_BODIES_BYTES = 128 * MEBIBYTE;
-// Ordinary pages have as much room again, so that a few endless bodies do not hold them up.
+// Bodies up to this size get twice the room, so that a few endless bodies do not block ordinary pages.
 const SMALL_BODY_BYTES = 2 * MEBIBYTE;
 const UNCOUNTED_BODY_BYTES = 32 * 1024;
 /** Well under a thread's heap. */
@@ -29,17 +29,17 @@ let limit = Number.POSITIVE_INFINITY;
 let resident = { bytes: 0, at: 0 };
 let shrunkAt = Number.NEGATIVE_INFINITY;
 let room = { all: limit, probes: limit, largeWork: limit };
-/** `waiters` is what the bodies of those who wait take, and `garbage` what has been released since the last look. */
+/** `waiters` is the body bytes of waiting probes. `garbage` is the bytes released since `discard` last checked. */
 const used = { all: 0, bodies: 0, jobs: 0, waiters: 0, garbage: 0 };
 const bodies = new Map<Scope, { all: number; counted: number }>();
-/** One body may go beyond the bodies' room, so that those who wait are not waiting for each other. */
+/** One probe may exceed the room for bodies, so that waiting probes cannot deadlock. */
 let privileged: Scope | undefined;
 /** A retry for each wait. One probe may have several. */
 const waiting = new Set<() => void>();
 
 export const describeBytes = (bytes: number): string => `${Math.ceil(bytes / MEBIBYTE)} MiB`;
 
-/** Keeps this process under `bytes`. Call it once the config is loaded. Gives the least limit that it can keep. */
+/** Sets the process's memory limit. Call it once the config is loaded. Returns the lowest limit that can be met. */
 export function limitMemory(bytes: number): number {
   const ownBytes = process.memoryUsage.rss() + GROWTH_BYTES;
   const all = Math.max(bytes - ownBytes, MIN_ROOM_BYTES);
@@ -49,23 +49,26 @@ export function limitMemory(bytes: number): number {
   return ownBytes + MIN_ROOM_BYTES;
 }
 
-/** For what is kept between probes. */
+/** The bytes available to something that is kept between probes. */
 export const roomFor = (use: keyof typeof SHARES): number => Math.floor(room.all * SHARES[use]);
 
-/** Whether the process has really grown beyond this share of its limit. What is counted here is only an estimate. */
+/** Whether the process's RSS exceeds this share of the limit. The counts in this file are only estimates. */
 export function isBeyond(share: number): boolean {
   if (!Number.isFinite(limit)) return false;
   if (performance.now() - resident.at > RESIDENT_HOLDS_MS) {
     try {
       resident = { bytes: process.memoryUsage.rss(), at: performance.now() };
     } catch {
-      // Reading it takes a descriptor. Without one, the last figure must do.
+      // Reading the RSS needs a file descriptor. If none is free, use the last value.
     }
   }
   return resident.bytes > share * limit;
 }
 
-/** Memory that one kind of work has freed may be of no use to another. Near the limit, less runs at once, but never nothing. */
+/**
+ * The share of the room that may be used. It shrinks near the limit, but never to zero, because memory freed by one
+ * kind of work may not be reusable by another.
+ */
 const usableShare = (): number => (isBeyond(0.83) ? 0.2 : 1);
 
 /** Throws unless another probe may start. */
@@ -114,7 +117,7 @@ function whenRoom(scope: Scope, bytes: number, take: () => boolean): Promise<voi
     const retry = () => {
       if (scope.closedBy || !waiting.has(retry)) return;
       if (take()) resolve();
-      // Those who wait would be waiting for each other, so one gives way.
+      // The waiting probes hold so much that they would deadlock, so this one is refused.
       else if (ownBytes > UNCOUNTED_BODY_BYTES && used.waiters + bytes > room.largeWork * FULL.ofWaiters)
         reject(new Refusal('overloaded', 'other probes hold all the memory that --probe.max-memory allows'));
       else return;
@@ -146,7 +149,7 @@ function requireFit(what: string, bytes: number, most = Number.POSITIVE_INFINITY
   throw new Refusal('overloaded', `${what} takes ${describeBytes(bytes)} of memory or more, and ${bound}`);
 }
 
-/** V8 lets the bodies of ended probes pile up, and knows nothing of the limit. */
+/** Triggers garbage collection near the limit. V8 does not know the limit, and lets finished probes' bodies pile up. */
 function discard(bytes: number): void {
   used.garbage += bytes;
   if (used.garbage < MAX_GARBAGE_BYTES) return;
@@ -170,8 +173,8 @@ function bodiesOf(scope: Scope) {
 }
 
 /**
- * Counts bytes of an answer that a probe keeps until it ends. While all probes together hold too much, it gives a promise
- * to wait for, and TCP holds the target back. Throws if they will never fit.
+ * Counts response bytes that a probe keeps until it ends. While probes together hold too much, it returns a promise to
+ * wait for, and TCP backpressure slows the target. Throws if the bytes can never fit.
  */
 export function reserveBody(scope: Scope, bytes: number): Promise<void> | undefined {
   const held = bodiesOf(scope);
@@ -185,7 +188,7 @@ export function reserveBody(scope: Scope, bytes: number): Promise<void> | undefi
     const fits = own <= UNCOUNTED_BODY_BYTES || used.bodies + bytes <= bodiesRoom;
     if (!fits) privileged ??= scope;
     if (!fits && privileged !== scope) return false;
-    // What the privileged probe holds beyond the bodies' room would use up that of the small ones.
+    // The privileged probe's excess is not counted, or it would use up the room for small bodies.
     const counted = fits ? bytes : 0;
     held.all = own;
     held.counted += counted;
@@ -196,8 +199,8 @@ export function reserveBody(scope: Scope, bytes: number): Promise<void> | undefi
 }
 
 /**
- * Reserves what a job on another thread will take, until `job` closes. It may outlive `scope`, whose probe waits for
- * the room. `what` starts the sentence if it will never fit.
+ * Reserves memory for a job on another thread until `job` closes, which may be after `scope` does. The probe of `scope`
+ * waits for the room. `what` starts the error message if the job can never fit.
  */
 export function reserveJob(scope: Scope, job: Scope, what: string, bytes: number): Promise<void> | undefined {
   requireFit(what, bytes, MAX_JOBS_BYTES);

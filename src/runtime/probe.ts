@@ -51,7 +51,7 @@ export interface Hint {
   readonly text: string;
 }
 
-// What a probe holds while it hangs, with one socket. A probe that is no child also has the scraper's connection.
+// The memory of a hanging probe with one socket. A top-level probe also holds the scraper's connection.
 const PROBE_BYTES = 40 * 1024;
 const CHILD_BYTES = 16 * 1024;
 
@@ -77,7 +77,7 @@ export class Probe {
   readonly hostname: string;
   /** The target's address, once it is chosen. */
   address = '';
-  /** By topic, so that a later one replaces an earlier one. */
+  /** Keyed by topic, so that a later hint replaces an earlier one. */
   readonly hints: Record<string, Hint | undefined> = {};
   /** Over all its connections. */
   bytesReceived = 0;
@@ -110,7 +110,7 @@ export class Probe {
     return this.log.redactor;
   }
 
-  /** So far, without its waits for Sonde. */
+  /** The time so far, excluding waits for Sonde. */
   get durationMs(): number {
     return Math.max(0, performance.now() - this.started - this.scope.clock.waitedMs);
   }
@@ -120,12 +120,12 @@ export class Probe {
     return Math.max(0, this.timeoutMs - (performance.now() - this.started));
   }
 
-  /** Ends the probe before its time, through no fault of the target's. `why` starts the sentence. */
+  /** Ends the probe early, without blaming the target. `why` starts the message. */
   cancel(why: string): void {
     this.scope.close(this.timeout(why, { fault: 'sonde', exchange: 'unfinished' }));
   }
 
-  /** For a step that is done, but stays open for the sake of its body. */
+  /** For a finished journey step whose probe stays open to keep its body. */
   dropDeadline(): void {
     clearTimeout(this.timer);
     this.timer = undefined;
@@ -134,7 +134,7 @@ export class Probe {
   private expire(why: string): void {
     const failure = this.timeout(why, TIMEOUT_CAUSES[this.timeline.phase]);
     let refusal = this.scope.clock.refusalAtDeadline(failure.exchange);
-    // A child's timeout is often a share of what its parents had left.
+    // A child's timeout is often a share of its ancestors' remaining time, so their lost time counts too.
     for (let above = this.parent; above; above = above.parent) refusal ??= above.scope.clock.refusal(failure.exchange);
     this.scope.close(refusal ?? failure);
   }
@@ -159,7 +159,7 @@ export class Probe {
     this.scope.clock.noteProgress();
   }
 
-  /** Adds to a fact's fields, or with undefined takes them back. `describe` runs only if facts are wanted. */
+  /** Adds fields to a fact, or clears it if `describe` returns undefined. `describe` runs only if facts are needed. */
   observe<F extends NamedFact, Given extends Observed<F, Given> & object>(
     { name }: F,
     describe: () => Given | undefined,

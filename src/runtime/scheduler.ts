@@ -1,7 +1,7 @@
 // Shares the event loop among long work, such as reading a large body or starting a thousand probes. Such work runs in
 // slices, and pauses between them.
 
-// However many tasks have long work to do, a light probe waits for little more than this at each of its steps.
+// However many tasks have long work to do, a light probe waits little more than this per turn of the event loop.
 const BUDGET_PER_TURN_MS = 1;
 
 /** A shorter delay is no sign of overload: timers are always a little late. */

@@ -16,7 +16,7 @@ export class Scope {
 
   constructor(readonly clock = new Clock()) {}
 
-  /** Runs `cleanup` on closing. The function returned takes that back. */
+  /** Runs `cleanup` on closing. Returns a function that unregisters it. */
   onClose(cleanup: (reason: Ending) => void): () => void {
     if (this.closedBy) cleanup(this.closedBy);
     else this.cleanups.add(cleanup);
@@ -42,7 +42,7 @@ export class Scope {
   }
 
   race<T>(promise: Promise<T>): Promise<T> {
-    // If the scope closes first, nobody is left to hear the promise fail.
+    // If the scope closes first, a later rejection would be unhandled.
     promise.catch(() => {});
     return this.wait((resolve, reject) => promise.then(resolve, reject));
   }
@@ -72,7 +72,7 @@ export class Scope {
     if (waitedMs > NOTICEABLE_MS) this.clock.addWait(waitedMs);
   }
 
-  /** Like `race`, for something of Sonde's own. The target is not blamed for the time. `what` completes "waiting for …". */
+  /** Like `race`, for a wait that Sonde causes and the target is not blamed for. `what` completes "waiting for …". */
   waitForSonde<T>(what: string, promise: Promise<T>): Promise<T> {
     return this.race(promise).finally(this.clock.beginWait(what));
   }

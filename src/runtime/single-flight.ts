@@ -2,7 +2,7 @@ import { ProbeFailure } from '../core/failure.ts';
 import { ProbeLog } from '../core/log.ts';
 import type { Probe } from './probe.ts';
 
-// Those who wait have deadlines of their own; this one only ends work that an endless queue of them would keep alive.
+// Each waiting probe has its own deadline. This one ends work that a steady stream of new waiters would keep alive.
 const MAX_WORK_MS = 120_000;
 /** A download that brings less than this while a probe spends half its time waiting counts as stuck. */
 const MIN_PROGRESS_BYTES = 64 * 1024;
@@ -60,7 +60,10 @@ export class SingleFlight<T> {
   }
 }
 
-/** Counts a probe as waiting, until the function returned is called. The last to leave ends the flight for its own reason. */
+/**
+ * Counts a probe as waiting until the returned function is called. The last probe to leave closes the flight, with the
+ * reason that its own scope closed for.
+ */
 function waitOn(flight: Flight<unknown>, { scope }: Probe): () => void {
   const unfollow = scope.clock.follow(flight.worker.scope.clock);
   flight.waiting++;

@@ -5,7 +5,7 @@ export const TICK_MS = 25;
 const SHORT_MS = 250;
 const WINDOW_MS = 30_000;
 
-/** Notices when the event loop stands still, be it for our own work or because the process got no CPU. */
+/** Detects event loop stalls, whether caused by our own work or by the process getting no CPU. */
 class StallMonitor {
   /** The sum of the short stalls that have ended. */
   shortMs = 0;
@@ -27,13 +27,13 @@ class StallMonitor {
     return this.total + (lateness > NOTICEABLE_MS ? lateness : 0);
   }
 
-  /** The longest that input which is being read now may have waited for the event loop, beyond the usual. */
+  /** An upper bound on the extra time that the input now being read has waited for the event loop. */
   get inputDelayMs(): number {
     // Input is polled between any two ticks.
     return this.lastTick ? Math.max(0, performance.now() - this.tickBefore - 2 * TICK_MS) : 0;
   }
 
-  /** Of the last 30 to 60 seconds. */
+  /** The longest stall of the last 30 to 60 seconds. */
   get longestMs(): number {
     return Math.max(...this.longest);
   }

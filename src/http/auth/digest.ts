@@ -143,7 +143,7 @@ export async function answerChallenge(
     if (!challenge) return { ...sent, authProblem: whyUnusable(probe, challenges) };
     probe.log.debug('Answering a Digest challenge', { algorithm: algorithmOf(challenge) });
     const authorization = digestAuthorization(challenge, hop, { username: auth.username, password });
-    // With the rest of the header, it would let someone guess the password.
+    // The response hash is secret: with the rest of the header, it would let someone guess the password.
     probe.redactor.add(/response="(\w+)"/.exec(authorization)?.[1] ?? '');
     sent = await resend(sent, ['Authorization', authorization]);
   }

@@ -53,7 +53,7 @@ type Settings = Infer<typeof keys>;
 interface Token {
   readonly authorization: string;
   readonly expiresAt: number;
-  /** The credential that it was given for. */
+  /** The client secret or key that the token was issued for. */
   readonly credential: string;
 }
 

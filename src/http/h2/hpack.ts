@@ -16,7 +16,7 @@ const STATIC_TABLE =
 const MAX_TABLE_BYTES = 4096;
 const ENTRY_OVERHEAD = 32;
 
-/** As plain literals: a connection carries one request, so a table would never be used. */
+/** Encodes headers as plain literals: a connection rarely carries a second request, so a table would not help. */
 export const encodeHeaders = (headers: readonly Header[]): Buffer =>
   Buffer.from(headers.map(([name, value]) => `\0${encodeText(name)}${encodeText(value)}`).join(''), 'latin1');
 

@@ -53,7 +53,7 @@ const OPENING = Buffer.concat([
 /** An HTTP/2 connection (RFC 9113) that carries one request at a time. */
 export class Http2Stream implements ResponseStream {
   private readonly decoder = new HeaderDecoder();
-  /** Of the stream that is open. A client's are odd. */
+  /** The id of the open stream. A client's stream ids are odd. */
   private id = -1;
   private unsent: Buffer = Buffer.alloc(0);
   private readonly sendWindow = { connection: DEFAULT_WINDOW, stream: DEFAULT_WINDOW, initial: DEFAULT_WINDOW };

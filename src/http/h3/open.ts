@@ -14,7 +14,7 @@ import type { OpenOptions } from '../open.ts';
 import { type HttpUrl, urlText } from '../url.ts';
 import { NO_ERROR } from './stream.ts';
 
-/** What OpenSSL holds for a connection. */
+/** The memory that OpenSSL uses for one connection. */
 const QUIC_BYTES = 220 * 1024;
 
 /** An address to try if `ip` does not answer. */

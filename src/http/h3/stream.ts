@@ -11,7 +11,7 @@ const ERRORS =
   'NO_ERROR GENERAL_PROTOCOL_ERROR INTERNAL_ERROR STREAM_CREATION_ERROR CLOSED_CRITICAL_STREAM FRAME_UNEXPECTED FRAME_ERROR EXCESSIVE_LOAD ID_ERROR SETTINGS_ERROR MISSING_SETTINGS REQUEST_REJECTED REQUEST_CANCELLED REQUEST_INCOMPLETE MESSAGE_ERROR CONNECT_ERROR VERSION_FALLBACK'.split(
     ' ',
   );
-/** Those of the control stream, of pushes and of HTTP/2. Any other unknown type is to be skipped. */
+/** Frame types that belong to the control stream, to server push or to HTTP/2. Other unknown types are skipped. */
 const MISPLACED_FRAMES = [2, 3, 4, 5, 6, 7, 8, 9, 13];
 const MAX_SKIPPED_FRAMES = 10_000;
 

@@ -23,13 +23,13 @@ export type Transport = ProxySettings & {
   readonly proxyTls?: TlsClient;
 };
 
-/** Does at load what would slow the first connection. */
+/** Runs at config load, to do the setup that would otherwise slow the first connection. */
 export function prepareProxy({ proxy_url = '', tls_config = DEFAULT_TLS_CLIENT }: Partial<Transport>): void {
   if (proxy_url.startsWith('socks')) socks();
   if (proxy_url.startsWith('https')) tls_config.context();
 }
 
-/** The address to ask a proxy for. A policy must see it, so under one the name is resolved here if that can be done. */
+/** The address to ask a proxy for. A target policy must check it, so with one the name is resolved here if possible. */
 export async function addressForProxy(probe: Probe, host: string, family: FamilyChoice): Promise<string | undefined> {
   if (!probe.network.hasPolicy) return undefined;
   try {
@@ -52,7 +52,7 @@ async function withProxyErrors<T>(proxy: HttpUrl, step: () => Promise<T>): Promi
     return await step();
   } catch (error) {
     const { reason, message } = asProbeFailure(error);
-    // A proxy is silent until it has heard from the target, so a timeout may be either's.
+    // A proxy does not reply until the target does, so either could have caused a timeout.
     if (['timeout', 'target_denied', 'config_error'].includes(reason)) throw error;
     const targetReason = error instanceof TunnelRefusal ? error.targetReason : undefined;
     throw new TunnelRefusal(`the proxy ${proxy.authority} failed: ${message}`, targetReason);
@@ -110,7 +110,7 @@ async function askConnect(
     );
 }
 
-/** The one way through a proxy to a server. What that has already sent is the first to be read. */
+/** Opens every tunnel through a proxy. Bytes that the server has already sent are kept for the first read. */
 export async function openTunnel(
   probe: Probe,
   proxy: HttpUrl,

@@ -1,4 +1,4 @@
-// Tells a proxy that has failed from one that works, and says that the target has.
+// Distinguishes a proxy's own failure from its report that the target has failed.
 import { isIP } from 'node:net';
 import { ProbeFailure } from '../../core/failure.ts';
 import type { Response } from '../message.ts';
@@ -52,7 +52,7 @@ const CONNECT_ERRORS = new Map<string | undefined, TargetReason>([
   ['ERR_DNS_FAIL 0', 'resolve_failed'],
 ]);
 
-/** A status alone proves nothing: an overloaded proxy, or a balancer before a dead one, gives 502 to 504 too. */
+/** A status alone proves nothing: an overloaded proxy, or a load balancer in front of a dead one, sends 502-504 too. */
 export function connectReason({ status, headers }: Response, host: string): TargetReason | undefined {
   if (status < 500) return undefined;
   const header = (name: string) => headers.get(name)?.[0] ?? '';

@@ -45,7 +45,7 @@ export async function askSocks(connection: Connection, proxy: HttpUrl, { host, p
   );
   client.connect(stream as Socket);
   const nextByte = () => Promise.race([refused, connection.readExactly(1, 'it answered')]);
-  // The proxy answers the greeting by itself, so until then a timeout says nothing about the target.
+  // The proxy answers the greeting without contacting the target, so a timeout here says nothing about the target.
   stream.emit('data', await nextByte().catch(blameIntermediary));
   while (!isEstablished) stream.emit('data', await nextByte());
 }

@@ -1,11 +1,11 @@
 import type { CelValue } from '@bufbuild/cel';
 
-// Work is counted in function calls and turns of a loop. So little is never timed, and thus never needs a thread.
+// Work is counted in function calls and loop iterations. Work this small is not timed, so it never needs a thread.
 const UNTIMED_STEPS = 500;
 const MAX_CPU_MS = 15;
 const MAX_VALUE_LENGTH = 1024 * 1024;
 const LENGTH_PER_STEP = 256;
-/** For a call on a list or map, which may go through all that is nested in it. */
+/** The cost of a call on a list or map, which may traverse everything nested in it. */
 const STEPS_PER_COLLECTION = 25;
 
 // Before Node.js 22.19, only the whole process's time is known.
@@ -18,14 +18,14 @@ function cpuMs(): number {
 
 /** How much CEL may do on the event loop. It goes by CPU time, so a busy host does not use it up. */
 export class Budget {
-  /** Of the evaluation that is running. On another thread there is none: the probe's deadline ends that. */
+  /** The budget of the running evaluation. A worker thread has none: the probe's deadline limits it there. */
   static current: Budget | undefined;
   private isSpent = false;
   private steps = 0;
   private timedFrom: number | undefined;
   private nextLookAt = 0;
 
-  /** The result of `work`, or undefined if it needs more. */
+  /** The result of `work`, or undefined if it exceeds the budget. */
   static within<T>(work: () => T): T | undefined {
     const budget = new Budget();
     Budget.current = budget;
@@ -37,7 +37,7 @@ export class Budget {
     }
   }
 
-  /** Counts a step that goes through `operands`. Throws once the budget is spent. */
+  /** Counts one operation on `operands`. Throws once the budget is spent. */
   spend(operands: readonly (CelValue | undefined)[]): void {
     this.steps++;
     for (const operand of operands) {

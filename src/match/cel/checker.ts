@@ -88,7 +88,7 @@ function itemType(container: Type, key: Type, literal: string | undefined): Type
   return container.item ?? DYN;
 }
 
-/** What the macros and lazy methods that the library lacks stand for. */
+/** Expands the macros and lazy methods that the library lacks. */
 function expansionOf({ function: name, target, args }: Kind<'callExpr'>, locals: Locals): Expr | undefined {
   const [first, second, third] = args as [Expr, Expr, Expr];
   const prefix = nameOf(target);
@@ -182,7 +182,7 @@ export class Checker {
     const inside = new Map(locals)
       .set(loop.accuVar, this.check(loop.accuInit as Expr, locals))
       .set(loop.iterVar, range.key ?? range.item ?? DYN);
-    // A call, so that every turn counts as work.
+    // Wrap the condition in a call, so that every iteration counts against the budget.
     loop.loopCondition = call('@turn', [loop.loopCondition as Expr]);
     this.check(loop.loopCondition, inside);
     const step = this.check(loop.loopStep as Expr, inside);
@@ -202,7 +202,7 @@ export class Checker {
   }
 }
 
-/** So that the first probe does not pay for it. As in cel-go, a bad pattern is an error only when it is used. */
+/** Compiles a pattern now, to spare the first probe. As in cel-go, a bad pattern is an error only when it is used. */
 function compileAhead(pattern = ''): void {
   try {
     patterns.memo(pattern);

@@ -11,7 +11,7 @@ import { timestampText } from './time.ts';
 
 // A larger body, like work beyond the Budget, goes to another thread, where the deadline can end it.
 const INLINE_BODY_BYTES = 256 * 1024;
-/** What the library adds to each list and object of JSON. */
+/** The memory that the library adds to each JSON list and object. */
 const WRAPPER_BYTES = 160;
 const MAX_ITEMS_SHOWN = 50;
 const MAX_VALUES_SHOWN = 6;
@@ -112,7 +112,7 @@ export class Expressions {
     return offload(scope, { kind: 'cel', schema, sources, facts }, await this.memoryFor(scope, bodies));
   }
 
-  /** About the most that another thread takes to evaluate them. */
+  /** Estimates the peak memory that a worker thread needs to evaluate the programs. */
   private async memoryFor(scope: Scope, bodies: readonly Body[]): Promise<number> {
     const callsJson = this.programs.some(({ source }) => /\.\s*json\s*\(/.test(source));
     let total = 0;

@@ -57,7 +57,7 @@ class HeaderMap extends ObjectMap {
   }
 }
 
-// The library reads no more of a map than ObjectMap has.
+// The cast is safe: ObjectMap implements every part of Map that the library uses.
 const asCelMap = (map: ObjectMap): CelValue => cel().celMap(map as unknown as ReadonlyMap<string, CelInput>);
 
 /** The library would take an object with a key `constructor` or `$typeName` for something other than a map. */

@@ -125,7 +125,7 @@ function append(list: CelList, item: CelValue): CelList {
   return started;
 }
 
-/** The type checker writes calls to those with `@`. The library's own `has` and `in` miss a key whose value is null. */
+/** The type checker generates calls to the `@` functions. The library's `has` and `in` miss keys with null values. */
 const operators = (): CelFunc[] => [
   func('@index', ['dyn', 'dyn'], 'dyn', (container: CelValue, key: CelValue) => {
     const value = isOptional(container) ? optionalLookUp(container, key) : lookUp(container, key);
@@ -178,7 +178,7 @@ function createEnvironment(): CelEnv {
       ...operators(),
     ],
   });
-  // The library has no limit on work, so every call is counted on its way to it.
+  // The library has no limit on work, so every function is wrapped to count its calls against the budget.
   const find: CelEnv['funcs']['find'] = (name) => {
     const group = funcs.find(name);
     const isConstantTime = CONSTANT_TIME.includes(name);

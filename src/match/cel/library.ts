@@ -7,7 +7,7 @@ const protobuf = lazy<typeof import('@bufbuild/protobuf')>('@bufbuild/protobuf')
 const reflection = lazy<typeof import('@bufbuild/protobuf/reflect')>('@bufbuild/protobuf/reflect');
 const wellKnown = lazy<typeof import('@bufbuild/protobuf/wkt')>('@bufbuild/protobuf/wkt');
 
-/** Loads now what an evaluation may need. A failure to load it then would pass for the expression's error. */
+/** Loads what an evaluation may need up front. A load failure during one would look like an error in the expression. */
 export function loadLibraries(): void {
   for (const library of [protobuf, reflection, wellKnown]) library();
 }

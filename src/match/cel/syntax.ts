@@ -4,7 +4,7 @@ import { cel } from './library.ts';
 export type Expr = ReturnType<typeof import('@bufbuild/cel').parse>['expr'];
 export type Kind<Case> = Extract<Expr['exprKind'], { case: Case }>['value'];
 
-// The library's parser knows neither `a.?b` nor `a[?b]` nor a field in backquotes, so it is given names for them.
+// The library cannot parse `a.?b`, `a[?b]` or a field in backquotes, so they are rewritten with these marker names.
 const OPTIONAL = '__optional__';
 const QUOTED = '__quoted__';
 

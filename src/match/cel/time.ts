@@ -5,7 +5,7 @@ import { cel, DURATION, func, method, secondsOf, TIMESTAMP, type Time, timestamp
 
 const DAY_MS = 86_400_000;
 
-/** Of `+01:00` or `-00:25:21`. */
+/** Converts an offset such as `+01:00` or `-00:25:21` to seconds. */
 function offsetSeconds(offset: string): number {
   const [hours = 0, minutes = 0, seconds = 0] = offset.replace(/^[-+]/, '').split(':').map(Number);
   return (offset.startsWith('-') ? -1 : 1) * (hours * 3600 + minutes * 60 + seconds);

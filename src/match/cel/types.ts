@@ -55,6 +55,6 @@ export function unify(a: Type, b: Type): Type | undefined {
   return item && (key || !a.key) ? { name: a.name, key, item } : undefined;
 }
 
-/** Of the items of a literal, which may be mixed. */
+/** The type that covers all of `types`, such as a literal's items, which may be mixed. */
 export const commonType = (types: Type[]): Type | undefined =>
   types.length ? types.reduce((a, b) => unify(a, b) ?? DYN) : undefined;

@@ -30,7 +30,7 @@ function serversInOrder({ servers, rotate }: ResolverConfig): readonly Endpoint[
   return [...servers.slice(first), ...servers.slice(0, first)];
 }
 
-/** The lookups of one name, the preferred family's first. `namesLeft` is how many of the search list share the time. */
+/** Looks up one name, preferred family first. `namesLeft` is how many search-list names share the remaining time. */
 function lookUpName(
   probe: Probe,
   config: ResolverConfig,
@@ -40,7 +40,7 @@ function lookUpName(
   namesLeft: number,
 ): Promise<Lookup[]> {
   const servers = serversInOrder(config);
-  // Every server gets a turn, and the probe itself is left as much, even where `timeout` would use up all the time.
+  // Split the time equally among the servers and the rest of the probe, even if resolv.conf's `timeout` is longer.
   const turnMs = Math.min(config.timeoutMs, probe.remainingMs / (servers.length + 1));
   const graceMs = (shares: number) => Math.min(MAX_PREFERRED_WAIT_MS, probe.remainingMs / shares);
   return probe.child().run(async (child) => {
@@ -50,7 +50,7 @@ function lookUpName(
     const aaaa = config.singleRequest ? a.then(() => ask(6)) : ask(6);
     if (waitFor === 'both') return Promise.all(choice.preferred_ip_protocol === 4 ? [a, aaaa] : [aaaa, a]);
 
-    // NXDOMAIN for A spares the whole wait for AAAA. The reverse does not hold: some servers say it of any AAAA query.
+    // NXDOMAIN for A shortens the wait for AAAA. The reverse is unsafe: some servers send NXDOMAIN for any AAAA query.
     const afterA = async ({ isUnknownName }: Lookup) =>
       isUnknownName ? ((await child.scope.within(graceMs(2 * namesLeft), aaaa)) ?? NO_ADDRESSES) : aaaa;
     const limitedAaaa = Promise.race([aaaa, a.then(afterA)]);
@@ -81,7 +81,7 @@ export async function lookUp(
     const found = await lookUpName(probe, config, name, choice, waitFor, names.length - index);
     const addresses = found.flatMap((lookup) => lookup.addresses);
     const unanswered = found.find((lookup) => lookup.error)?.error;
-    // Half of a name's addresses must not pass for all of them.
+    // When both families are wanted, a missing answer is an error, so that a partial list is not taken as complete.
     if (addresses.length)
       return waitFor === 'both' && unanswered ? { addresses: [], error: unanswered } : { addresses };
     error ??= unanswered;

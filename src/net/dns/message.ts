@@ -1,5 +1,5 @@
-// Writes queries and walks answers, for the resolver and the `dns` prober. dns-packet reads no answer here: it gives
-// nothing of a message that has a fault anywhere, and loses a record's bytes and the escapes in names.
+// Encodes queries and parses answers, for the resolver and the `dns` prober. dns-packet is not used for answers: it
+// rejects a whole message for one malformed part, and loses a record's raw bytes and the escapes in names.
 import { randomInt } from 'node:crypto';
 import dnsPacket, { type Answer } from 'dns-packet';
 import { Cursor, uint16be } from '../../core/bytes.ts';
@@ -92,7 +92,7 @@ export interface WireRecord {
 const cursorAt = (message: Buffer, offset: number): Cursor =>
   new Cursor(message, (end) => new MalformedMessage(`it is cut short at byte ${end}`), offset);
 
-/** As the header has it. */
+/** The number of answer records that the header declares. */
 export const answerCount = (message: Buffer): number => cursorAt(message, 6).uint(2);
 
 /** Throws a MalformedMessage when it gets to a fault. Like miekg/dns, it tolerates counts that exceed the records. */

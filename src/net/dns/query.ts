@@ -15,7 +15,7 @@ const RCODE_NAMES: Record<number, string> = { 1: 'FORMERR', 2: 'SERVFAIL', 4: 'N
 const EDNS_BUFFER_SIZE = 1232;
 const MIN_RESEND_MS = 50;
 const MAX_FIRST_RESEND_MS = 1000;
-// A silent server keeps its place, because the next one may not know the same names. It is only given less time.
+// A silent server keeps its place in the order, as the next may not know the same names. It only gets less time.
 const SILENT_SERVER_TURN_MS = 200;
 
 export interface Query {

@@ -67,7 +67,7 @@ async function resolve(
     return [preferred, other];
   }
   const why = fallback ? 'there is no such host' : `it has no IPv${family} address, and ip_protocol_fallback is off`;
-  // A name server that has lost its own uplink answers, but with an error.
+  // A name server that has lost its uplink still answers, but with an error, so an error counts as unanswered.
   const exchange = error ? 'unanswered' : 'finished';
   throw new ProbeFailure('resolve_failed', `cannot resolve ${host}: ${error ?? why}`, 'resolve', { exchange });
 }

@@ -13,9 +13,9 @@ export function markHeard(server: Endpoint): void {
   silentUntil.delete(server);
 }
 
-/** For a server whose query a later one has answered. If it has answered any other since `askedAt`, it is not silent. */
+/** Call when a later server answered first. A server that has answered any query since `askedAt` is not marked. */
 export function markSilent(server: Endpoint, askedAt: number): void {
-  // The time is not renewed, so that a server that is back but slow gets a whole turn again.
+  // An existing mark is not extended, so that a server that has recovered but is slow gets its full time again.
   if ((heardAt.get(server) ?? 0) < askedAt && !isSilent(server))
     silentUntil.set(server, performance.now() + REMEMBER_MS);
 }

@@ -116,7 +116,7 @@ export class NativeSocket {
     return unsent(socketFailure(error, bracketed(this.destination.ip)));
   }
 
-  /** Once the socket is closed, its number may be that of another probe's. */
+  /** Throws once the socket is closed, because another probe may have reused the descriptor number. */
   private get openFd(): number {
     if (this.probe.scope.closedBy) throw this.probe.scope.closedBy;
     return this.fd;
@@ -159,7 +159,7 @@ export class NativeSocket {
     }
   }
 
-  /** Has the kernel look for a route now, and spare the socket the packets of other hosts. */
+  /** Makes the kernel look up a route now, and filter out packets from other hosts. */
   connect(): void {
     try {
       libc().connect(this.openFd, this.remote, this.remote.length);
@@ -169,7 +169,7 @@ export class NativeSocket {
   }
 
   send(message: Buffer): void {
-    // An ICMP error about an earlier packet makes one call fail without sending. Only a failure that lasts is ours.
+    // An ICMP error about an earlier packet makes one call fail without sending, so only a repeated failure counts.
     for (let attempt = 1; ; attempt++) {
       try {
         libc().sendto(this.openFd, message, message.length, 0, this.remote, this.remote.length);

@@ -37,7 +37,7 @@ export class QuicConnection {
   private readonly established = deferred();
   private onStream: ((stream: Connection) => void) | undefined;
   private readonly ssl: Pointer;
-  /** Our end of the pair of buffers that OpenSSL takes for its network. */
+  /** Our end of the BIO pair that OpenSSL uses in place of a socket. */
   private readonly network: Pointer;
   private readonly streams: QuicStream[] = [];
   private timer: NodeJS.Timeout | undefined;
@@ -109,7 +109,7 @@ export class QuicConnection {
     this.open(StreamFlag.unidirectional, bytes, false).on('error', () => {});
   }
 
-  /** Sends `bytes` as all of our side of a new stream, and gives the other side to read. Closing that closes all. */
+  /** Opens a stream, sends `bytes` and ends our side. Returns the read side; closing that closes the connection. */
   request(bytes: Buffer): Connection {
     const stream = this.open(0, bytes, true).once('close', () => this.close());
     return new Connection(this.probe, stream, this.peer);
@@ -180,7 +180,7 @@ export class QuicConnection {
     }
   }
 
-  /** A stream may ask for more while it is being given some, so this waits until that is over. */
+  /** Defers `advance`, because a stream may ask for more data while it is still being given some. */
   private readonly advanceSoon = (): void => {
     if (!this.isDue) queueMicrotask(() => this.advance());
     this.isDue = true;
@@ -205,7 +205,7 @@ export class QuicConnection {
     clearTimeout(this.timer);
     if (!isInfinite[0] && !failure)
       this.timer = setTimeout(() => this.advance(), Math.ceil(wait.seconds * 1000 + wait.microseconds / 1000));
-    // Node.js shares this queue, and would take what is left in it for an error of its own.
+    // Node.js shares OpenSSL's error queue, and would mistake leftover entries for its own errors.
     ssl.ERR_clear_error();
   }
 

@@ -16,7 +16,7 @@ export class QuicStream extends Duplex {
   private wantsData = false;
   private hasEnded = false;
 
-  /** `onWanted` has the connection call `transfer`. With `concludes`, the end of `unsent` is the end of the stream. */
+  /** `onWanted` asks the connection to call `transfer`. With `concludes`, our side ends once `unsent` is sent. */
   constructor(
     readonly pointer: Pointer,
     private readonly onWanted: () => void,
@@ -47,7 +47,7 @@ export class QuicStream extends Duplex {
     while (this.unsent?.length) {
       const count = ssl.SSL_write(this.pointer, this.unsent, this.unsent.length);
       if (count <= 0 && ssl.SSL_get_error(this.pointer, count) === WANTS_TO_WRITE) return;
-      // A server that answers early asks for no more, and its answer is still to be read.
+      // A server that answers early may refuse the rest of the request. Drop the rest, but still read the answer.
       this.unsent = count > 0 ? this.unsent.subarray(count) : undefined;
     }
     if (this.unsent && this.concludes) ssl.SSL_stream_conclude(this.pointer, 0);

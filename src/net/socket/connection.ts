@@ -70,7 +70,7 @@ export class Connection {
       const chunk = this.chunks.shift();
       if (chunk) return chunk;
       if (this.error) throw this.error;
-      // The system reports a reset only once. If a write was told of it, the read sees an ordinary end.
+      // The OS reports a reset only once. If a write got the error, the read sees a normal end of stream.
       if (this.ended && this.writeError?.code === 'ECONNRESET') throw socketFailure(this.writeError, this.peer);
       if (this.ended && !scope.closedBy) return null;
       await scope.wait<void>((resolve) => {
@@ -103,7 +103,7 @@ export class Connection {
         break;
       }
     } catch (error) {
-      // The failure's message may quote what did come.
+      // Put the bytes back, so that the failure message can quote them.
       this.unread(Buffer.concat(parts));
       throw error;
     }

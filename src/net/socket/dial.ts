@@ -88,7 +88,7 @@ export function dialAny(
   return firstToAnswer(probe, addresses, (ip, onSocket) => openTcp(probe, { ...endpoint, ip }, onSocket));
 }
 
-/** Tries addresses in turn, starting on the next when one fails or is slow. `open` says how its attempt is cancelled. */
+/** Tries addresses in turn, starting the next when one fails or is slow. `open` passes `onSocket` a way to cancel. */
 export function firstToAnswer<T>(
   probe: Probe,
   addresses: readonly string[],
@@ -114,7 +114,7 @@ export function firstToAnswer<T>(
         },
         (error) => {
           if (errors.push(error) < total) return tryNext();
-          // No route over IPv6 says less than what another address answered.
+          // Prefer any other error to "unreachable", which may only mean that there is no IPv6 route.
           reject(errors.find((each) => !(each instanceof ProbeFailure && each.reason === 'unreachable')) ?? errors[0]);
         },
       );

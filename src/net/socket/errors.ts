@@ -55,7 +55,7 @@ const causeOf = (error: Error & { reason?: string }): string =>
 
 /** `cause` is in OpenSSL's words. */
 export function tlsFailure(cause: string, peer: string, mayRenegotiate = false): ProbeFailure {
-  // OpenSSL declines a renegotiation in silence. All that shows is the alert with which the server gives up.
+  // OpenSSL declines a renegotiation without an error. The only sign is the alert that the server then sends.
   const hint =
     mayRenegotiate && /alert (handshake failure|unexpected message)/.test(cause)
       ? RENEGOTIATION_HINT
@@ -94,12 +94,12 @@ export function socketFailure(error: unknown, peer: string, mayRenegotiate = fal
   if (UNREACHABLE.has(code) || code === 'EADDRNOTAVAIL' || code === 'EAFNOSUPPORT') {
     const hint = overIpv6 && code !== 'EMSGSIZE' ? '; if this machine has no IPv6, set preferred_ip_protocol: ip4' : '';
     const failure = new ProbeFailure('unreachable', `cannot reach ${peer}: ${cause}${hint}`);
-    // Node.js names the local end only if connecting failed at once, and not by a router's answer.
+    // Node.js includes the local address only if connecting failed locally, and not through a router's ICMP error.
     return error.message.includes(' - Local (') ? unsent(failure) : failure;
   }
   return refusalIn(error) ?? error;
 }
 
-/** For a failure before any packet has left this machine, which has no route or no address for the target. */
+/** Marks a failure as Sonde's: no packet was sent, because this machine has no route or address for the target. */
 export const unsent = (failure: unknown): unknown =>
   failure instanceof ProbeFailure ? failure.with({ fault: 'sonde' }) : failure;

@@ -47,7 +47,7 @@ export const proxyProtocolFor = (
   ports: readonly number[],
 ): ProxyProtocol | undefined => (version && ip ? { version, ip, ports } : undefined);
 
-/** A site that redirects from port 80 to 443 has one load balancer before both. */
+/** A site that redirects from port 80 to 443 has the same load balancer in front of both ports. */
 export const httpPortsOf = ({ port }: Endpoint): number[] => (port === 80 ? [80, 443] : [port]);
 
 /** The header for a TCP connection between two addresses of one family. */

@@ -7,7 +7,7 @@ import { socketFailure, unsent } from './errors.ts';
 const MAX_QUEUED_DATAGRAMS = 64;
 const DISCARD_PORT = 9;
 
-/** Only addresses get here, and Node's own lookup would spend a tick on each. */
+/** Skips the lookup: only IP addresses get here, and Node's own lookup would spend a tick on each. */
 const asItIs: SocketOptions['lookup'] = (address, _family, found) => found(null, address, familyOf(address));
 
 const socketFor = (ip: string): Socket => createSocket({ type: familyOf(ip) === 4 ? 'udp4' : 'udp6', lookup: asItIs });
@@ -67,7 +67,7 @@ export async function dialUdp(probe: Probe, destination: Destination): Promise<D
     const socket = socketFor(ip);
     const datagrams = new Datagrams(probe, socket, peer);
     const done = (error?: Error) => (error ? reject(unsent(socketFailure(error, peer))) : resolve(datagrams));
-    // Left to `connect`, a bind that fails would keep the socket from ever closing.
+    // Bind explicitly. If the implicit bind in `connect` fails, the socket can never be closed.
     socket
       .on('error', done)
       .bind({ address: sourceIp || undefined, exclusive: true }, () => socket.connect(port, ip, done));

@@ -9,8 +9,8 @@ import { defaultsOf } from '../../schema/field.ts';
 import { cachedUntilChanged, inlineOrFile } from '../../schema/files.ts';
 import { cipherOption, curveOption, type TlsSettings, tlsKeys, VERSIONS } from './settings.ts';
 
-// What Go offers, in its order, so that results do not depend on the host's OpenSSL settings.
-// The RSA key exchanges at the end keep servers up that older blackbox_exporter releases reached.
+// Go's cipher suites in Go's order, so that results do not depend on the host's OpenSSL settings. The RSA key exchanges
+// at the end are for servers that older blackbox_exporter releases could reach.
 const DEFAULT_CIPHERS = [
   'TLS_AES_128_GCM_SHA256',
   'TLS_AES_256_GCM_SHA384',
@@ -52,7 +52,7 @@ const SHA1_SIGNATURES = ['ECDSA+SHA1', 'RSA+SHA1', 'DSA+SHA1'];
 /** What OpenSSL and the chain check need of a `tls_config`. */
 export interface TlsContext {
   readonly secureContext: SecureContext;
-  /** What it was made from. QUIC needs a context of its own kind. */
+  /** The options that it was made from, which QUIC needs to build its own context. */
   readonly options: SecureContextOptions;
   readonly trust: TrustStore;
   /** The client certificate, and the issuers that go with it. */

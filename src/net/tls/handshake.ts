@@ -10,7 +10,7 @@ import type { HandshakeRecorder } from './old-node.ts';
 import { hintAtClientCertificate, sessionOf, sniFor, type TlsConnection } from './session.ts';
 
 const MAX_HANDSHAKE_BYTES = 1024 * 1024;
-/** What OpenSSL and Node.js hold for a connection. */
+/** The memory that OpenSSL and Node.js use for one connection. */
 const TLS_BYTES = 90 * 1024;
 
 // Before Node.js 24.22 and 26.9, getPeerX509Certificate leaks every intermediate. getPeerCertificate is no way out: it
@@ -77,7 +77,7 @@ async function negotiate(plain: Connection, options: ConnectionOptions) {
       isComplete = true;
       setImmediate(resolve, undefined);
     };
-    // What ends the connection after the handshake is for its reader to report.
+    // An error or close after the handshake is reported by whatever reads the connection.
     const onEnd = (error?: Error) => isComplete || resolve(error);
     socket
       .once('secureConnect', onComplete)
@@ -97,7 +97,7 @@ async function negotiate(plain: Connection, options: ConnectionOptions) {
   return { connection, staple, failure: failure as ProbeFailure | undefined, ...seen };
 }
 
-/** Starts TLS on a connection, and verifies the chain. Whatever the verdict, it gives the session: call `requireTrust`. */
+/** Starts TLS and verifies the chain. Returns the session even if it is untrusted, so call `requireTrust`. */
 export async function handshake(
   plain: Connection,
   client: TlsClient,

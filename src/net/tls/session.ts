@@ -43,10 +43,10 @@ export interface Negotiated extends Pick<TlsSession, 'version' | 'cipher' | 'alp
 }
 
 const CACHE_BYTES = 16 * 1024 * 1024;
-// Most of it is OpenSSL's copy of the key.
+// The estimated memory of a parsed certificate. Most of it is OpenSSL's copy of the key.
 const sizeOf = ({ der }: Certificate): number => der.length + 10_000;
 
-// What a certificate says never changes, so it is kept. The verdict on it is not.
+// Parsed certificates are cached, since their contents never change. Verification results are not.
 const parsed = new LRUCache<string, Certificate>({ maxSize: CACHE_BYTES, sizeCalculation: sizeOf });
 
 function certificateOf(der: Buffer): Certificate {
@@ -70,7 +70,7 @@ function readChain(certificates: Buffer[], peer: string): Chain {
   throw new ProbeFailure('tls_handshake', `${peer} sent no certificate`);
 }
 
-/** Verifies the chain of a handshake. Whatever the verdict, it gives the session: call `requireTrust`. */
+/** Verifies the chain of a handshake. Returns the session even if it is untrusted, so call `requireTrust`. */
 export async function sessionOf(
   probe: Probe,
   peer: string,

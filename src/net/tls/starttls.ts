@@ -4,7 +4,7 @@ import { type Connection, MAX_LINE_BYTES } from '../socket/connection.ts';
 
 const MAX_REPLY_PARTS = 1000;
 
-/** What the two sides are called. */
+/** The host names of the server and the client. */
 interface Names {
   readonly server: string;
   readonly client: string;

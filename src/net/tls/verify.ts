@@ -102,7 +102,7 @@ export async function verifyChain(sent: Chain, trust: TrustStore, host: string, 
   return { paths: judged.filter(({ fault, rank }) => !fault && rank === best?.rank).map(({ path }) => path), problems };
 }
 
-/** The first problem's reason, with the sentences of all. */
+/** One failure with the first problem's reason and the messages of all the problems. */
 export function combine(problems: readonly ProbeFailure[]): ProbeFailure | undefined {
   return problems[0] && problem(problems[0].reason, problems.map(({ message }) => message).join('; also, '));
 }

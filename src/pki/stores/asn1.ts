@@ -9,7 +9,7 @@ const MAX_DEPTH = 32;
 
 const view = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
-/** Runs a step of pkijs or asn1js. Their errors name their own classes and can quote the file, so they are replaced. */
+/** Calls pkijs or asn1js. Their errors name their own classes and can quote the file, so they are replaced. */
 export function parseAs<T>(what: string, parse: () => T): T {
   try {
     return parse();

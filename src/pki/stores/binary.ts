@@ -21,7 +21,7 @@ const shapeOf = (element: AsnType | undefined): string =>
 
 const ENCRYPTED_KEY = /^30 [02]4$/;
 const PUBLIC_KEY = /^30 03$/;
-// These two are signed as a certificate is, so only the fields of the signed part tell them from one.
+// Requests and CRLs have a certificate's outer structure, so only the fields of the signed part tell them apart.
 const REQUEST = /^02 30 30( a0)?$/;
 const CRL = /^(02 )?30 30( 17| 18){1,2}( 30)?( a0)?$/;
 

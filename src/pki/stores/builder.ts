@@ -57,11 +57,11 @@ export class StoreBuilder {
       throw new DerError(`it holds over ${MAX_CERTIFICATES} certificates`);
     const { der } = new Certificate(bytes);
     if (new Der(der).end < der.length) throw new DerError('unknown data follows a certificate');
-    // A view would take the whole file along to the other thread, private keys included.
+    // Copy the bytes: a view would send the whole file to the other thread, private keys included.
     this.entry.certificates.push(new Uint8Array(der));
   }
 
-  /** A key that `load` cannot give is still a key, but cannot be compared with the certificates. */
+  /** A key that fails to load still counts as a key, but cannot be compared with the certificates. */
   addKey(load?: () => PrivateKeyInput): void {
     this.entry.hasPrivateKey = true;
     if (!load || ++this.counts.keys > MAX_KEYS_COMPARED) return;

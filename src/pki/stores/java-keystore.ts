@@ -3,7 +3,7 @@ import type { StoreBuilder } from './builder.ts';
 import { JavaInput } from './java-input.ts';
 import { skipSealedObject } from './java-sealed-object.ts';
 
-/** Of JKS and of JCEKS. */
+/** The magic numbers of JKS and JCEKS. */
 const MAGIC_NUMBERS = ['feedfeed', 'cececece'];
 const EntryType = { privateKey: 1, certificate: 2, secretKey: 3 };
 const DATE_BYTES = 8;

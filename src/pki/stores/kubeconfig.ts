@@ -5,7 +5,7 @@ import { decodeBase64 } from './pem.ts';
 
 const MAX_CHARACTERS = 4 * 1024 * 1024;
 const MAX_ENTRIES = 1000;
-// Parsing takes up to a kilobyte for each.
+// Parsing takes up to a kilobyte of memory per token.
 const MAX_TOKENS = 200_000;
 
 /** For each list of a kubeconfig: the key of an item's settings, and the setting that has its certificates. */
@@ -66,7 +66,7 @@ export function readKubeconfig(builder: StoreBuilder, text: string, readData: (b
       const { entry } = builder;
       const settings = fieldOf(item, kind);
 
-      // As in kubectl, the data counts before the path.
+      // As in kubectl, embedded data takes precedence over the path.
       const data = textOf(settings, `${setting}-data`);
       if (data) readData(decodeBase64(data));
       else entry.certificateFile = textOf(settings, setting);

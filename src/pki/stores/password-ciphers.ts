@@ -109,7 +109,7 @@ export function decrypt(algorithm: AlgorithmIdentifier, data: Buffer, password: 
     try {
       return parseSequence(decryptCbc(cipher, key, iv, data));
     } catch {
-      // A wrong key gives wrong padding, or now and then right padding after nonsense.
+      // A wrong key gives bad padding, or occasionally valid padding on data that does not parse.
     }
   }
   throw new WrongPassword();

@@ -7,7 +7,7 @@ import { looksLikeKubeconfig, readKubeconfig } from './kubeconfig.ts';
 import { decodeBase64, PEM_BEGIN, readPem } from './pem.ts';
 import type { Store } from './store.ts';
 
-/** Text may start with "0", which is the tag of a SEQUENCE, but is not followed by the first byte of a long length. */
+/** Text may start with "0", which is also the SEQUENCE tag, but in text no long-form length byte follows it. */
 const isBinary = (bytes: Buffer): boolean =>
   isJavaKeystore(bytes) || (bytes[0] === Tag.sequence && (bytes[1] ?? 0) >= 0x80 && (bytes[1] ?? 0) <= 0x84);
 

@@ -8,7 +8,7 @@ export interface Entry {
   readonly alias?: string;
   /** The DER of each, exactly as in the file. */
   readonly certificates: Uint8Array[];
-  /** Of a private key only the public key is kept, so that nothing can leak it. */
+  /** Only the public half of each private key is kept, so that the private half cannot leak. */
   readonly publicKeys: KeyObject[];
   hasPrivateKey: boolean;
   /** Paths that a kubeconfig gives instead of the data. */

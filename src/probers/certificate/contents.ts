@@ -16,7 +16,7 @@ export interface Contents {
 const MAX_CACHE_BYTES = 32 * 1024 * 1024;
 /** Roughly what a cached file or entry costs besides its certificates and texts. */
 const OVERHEAD_BYTES = 1024;
-/** While a file is read. The limits on its ASN.1 elements and YAML tokens keep a large one under the second figure. */
+/** Memory used to read a file. The limits on ASN.1 elements and YAML tokens keep a large file under the maximum. */
 const [MEMORY_PER_BYTE, MAX_MEMORY_BYTES] = [40, 320 * 1024 * 1024];
 const CERTIFICATES_PER_SLICE = 50;
 

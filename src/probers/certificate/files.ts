@@ -44,7 +44,7 @@ function explainFile(error: unknown, path: string): unknown {
   );
 }
 
-/** Resolves links as far as the path exists, so that a missing file outside the roots looks like any other there. */
+/** Resolves symlinks as far as the path exists, so that a path outside the roots fails the same way even if missing. */
 async function realLocation(path: string): Promise<string> {
   return realpath(path).catch(async () =>
     dirname(path) === path ? path : join(await realLocation(dirname(path)), basename(path)),
@@ -83,7 +83,7 @@ export class RootedFiles {
   async read(path: string, shownAs = path): Promise<{ bytes: Buffer; isWorldReadable: boolean }> {
     const real = await this.inside(path, shownAs);
     try {
-      // `real` is still a link if that dangles. This reports it as the missing file that it is.
+      // `real` is still a symlink if the link is dangling. `stat` reports that as a missing file.
       await stat(real);
       // Opening a named pipe would otherwise wait for ever.
       const file = await open(real, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);

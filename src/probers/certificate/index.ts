@@ -112,7 +112,7 @@ function recordDuplicates(probe: Probe, sources: readonly Source[]): void {
     if (alike.size > 1) recordFinding(probe, 'duplicate', { chain_pos: String(position), source: name });
 }
 
-/** A certificate that is out of date counts before a file that cannot be read, and that before one that expires soon. */
+/** Failures in order of precedence: an out-of-date certificate, an unreadable file, a certificate that expires soon. */
 function judge(files: readonly SourceFile[], target: string, minValidityMs: number): ProbeFailure | undefined {
   const sources = files.flatMap((file) => file.sources);
   const first = (find: (source: Source) => ProbeFailure | undefined) => {

@@ -32,7 +32,7 @@ function failureOf(name: string, { problem }: Contents): ProbeFailure | undefine
   return problem && new ProbeFailure('protocol_error', `cannot read the certificates in ${name}: ${problem.message}`);
 }
 
-/** A glob may match requests, parameters and the like. A file that was asked for by name may not be one. */
+/** A file given by name must hold or refer to a certificate or key. A glob may also match CSRs, parameters and such. */
 function failureIfEmpty(name: string, { entries }: Contents): ProbeFailure | undefined {
   return entries.some((entry) => entry.certificates.length || entry.hasPrivateKey || entry.certificateFile)
     ? undefined
@@ -106,7 +106,7 @@ class FileReader {
   private async findKeys(path: string, { alias, keyFile }: ParsedEntry): Promise<Keys | undefined> {
     const named = keyFile ? [resolve(dirname(path), keyFile)] : [];
     for (const keyPath of alias === undefined ? keyPathsFor(path) : named) {
-      // A key that is not there, or that Sonde may not read, is as it should be.
+      // A missing or unreadable key file is normal, and is not an error.
       const file = await this.open(keyPath).catch((error) => void asProbeFailure(error));
       const keys = file && keysOf(file.contents.entries, file.isWorldReadable);
       if (keys) return keys;

@@ -6,7 +6,7 @@ import { fromUtf8Bytes, type HttpUrl, parseUrl } from '../../http/url.ts';
 const MAX_URL_LENGTH = 4096;
 const MAX_QUOTE_LENGTH = 200;
 const MAX_ECHO_LENGTH = MAX_URL_LENGTH + MAX_QUOTE_LENGTH;
-/** So many characters in a row count as a part of the URL. It is stricter than the Redactor, since keys come back cut. */
+/** A run of this many characters of the URL is redacted. Stricter than the Redactor, as nodes echo truncated keys. */
 const FRAGMENT_LENGTH = 6;
 const WORD = /[\p{L}\p{N}]+/gu;
 

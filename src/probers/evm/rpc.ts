@@ -13,7 +13,7 @@ const REVERTED = 3;
 const EXECUTION_ERROR =
   /revert|invalid (opcode|jump)|out of gas|stack underflow|\bE?VM (execution )?(error|exception)/i;
 
-/** The node only tells about the contract, so its own failure says nothing about that. */
+/** The node is only an intermediary, so its own failure says nothing about the contract. */
 export const OF_THE_NODE = { fault: 'intermediary' } as const;
 
 /** A JSON-RPC error. */

@@ -149,7 +149,7 @@ async function readBody(probe: Probe, final: FinalResponse, settings: HttpSettin
   }
 }
 
-/** What a request has brought. */
+/** The outcome of one request. */
 export interface Judged {
   readonly final: FinalResponse;
   /** Unless it could not be read. */
@@ -171,7 +171,7 @@ export async function requestAndJudge(probe: Probe, request: HttpRequest, settin
   recordHead(probe, final);
   probe.observe(outputs.RESPONSE_FACTS, () => outputs.responseFacts(final));
 
-  // A bad status says more than the broken or endless body that comes with it.
+  // A bad status is a more useful failure than the broken or endless body that comes with it.
   let failure = judgeHead(probe, final, settings);
   const keep = probe.options.keepsBody || (!failure && hasBodyRule(settings));
   const content = await readBody(probe, final, settings, keep).catch((error): undefined => {

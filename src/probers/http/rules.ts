@@ -62,7 +62,7 @@ async function jsonProblem(probe: Probe, body: Buffer, settings: Rules): Promise
     ...settings.fail_if_body_json_matches_cel.map((program) => ({ program, wanted: false })),
     ...settings.fail_if_body_json_not_matches_cel.map((program) => ({ program, wanted: true })),
   ];
-  // The last one makes a body that is no JSON fail, even if no rule reads it.
+  // This extra program fails on a body that is not JSON, even if no rule reads the body.
   isJson ??= new CelProgram('type(body) == type(body)', BODY_FACTS);
   const outcomes = await new Expressions(BODY_FACTS, [...rules.map(({ program }) => program), isJson]).evaluate(
     probe.scope,
@@ -101,7 +101,7 @@ export async function judgeBody(probe: Probe, body: Buffer, settings: Rules): Pr
   return failure('body_mismatch', `${problem}: ${seen()}`);
 }
 
-/** The rules about how the response came. */
+/** Checks the rules on the HTTP version and on the use of TLS. */
 export function judgeTransport({ url, response, tls }: FinalResponse, settings: Rules): ProbeFailure | undefined {
   const valid = settings.valid_http_versions;
   if (valid.length && !valid.includes(response.version)) {

@@ -71,7 +71,7 @@ export const icmp = defineProber({
   metrics: [replyHopLimit, lossRatio, roundTrip, ...ADDRESS_METRICS],
   zeroed: [],
   facts: schemaOf(ICMP_FACTS),
-  // No step counts towards rtt, so that a lost ping does not look like a slow one. `run` sets it from the replies.
+  // No stage counts towards rtt, so that a lost ping does not look like a slow one. `run` sets it from the replies.
   durations: { metric: durations, phases: { resolve: ['resolve'], setup: ['connect'], rtt: [] } },
   prepare: () => void libc(),
   parseTarget: (text) => parseHostTarget(text, 'a ping'),

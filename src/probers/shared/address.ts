@@ -10,7 +10,7 @@ const ipHash = gauge('probe_ip_addr_hash', 'A hash of the address that was probe
 
 export const ADDRESS_METRICS = [lookupTime, ipProtocol, ipHash];
 
-/** 32-bit FNV-1a, as in blackbox_exporter, so that a swap shows no change of address. */
+/** 32-bit FNV-1a, as in blackbox_exporter, so that switching to Sonde does not look like a change of address. */
 export function hashOf(bytes: Buffer): number {
   return bytes.reduce((hash, byte) => Math.imul(hash ^ byte, 0x01000193), 0x811c9dc5) >>> 0;
 }

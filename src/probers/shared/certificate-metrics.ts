@@ -26,7 +26,7 @@ export const findingInfo = gauge(
 
 export const CERTIFICATE_METRICS = [notAfter, notBefore, keyBits];
 
-/** Also counts its expiry towards the probe's first. */
+/** Also updates the probe's earliest expiry. */
 export function summarize({ summary }: Probe, { subject, issuer, notAfter }: Certificate): CertificateSummary {
   summary.firstExpiry = Math.min(summary.firstExpiry ?? notAfter, notAfter);
   return { subject: subject.text, issuer: issuer.text, notAfter };

@@ -1,4 +1,4 @@
-// What Sonde offers in a key exchange. No secret crosses the connection, so old devices may have their old algorithms.
+// What Sonde offers in a key exchange. No secret is sent, so weak algorithms are allowed for old devices.
 import { type KeyExchange, type Offer, supported } from './library.ts';
 
 export const ALGORITHMS = [

@@ -73,7 +73,7 @@ function recordChain(probe: Probe, session: TlsSession): void {
   for (const [position, certificate] of session.chain.entries()) recordCertificate(probe, certificate, position);
 }
 
-/** Judges each path by the module's rules, and takes the first that passes. If none does, the best speaks for the chain. */
+/** Returns the first path that passes the module's rules. If none does, returns the best path with its failure. */
 async function choosePath(probe: Probe, session: TlsSession, settings: TlsProberSettings) {
   const underRoot = session.paths.filter((path) => hasExpectedRoot(path, settings));
   const [best, ...others] = (underRoot.length ? underRoot : session.paths).slice(0, MAX_PATHS_TRIED);
@@ -114,7 +114,7 @@ export async function probeTls(probe: Probe, target: Endpoint, settings: TlsProb
     probe.enter('scan', 'scanning');
     const subject = { serverName, chain: session?.chain, isStapled: session && session.staple !== undefined };
     const { complete, ...accepted } = await scan(probe, open, subject);
-    // A part of a list would let `!("TLS 1.0" in tls.protocols)` pass.
+    // Only a complete scan becomes facts: a partial list would let `!("TLS 1.0" in tls.protocols)` pass.
     if (complete) probe.observe(CHAIN_FACTS, () => accepted);
   }
 
@@ -123,7 +123,7 @@ export async function probeTls(probe: Probe, target: Endpoint, settings: TlsProb
     const failure = asProbeFailure(error);
     const { reason, phase = probe.timeline.phase } = failure;
     connection.destroy();
-    // A server too old for our own handshake is the very one to audit. Some close in place of an alert.
+    // A server too old for our handshake is the one most worth scanning. Some close instead of sending an alert.
     if (reason === 'tls_handshake' || reason === 'connection_closed') await scanIfAsked();
     throw failure.with({ phase });
   });

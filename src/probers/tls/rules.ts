@@ -18,7 +18,7 @@ export function judgeTrust(
   { expect }: TlsProberSettings,
 ): ProbeFailure | undefined {
   if (failure) return failure.with({ phase: 'tls' });
-  // The leaf's own date is the first problem; an expired issuer is still one.
+  // With `expect: expired`, skip the leaf's date, which is the first problem. An expired issuer still fails.
   return skipsVerify ? undefined : combine(expect === 'expired' && isExpired(leaf) ? problems.slice(1) : problems);
 }
 

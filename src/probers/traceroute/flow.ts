@@ -72,8 +72,8 @@ export class Flow {
       hasUsualPort = socket.bind(this.sourcePort);
     }
     if (!hasUsualPort) socket.bind(0);
-    // Linux gives a connected socket a random hash, by which a container's host chooses among equal routes. A raw
-    // socket is connected all the same, or it would be handed every ICMP message that the machine gets.
+    // Avoid connecting: Linux gives a connected socket a random hash, which a container's host uses to choose among
+    // equal routes. A raw socket must be connected anyway, or it would receive every ICMP message on the machine.
     if (socket.isRaw) socket.connect();
     return hasUsualPort;
   }
@@ -81,7 +81,7 @@ export class Flow {
   send(hop: number): Request {
     const unique = randomBytes(6);
     unique.writeUInt16BE(this.firstSequence + this.requests.length);
-    // With its complement, any tag adds the same to a checksum.
+    // Appending the complement makes every tag add the same amount to the checksum.
     const tag = Buffer.concat([unique, unique.map((byte) => ~byte)]);
     const packet = this.protocol === 'udp' ? tag : this.echoRequest(tag);
     this.socket.setHopLimit(hop);
@@ -114,7 +114,7 @@ export class Flow {
       onError: (quoted, type, code, address) => {
         if (type === types.timeExceeded) match({ address, kind: 'router' }, quoted);
         if (type !== types.unreachable) return;
-        // Whatever the target objects to, the packet got there. A firewall on the way may say "port unreachable" too.
+        // Any error from the target means that it was reached. A firewall on the way may send "port unreachable" too.
         const cause = UNREACHABLE_CODES[this.family][code] ?? `destination unreachable, code ${code}`;
         match(address === target.address ? target : { address, kind: 'rejection', cause }, quoted);
       },

@@ -2,20 +2,20 @@ import type { Probe } from '../../runtime/probe.ts';
 import type { Answer, Flow, Request } from './flow.ts';
 import type { Path } from './path.ts';
 
-// With a short gap between two hops' packets, a near target answers before many more are sent that would reach it too.
+// The gap between two hops' packets. It lets a nearby target answer before many needless packets are sent.
 const GAP_MS = 10;
-// Within these bounds, an answer gets twice as long as the slowest so far.
+// The wait for an answer is twice the slowest round trip so far, within these bounds.
 const [MIN_ANSWER_WAIT_MS, MAX_ANSWER_WAIT_MS] = [250, 2000];
 // After a burst of six, Linux sends one ICMP error a second to each address.
 const RATE_LIMIT_MS = 1050;
 const MAX_ROUNDS = 5;
-// These follow each other at once. Later rounds first wait for the routers' rate limits to lift.
+// The first rounds run without a pause. Later rounds first wait for the routers' rate limits to lift.
 const FAST_ROUNDS = 2;
 // Once the end is known: how often a silent hop is asked after a pause that has lifted its rate limit.
 const ROUNDS_AFTER_PAUSE = 2;
 // When hops are asked one by one: how far to go past the last that answered, before skipping to `max_hops`.
 const MAX_SILENT_HOPS = 3;
-// What a trace that has reached its target leaves of the timeout, for the checks.
+// The time that is kept for the checks once the trace has reached its target.
 const RESERVE_MS = 100;
 
 /** Fills in a path, in rounds. Each round asks all the hops that have not answered yet. */
@@ -71,7 +71,7 @@ export class Trace {
     }
   }
 
-  /** Without a `hop`, for all of them. */
+  /** Waits for the answer of `hop`, or without one for all outstanding answers. */
   private waitForAnswer(hop?: number): Promise<void> {
     const sentAt = this.unanswered.at(-1)?.sentAt ?? 0;
     return this.wait(
@@ -80,7 +80,7 @@ export class Trace {
     );
   }
 
-  /** Waits until a time that answers may move, or until `hop` has answered. */
+  /** Waits until the time `until()`, which is recomputed after each answer, or until `hop` has answered. */
   private async wait(until: () => number, hop?: number): Promise<void> {
     const { probe, path } = this;
     while (!this.mustStop && (hop === undefined || path.lacks(hop))) {

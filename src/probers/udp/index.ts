@@ -29,7 +29,7 @@ const steps = queryResponse.check((given, at) => {
   else if (![first, ...others].some(reads)) at.warn('no step expects a reply, so a target that is silent passes');
 });
 
-/** Only the first step sends before it reads, so it is run as two. */
+/** Splits the first step in two, because it alone sends before it reads. */
 const inOrder = (given: readonly DialogueStep[]): DialogueStep[] =>
   given.flatMap((step, index) =>
     index

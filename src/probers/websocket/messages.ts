@@ -89,7 +89,7 @@ export class Messages {
       else {
         const length = await this.readSlice();
         reserved += length;
-        // Any more than this can only be pings and pongs, which are not kept.
+        // Bytes beyond the message limit can only be pings and pongs, which are not kept and need no reservation.
         if (reserved <= MAX_MESSAGE_BYTES) await reserveBody(scope, length);
       }
     }

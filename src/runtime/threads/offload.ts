@@ -20,15 +20,15 @@ export interface Order {
   readonly bytes: number;
 }
 
-/** As in `job.facts.response`. */
+/** How deep in a job a body can be nested, as in `job.facts.response`. */
 const BODY_DEPTH = 2;
-/** How long a job may go on without its probe. Ending it ends its thread, and the next probe would wait for another. */
+/** How long a job may outlive its probe. Stopping it kills its thread, and the next probe must wait for a new one. */
 const GRACE_MS = 1000;
 const WATCH_EVERY_MS = 25;
 
 const describe = ({ kind }: Job): string => (kind === 'store' ? 'reading the certificates' : 'evaluating the rules');
 
-/** `postMessage` would copy a large body in one go, so `copies` gets one that is made in slices and can be handed over. */
+/** `postMessage` would copy a large body in one go, so each is copied in slices into `copies`, to be transferred. */
 async function withCopies(scope: Scope, value: unknown, copies: Map<Uint8Array, Buffer>, depth = 0): Promise<unknown> {
   if (value instanceof Uint8Array) {
     if (!copies.has(value)) copies.set(value, await scope.copy(value));

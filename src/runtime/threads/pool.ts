@@ -5,7 +5,7 @@ import { startPackagedThread } from '../../packaged.ts';
 import { MEBIBYTE, roomFor } from '../memory.ts';
 import type { Scope } from '../scope.ts';
 
-// More threads than cores would slow each other, and no clock would see that time being lost.
+// More threads than cores would slow each other down, and `Clock` would not count that as lost time.
 const MAX_THREADS = Math.min(Math.max(availableParallelism(), 2), 4);
 export const MAX_HEAP_MB = 1024;
 /** An idle thread, with its libraries. */
@@ -56,7 +56,7 @@ export async function acquireThread(scope: Scope): Promise<Worker> {
       scope.onClose(() => waiting.delete(resolve));
     });
   }
-  // The one that was used last, so that the others can retire.
+  // Take the most recently used thread, so that the others reach their idle timeout.
   const worker = [...idle.keys()].at(-1);
   if (!worker) return startThread();
   clearTimeout(idle.get(worker));

@@ -78,7 +78,7 @@ function byRegexp(name: string, regexp: Regexp, header: string): Finder {
 function byExpression(name: string, expr: string, schema: FactSchema, at: ConfigPath): Finder {
   const expressions = new Expressions(schema, compile(expr, schema, at, SCALAR_TYPES, 'a text, number or boolean'));
   async function find({ scope }: Probe, facts: Facts): Promise<Value> {
-    // The sentence leaves out the values that the expression saw. The token may be among them, under another key.
+    // The message omits the values that the expression read, since the token may be among them under another key.
     const [{ value, error } = {}] = await expressions.evaluate(scope, facts);
     if (value === undefined)
       throw notFound(name, `\`${expr}\` ${error ? `cannot be evaluated (${error})` : 'is null, a list or a map'}`);

@@ -13,12 +13,12 @@ import { mainStepOf, type Step } from './settings.ts';
 import { type Captured, type Escape, fill, soleNameIn, unusableValue } from './template.ts';
 import { isLink, linkedUrl, urlFor } from './url.ts';
 
-/** What the earlier steps have brought. */
+/** What the earlier steps have collected. */
 export interface Gathered {
   readonly captured: Captured;
   /** For each captured value: the URL that its step asked for, and the one that answered. */
   readonly sources: ReadonlyMap<string, { asked: HttpUrl; answered: HttpUrl }>;
-  /** The last one, if a step is to submit a form of it. */
+  /** The last page, if a step will submit one of its forms. */
   readonly page?: Visited;
 }
 

@@ -19,7 +19,7 @@ import { type Gathered, requestOf, settingsOf } from './request.ts';
 import { mainStepOf, type Step } from './settings.ts';
 import type { Value } from './template.ts';
 
-/** So much of the timeout is kept for the `always` steps, which split it equally. */
+/** The share of the timeout that is kept for the `always` steps, which split it equally. */
 const SHARE_OF_ALWAYS_STEPS = 0.2;
 
 /** How a step went. It has no request and no probe if a captured value could not be filled in. */
@@ -121,7 +121,7 @@ class Journey implements Gathered {
     return outcome;
   }
 
-  /** The phase is noted now, since later steps move the timeline on. */
+  /** Records the failure's phase now, because later steps move the timeline to other stages. */
   private failureOf(error: unknown): Ending {
     if (error instanceof Refusal) return error;
     const failure = asProbeFailure(error);
@@ -144,7 +144,7 @@ class Journey implements Gathered {
       if (isForTarget && probe.address) this.pinned = { ip: probe.address, lookupMs: 0 };
       return { request, probe, failure };
     } finally {
-      // It stays open, with its body, in case it is the one that is reported.
+      // The step's probe stays open and keeps its body, in case this is the step that is reported.
       probe.dropDeadline();
       this.probe.scope.onClose((reason) => probe.scope.close(reason));
       this.probe.redirects.push(...probe.redirects);
@@ -156,7 +156,7 @@ class Journey implements Gathered {
     const alwaysLater = settings.steps.slice(settings.steps.indexOf(step) + 1).filter(({ always }) => always).length;
     const timeoutMs = Math.max(step.always ? msPerAlwaysStep : 0, probe.remainingMs - alwaysLater * msPerAlwaysStep);
     if (!step.always) return probe.child({ timeoutMs, step: options });
-    // It outlives a journey that is refused, so that Sonde's own trouble leaves no session open.
+    // An `always` step outlives a Refusal of the journey, so that a problem in Sonde does not prevent a logout.
     const child = probe.child({ timeoutMs, step: options, isDetached: true });
     child.scope.onClose(probe.scope.clock.follow(child.scope.clock));
     probe.scope.onClose((reason) => reason instanceof Refusal || child.scope.close(reason));

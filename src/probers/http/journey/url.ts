@@ -14,7 +14,7 @@ export function checkUrl(template: string): void {
 const percentEncoded = (template: string, captured: Captured): string =>
   fill(template, captured, (value) => encodeURIComponent(value));
 
-/** Servers take `..` for a step up even if it is escaped, and `/orders/` is another page than `/orders/7`. */
+/** Servers treat `..` as the parent path even when escaped, and `/orders/` is a different page from `/orders/7`. */
 function fillSegment(template: string, captured: Captured): string {
   const segment = percentEncoded(template, captured);
   if (segment === template || !/^\.{0,2}$/.test(segment)) return segment;
@@ -36,7 +36,7 @@ export function urlFor(template: string, target: HttpUrl, captured: Captured): H
 export const isLink = (value: unknown): value is string =>
   typeof value === 'string' && /^(\/|https?:\/\/)/i.test(value);
 
-/** Where a captured link leads from the page that it stood in. */
+/** Resolves a captured link against the page that it came from. */
 export function linkedUrl(name: string, link: string, page: HttpUrl): HttpUrl {
   try {
     return resolveLocation(page, utf8Bytes(link)).url;

@@ -56,7 +56,7 @@ export function messageChannel(probe: Probe, { peer, lineEnd, hasFailureMetrics,
     send,
     async expect(pattern) {
       const message = await next();
-      // Where messages end like lines, a pattern may take that end in or leave it out.
+      // If the channel's messages have line endings, the pattern is tried both with and without the ending.
       const end = (lineEnd && /\r?\n$/.exec(message.subarray(-2).toString('latin1'))?.[0]) || '';
       const text = message.subarray(0, message.length - end.length);
       let expand = await pattern.match(probe.scope, message);
@@ -95,7 +95,7 @@ export async function converse(probe: Probe, channel: Channel, steps: readonly D
     const text = match ? match[1](step.send) : step.send;
     const bytes = text.length ? Buffer.concat([text, Buffer.from(channel.lineEnd)]) : step.send_bytes;
     if (bytes.length) {
-      // Dialogues log in, so what is sent stays out of the log.
+      // Dialogues may send passwords, so only the length is logged.
       probe.log.debug('Sending', { step: index, bytes: bytes.length });
       await channel.send(bytes, text.length > 0);
     }

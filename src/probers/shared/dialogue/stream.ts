@@ -40,7 +40,7 @@ async function expectLine(connection: Connection, pattern: Regexp): Promise<Matc
     const failure = asProbeFailure(error);
     const unended = connection.unreadBytes();
     if (unended.length && !unended.includes('\n')) seen = `it sent ${probe.redactor.quote(unended)} without a line end`;
-    // A peer that has answered, and then waits for the next command, is not slow.
+    // If the peer sent other lines and then went quiet, that is a mismatch and not a timeout.
     if (!seen || failure.reason !== 'timeout' || failure.fault !== 'target') throw error;
     const message = `${peer} sent no line that matches ${pattern} before the timeout (${seen})`;
     throw mismatch(probe, undefined, message);
@@ -67,7 +67,7 @@ async function expectBytes(connection: Connection, expected: Buffer): Promise<vo
   const show = (bytes: Buffer) => showBytes(probe, bytes);
   probe.enter('request', `waiting for ${show(expected)} from ${peer}`);
   let got: Buffer = Buffer.alloc(0);
-  // A wrong byte ends it at once, however few have come.
+  // Fail at the first wrong byte, without waiting for the rest.
   while (got.length < expected.length) {
     const chunk = await connection.read();
     const missing = expected.length - got.length;

@@ -1,4 +1,4 @@
-// What all requests to a CA's servers share, be they for CRLs or for OCSP.
+// Shared by all requests to a CA's servers, for both CRLs and OCSP.
 import type { Transport } from '../../../http/open.ts';
 import { type ProxySettings, proxyKeys, usesProxy } from '../../../http/proxy/settings.ts';
 import { DEFAULT_TLS_CLIENT, type TlsClient } from '../../../net/tls/context.ts';
@@ -7,7 +7,7 @@ import { defaultsOf } from '../../../schema/field.ts';
 
 export const MAX_CHECKED_CERTIFICATES = 10;
 export const MAX_URLS = 4;
-/** The rest is kept back, so that a CA's dead server cannot time the probe out. */
+/** The share of the remaining time that CA requests may use, so that a dead CA server cannot time the probe out. */
 export const SHARE_OF_TIME_LEFT = 0.9;
 /** A CA's clock may run a little ahead of ours. */
 export const CLOCK_SKEW_SECONDS = 300;
@@ -23,7 +23,7 @@ const FROM_ENVIRONMENT = { ...defaultsOf(proxyKeys), proxy_from_environment: tru
 /** A module's proxy, with the TLS settings by which the module trusts it. */
 export type CaProxy = ProxySettings & { readonly tls_config?: TlsClient };
 
-/** For modules whose requests to a CA obey the environment unless they name a proxy. */
+/** The module's proxy, if it sets one. Otherwise requests to a CA use the environment's proxy. */
 export const ownProxy = (settings: CaProxy): CaProxy | undefined => (usesProxy(settings) ? settings : undefined);
 
 /** How a CA's servers are reached: trusting the system's roots, by the module's proxy or else the environment's. */
@@ -39,7 +39,7 @@ export function caTransport(proxy: CaProxy = FROM_ENVIRONMENT): Transport {
   };
 }
 
-// Loading pkijs would slow the start, and nothing about it can be wrong in a config.
+// pkijs is loaded after a delay: it would slow startup, and no config error depends on it.
 const LOAD_PKIJS_AFTER_MS = 1000;
 let isPrepared = false;
 

@@ -71,7 +71,7 @@ export async function crlOf(
   outdated?: Crl,
 ): Promise<Crl> {
   const key = `${probe.network.id} ${issuer.fingerprint} ${url}`;
-  // It is made only now, when the memory limit is known.
+  // The cache is created on first use, when the memory limit is known.
   fresh ??= new LRUCache({ max: 10_000, maxSize: Math.min(MAX_CRL_BYTES, roomFor('crls')) });
   const cached = fresh.get(key);
   if (cached && cached !== outdated) return cached;
@@ -91,7 +91,7 @@ const lookups = new WeakMap<Crl, Map<string, CrlEntry | undefined>>();
 export async function lookUpSerial(probe: Probe, crl: Crl, { serial }: Certificate): Promise<CrlEntry | undefined> {
   const known = lookups.get(crl) ?? new Map<string, CrlEntry | undefined>();
   lookups.set(crl, known);
-  // With its sign: 255 is 00ff, and -1 is ff.
+  // The key keeps the sign byte: 255 is 00ff, and -1 is ff.
   const serialNumber = serial.toString('hex');
   if (known.has(serialNumber)) return known.get(serialNumber);
   try {

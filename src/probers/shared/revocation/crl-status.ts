@@ -14,7 +14,7 @@ import { crlOf, isStale, lookUpSerial } from './crl-source.ts';
 export interface CrlQuery {
   readonly certificate: Certificate;
   readonly issuer: Certificate;
-  /** Of the complete CRL. */
+  /** The URL of the complete (base) CRL. */
   readonly url: string;
   readonly transport: Transport;
 }
@@ -65,11 +65,11 @@ async function applyDelta(probe: Probe, query: CrlQuery, known: Crl, deltaUrl: s
   return change.reason === ReasonCode.removeFromCrl ? undefined : change;
 }
 
-/** The certificate's entry once the delta of `base` is applied. Throws if that is needed, and cannot be had. */
+/** The certificate's entry after applying the delta of `base`. Throws if the delta is needed but unavailable. */
 export async function entryWithDelta(probe: Probe, query: CrlQuery, base: Crl): Promise<CrlEntry | undefined> {
   const entry = await lookUpSerial(probe, base, query.certificate);
   const deltaUrls = deltaUrlsOf(base, query.certificate);
-  // Only a hold can be taken back.
+  // A delta can undo only a hold; any other revocation is final.
   if (!deltaUrls || (entry && entry.reason !== ReasonCode.certificateHold)) return entry;
   let why = 'none is published over HTTP';
   for (const deltaUrl of httpUrls(deltaUrls)) {

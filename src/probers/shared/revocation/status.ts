@@ -102,7 +102,7 @@ export async function checkRevocation(
   }
   const byPath = await Promise.all(
     paths.map((path) => {
-      // A chain that fails the probe anyway does not get to choose what Sonde downloads.
+      // For a chain that fails the probe anyway, nothing is downloaded: an untrusted server must not choose the URLs.
       const line = path || skipsVerify ? withIssuers(path ?? [chain[0]], chain, trust) : [chain[0]];
       const checked = line.slice(0, Math.min(Math.max(1, line.length - 1), MAX_CHECKED_CERTIFICATES));
       return Promise.all(checked.map((certificate, index) => check(certificate, line[index + 1])));
@@ -117,7 +117,10 @@ export async function checkRevocation(
   );
 }
 
-/** The one that speaks for the chain: a revoked one, else one without an answer, else the leaf. An intermediate need not name a source. */
+/**
+ * The state reported for the chain: a revoked certificate, else one with no answer, else the leaf. An intermediate that
+ * names no source does not count as unanswered.
+ */
 export function chainStatus(states: readonly Revocation[]): Revocation {
   const isOpen = ({ status, errors }: Revocation, index: number) =>
     status === 'unknown' && (index === 0 || errors.length > 0);

@@ -56,7 +56,7 @@ export function breaches(seen: Observations, profile: Profile): Record<string, s
     certificates: [...seen.certificates.values()].flatMap((certificate) =>
       certificateFaults(certificate, seen.leaves.has(certificate), profile),
     ),
-    // A version that is ruled out takes its suites with it.
+    // Only the allowed versions' suites are checked, since a forbidden version is already reported.
     ciphers: outside(profile.suites, seen.suiteNames(...profile.versions)),
   };
   return Object.fromEntries(

@@ -67,7 +67,7 @@ export async function scan(
     seen.gaps.add(`Sonde itself failed: ${messageOf(error)}`);
   }
   parent.scope.close();
-  // A gap that is Sonde's own would fail the checks on what the scan found.
+  // Rethrow Sonde's own trouble, or the incomplete scan would fail the checks that read its results.
   if (parent.scope.closedBy instanceof Refusal) throw parent.scope.closedBy;
   probe.log.debug('Scanned', { connections: sender.connections, hellos });
   report(probe, seen);

@@ -16,7 +16,7 @@ export class Observations {
   readonly suites = new Map<Version, Set<number>>();
   readonly groups = new Set<number>();
   readonly dhBits = new Set<number>();
-  /** Extensions that were asked for, and that a ServerHello before TLS 1.3 went without. */
+  /** Extensions that were requested but missing from a ServerHello before TLS 1.3. */
   readonly lacking = new Set<Safeguard>();
   compresses = false;
   signsWithSha1 = false;

@@ -14,9 +14,9 @@ export interface Accepted extends ServerHello {
 
 export type Reply =
   | Accepted
-  /** An alert that says no to the offer. With `suite`, the server chose that one and then found that it could not. */
+  /** An alert that rejects the offer. `suite` is set if the server chose that suite and then could not use it. */
   | { readonly kind: 'refused'; readonly alert?: number; readonly suite?: number }
-  /** A close, or a vague answer: some servers refuse so, and so do rate limiters. */
+  /** A close or an unclear answer. Some servers refuse an offer this way, but so do rate limiters. */
   | { readonly kind: 'dropped'; readonly alert?: number; readonly why: string }
   | { readonly kind: 'unknown'; readonly why: string };
 
@@ -66,7 +66,7 @@ async function readRest(parts: AsyncIterable<Part>, hello: Accepted): Promise<Re
       if (part.type === Message.helloDone) break;
     }
   } catch (error) {
-    // The choice of version and suite stands, whatever became of the rest.
+    // The chosen version and suite still count, even if the rest of the reply cannot be read.
     asProbeFailure(error);
   }
   return accepted;

@@ -60,7 +60,7 @@ export const bodyOf = (message: Buffer): Buffer => message.subarray(MESSAGE_HEAD
 export class MessageQueue {
   private fragments: Buffer[] = [];
   private needed = MESSAGE_HEADER_BYTES;
-  /** Of what has not been taken. */
+  /** The number of bytes still queued. */
   length = 0;
 
   push(fragment: Buffer): void {
