@@ -40,7 +40,7 @@ function decoderFor(compression: string, start: Buffer): Transform {
 }
 
 /** Decompresses only as fast as it is read, so a compression bomb takes no memory. */
-function decompress(probe: Probe, source: Source, compression: string): Source {
+function decompress(probe: Probe, source: Source, compression: string, mayBeEmpty: boolean): Source {
   let output: AsyncIterator<Buffer> | undefined;
   let first = Buffer.alloc(0);
 
@@ -56,12 +56,13 @@ function decompress(probe: Probe, source: Source, compression: string): Source {
     decoder.end();
   }
 
-  async function start(): Promise<AsyncIterator<Buffer>> {
+  async function start(): Promise<AsyncIterator<Buffer> | undefined> {
     while (first.length < 2) {
       const chunk = await source();
       if (!chunk) break;
       first = Buffer.concat([first, chunk]);
     }
+    if (!first.length && mayBeEmpty) return undefined;
     if (!first.length) throw notCompressed('it is empty');
     await reserveBytes(probe.scope, /^(br|zstd)$/.test(compression) ? LARGE_DECODER_BYTES : ZLIB_BYTES);
     const decoder = decoderFor(compression, first);
@@ -72,6 +73,7 @@ function decompress(probe: Probe, source: Source, compression: string): Source {
 
   return async () => {
     output ??= await start();
+    if (!output) return null;
     try {
       return (await probe.scope.race(output.next())).value ?? null;
     } catch (error) {
@@ -103,8 +105,9 @@ export const canDecode = (encodings: readonly string[]): boolean =>
   encodings.length <= MAX_ENCODINGS && encodings.every((name) => ENCODINGS.includes(name));
 
 /** The body without its compressions. */
-export function decoded(probe: Probe, { read }: Response, encodings: readonly string[]): Source {
-  if (canDecode(encodings)) return encodings.reduceRight((source, name) => decompress(probe, source, name), read);
+export function decoded(probe: Probe, { read }: Response, encodings: readonly string[], mayBeEmpty = true): Source {
+  if (canDecode(encodings))
+    return encodings.reduceRight((source, name) => decompress(probe, source, name, mayBeEmpty), read);
   const named = probe.redactor.quote(encodings.join(', '));
   throw new ProbeFailure('protocol_error', `the body has the Content-Encoding ${named}, which Sonde cannot decode`);
 }

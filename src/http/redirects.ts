@@ -15,6 +15,8 @@ export interface Origin {
   readonly ip?: string;
   /** The Host header, if it is not to be the URL's. */
   readonly host?: string;
+  /** Whether a URL with that Host, on the same port, is for this origin too. Otherwise its name is resolved. */
+  readonly isKnownByHost?: boolean;
   /** Headers with credentials are sent only to this host and its subdomains. */
   readonly headers?: readonly Header[];
 }
@@ -38,15 +40,40 @@ export interface Hop {
 export const publicUrl = ({ url, authority }: Hop): string =>
   urlText({ scheme: url.scheme, authority, path: url.path });
 
-export const isHostOf = ({ host }: HttpUrl, { url, ip }: Origin): boolean =>
-  bareName(host) === bareName(url.host) || host === ip;
+const isAliasOf = ({ host, port }: HttpUrl, origin: Origin): boolean =>
+  Boolean(
+    origin.isKnownByHost &&
+      origin.host &&
+      port === origin.url.port &&
+      bareName(host) === bareName(serverNameOf(origin.host)),
+  );
+
+export const isHostOf = (url: HttpUrl, origin: Origin): boolean =>
+  bareName(url.host) === bareName(origin.url.host) || url.host === origin.ip || isAliasOf(url, origin);
+
+/** A URL that names an origin by its Host goes to that origin's own host. */
+function withoutAlias(url: HttpUrl, origins: readonly Origin[]): HttpUrl {
+  const own = origins.find((origin) => isAliasOf(url, origin))?.url;
+  return own ? { ...url, host: own.host, authority: own.authority } : url;
+}
 
 const isBelow = ({ host }: HttpUrl, { url }: Origin): boolean =>
   !isIP(url.host) && !isIP(host) && bareName(host).endsWith(`.${bareName(url.host)}`);
 
-/** An origin trusts its own host. It trusts a subdomain only if it also trusted the previous hop (`before`). */
-const trusting = (url: HttpUrl, origins: readonly Origin[], before: readonly Origin[]): Origin[] =>
-  origins.filter((origin) => isHostOf(url, origin) || (isBelow(url, origin) && before.includes(origin)));
+/**
+ * `before` are the origins that trusted whoever named the URL. They trust their own host and its subdomains. A stranger
+ * can only lead back to the host itself, and not to plain HTTP unless that is where the origin is.
+ */
+function trusting(url: HttpUrl, origins: readonly Origin[], before: readonly Origin[]): Origin[] {
+  return origins.filter((origin) =>
+    before.includes(origin)
+      ? isHostOf(url, origin) || isBelow(url, origin)
+      : isHostOf(url, origin) && (url.secure || (!origin.url.secure && url.port === origin.url.port)),
+  );
+}
+
+/** For the Referer header, which must be ASCII. */
+export const asciiUrl = (text: string): string => encodeURI(text.toWellFormed()).replaceAll('%25', '%');
 
 /** As in Go, it need not be a name that could be resolved: `*.example.com` will do. */
 function hostHeader(written: string): string {
@@ -57,27 +84,29 @@ function hostHeader(written: string): string {
   return bracketed(parseHost(host, written)) + (port ? `:${port}` : '');
 }
 
-/** `origins` is in order of precedence. `serverName` is the configured one, if any. */
+/** `origins` is in order of precedence. `serverName` is the configured one, and `page` the one that named the URL, if any. */
 export function firstHop(
   { url, method, body }: Pick<Hop, 'url' | 'method' | 'body'>,
   origins: readonly Origin[],
   serverName: string,
-  linkedFrom?: HttpUrl,
+  page?: HttpUrl,
 ): Hop {
   const own = origins.filter((origin) => isHostOf(url, origin));
   const host = own.find((origin) => origin.host)?.host;
   return {
-    url,
+    url: withoutAlias(url, origins),
     method,
     body,
     authority: host ? hostHeader(host) : url.authority,
     serverName: serverName || (host ? serverNameOf(host) : url.host),
     ip: own.find((origin) => origin.ip)?.ip,
-    trustedBy: trusting(
-      url,
-      origins,
-      origins.filter((origin) => linkedFrom && isHostOf(linkedFrom, origin)),
-    ),
+    trustedBy: page
+      ? trusting(
+          url,
+          origins,
+          origins.filter((origin) => isHostOf(page, origin)),
+        )
+      : own,
   };
 }
 
@@ -100,16 +129,20 @@ export function nextHop(first: Hop, previous: Hop, origins: readonly Origin[], s
   const { url, isRelative } = resolved(previous, location);
   const keepsBody = status >= 307;
   const request = {
-    url,
+    url: withoutAlias(url, origins),
     method: keepsBody || previous.method === 'HEAD' ? previous.method : 'GET',
     body: keepsBody ? previous.body : undefined,
     referer: previous.url.secure && !url.secure ? undefined : publicUrl(previous),
   };
   if (isRelative) return { ...previous, ...request };
+  const alias = origins.find(
+    (origin) => origin.isKnownByHost && url.port === origin.url.port && isHostOf(url, origin),
+  )?.host;
+  const ownName = alias ? serverNameOf(alias) : url.host;
   return {
     ...request,
-    authority: url.authority,
-    serverName: url.host === first.ip && url.port === first.url.port ? first.serverName : url.host,
+    authority: alias ? hostHeader(alias) : url.authority,
+    serverName: url.host === first.ip && url.port === first.url.port ? first.serverName : ownName,
     ip: origins.find((origin) => origin.ip && isHostOf(url, origin))?.ip,
     trustedBy: trusting(url, origins, previous.trustedBy),
   };

@@ -11,6 +11,7 @@ import { readHeaderValues, USER_AGENT, withoutEmptyUserAgent } from './headers.t
 import { type Header, hasHeader } from './message.ts';
 import type { TlsObserver, Transport } from './open.ts';
 import {
+  asciiUrl,
   firstHop,
   type Hop,
   isHostOf,
@@ -38,6 +39,8 @@ export interface HttpRequest extends Origin {
   readonly target?: Origin;
   /** For a URL taken from a response: the URL of that earlier request. The link is treated as a redirect from there. */
   readonly linkedFrom?: HttpUrl;
+  /** The page whose link or form it follows. */
+  readonly page?: HttpUrl;
   /** For a request that shares its cookies with others. */
   readonly cookies?: Cookies;
   /** Sent to the target's host only, and not if the module has a header of that name. */
@@ -88,7 +91,7 @@ class Call {
     const { url, method = 'GET', body } = this.request;
     const origins = [own, target];
     const serverName = isHostOf(url, target) ? client.tls_config.settings.server_name : '';
-    const first = firstHop({ url, method, body }, origins, serverName, this.request.linkedFrom);
+    const first = firstHop({ url, method, body }, origins, serverName, this.request.page);
     for (let hop = this.checked(first, 'link'), redirects = 0; ; redirects++) {
       const sent = await this.sendHop(hop);
       const { response } = sent;
@@ -175,7 +178,7 @@ class Call {
     if (!hasHeader(headers, 'Authorization')) headers.push(...(await this.authorization(hop, headers)));
     const { referer } = hop;
     if (referer && !hasHeader(headers, 'Referer'))
-      headers.push(...this.carried(hop, own, [['Referer', encodeURI(referer).replaceAll('%25', '%')]]));
+      headers.push(...this.carried(hop, own, [['Referer', asciiUrl(referer)]]));
     const { traceparent } = this.request;
     if (traceparent && isForTarget && !hasHeader(headers, 'Traceparent')) headers.push(['traceparent', traceparent]);
     return withoutEmptyUserAgent(headers);

@@ -189,3 +189,43 @@ it.each([
 ])('refuses the steps %s', (steps, sentence) => {
   expect(load(withBlock('http', `steps: ${steps}`)).errors.join()).toMatch(sentence);
 });
+
+describe('the button that is pressed', () => {
+  it('is the first, even if a script has yet to enable it', async () => {
+    const { sent, body } = await submit(
+      post('<button name=in value=1 disabled></button><button formaction=/reset></button>'),
+    );
+    expect([sent.url, body]).toEqual(['/in', 'in=1']);
+  });
+
+  it.each([
+    [{ go: '' }, 'go.x=0&go.y=0'],
+    [{ 'go.x': '5' }, 'go.x=5&go.y=0'],
+  ])('is an image with %j', async (form, body) =>
+    expect((await submit(post('<input type=image name=help><input type=image name=go>'), { form })).body).toBe(body),
+  );
+});
+
+it('keeps a page’s URL from breaking out of the Referer', async () => {
+  const site = await serveHttp(routes({ '/': page(post('')) }));
+  await probe(http({ steps: [{ url: '/?q=čĊX-Injected:1' }, { submit_form: true }] }), site.url);
+  expect(site.requests[1].headers.referer).toBe(`${site.url}/?q=%C4%8D%C4%8AX-Injected:1`);
+});
+
+it.each(['Grüße2024', '123'])(
+  'neither shows the password %s of a Latin-1 form, nor lets a 307 take it away',
+  async (password) => {
+    const other = await serveHttp(answer(200), { host: '127.0.0.2' });
+    const html = `${post('<input name=pwd>')}<form id=get action=/missing><input name=pwd></form>`;
+    const site = await serveHttp(
+      routes({
+        '/': page(html, 'text/html; charset=latin1'),
+        '/in': redirect(other.url, 307),
+        '/missing': answer(404),
+      }),
+    );
+    const run = (submit_form) => probe(http({ steps: [{}, { submit_form, form: { pwd: password } }] }), site.url);
+    expect([(await run(true)).verdict, other.requests]).toEqual(['http_status', []]);
+    expect((await run('get')).message).not.toContain('%FC');
+  },
+);

@@ -465,6 +465,8 @@ describe('a step reads a page as its server has written it', () => {
     ['percent escapes, if asked', typed('text/plain', 'v="4%2F0a+%C3%A9%"'), { ...inField, decode: 'url' }, '4/0a+é%'],
     ['the charset of its header', typed('text/html; charset=ISO-8859-1', latin1('v="K\xf6ln"')), inField, 'Köln'],
     ['the charset of its meta', typed('text/html', latin1('<meta charset=gb2312>v="\xc4\xe3"')), inField, '你'],
+    ['a late meta', typed('text/html', latin1(`${' '.repeat(2000)}<meta charset=latin1>v="\xe9"`)), inField, 'é'],
+    ['ISO-2022-JP', typed('text/html; charset=iso-2022-jp', 'v="\x1b$B$h\x1b(B"'), inField, 'よ'],
     ['UTF-16', typed('text/html', Buffer.from('\ufeffv="é"', 'utf16le')), inField, 'é'],
     ['JSON with a byte order mark', typed('application/json', '\ufeff{"v": "a"}'), 'response.json.v', 'a'],
     ['an id as a string', typed('application/json', '{"v": 12345678}'), 'string(response.json.v)', '12345678'],
@@ -543,6 +545,14 @@ describe('a whole link', () => {
     },
   );
 
+  it('has its query escaped, and its host left visible', async () => {
+    const { sent, message } = await follow((_, { url }) => `${url}/list?q=café`, { valid_status_codes: [404] });
+    expect([sent[0], message]).toEqual([
+      '/list?q=caf%C3%A9',
+      expect.stringMatching(/http:\/\/127.0.0.2:\d+<secret> answered/),
+    ]);
+  });
+
   it('is escaped if it is none', async () => expect((await follow(() => 'a/b?c')).sent[0]).toBe('/a%2Fb%3Fc'));
 
   it('fails the step if it is broken', async () =>
@@ -566,4 +576,37 @@ it('comes back from a login service to the address that began the login', async 
     ['/', '/back/one'],
     ['/', '/back/two'],
   ]);
+});
+
+it('takes an empty body that is labelled gzip', async () => {
+  const { url } = await serveHttp((_, response) =>
+    response.writeHead(200, { 'content-encoding': 'gzip' }).write('', () => response.end()),
+  );
+  expect((await probe(http({ steps: [{}] }), url)).verdict).toBe('up');
+});
+
+it('takes the hostname of an address for the target, and the address for that name', async () => {
+  const table = {};
+  const site = await serveHttp(routes(table));
+  const host = `shop.test:${site.port}`;
+  Object.assign(table, { '/': redirect(`http://${host}/named`), '/named': redirect(`${site.url}/direct`) });
+  const steps = [{}, { url: `http://${host}/next` }];
+  const resolver = (await serveDns(zone({}))).address;
+  expect(
+    (await probe(http({ steps, bearer_token: 'gate' }, { resolver }), site.url, { query: `&hostname=${host}` }))
+      .verdict,
+  ).toBe('up');
+  expect(site.requests.map(({ url, headers }) => [url, headers.host, headers.authorization])).toEqual(
+    ['/', '/named', '/direct', '/next'].map((url) => [url, host, 'Bearer gate']),
+  );
+});
+
+it('lets no other host lead the credentials to plain HTTP', async () => {
+  const [pki, plain] = [createPki(), await serveHttp()];
+  const form = answer(200, { 'content-type': 'text/html' }, `<form action=${plain.url}></form>`);
+  const other = await serveHttp(routes({ '/': redirect(plain.url), '/form': form }), { host: '127.0.0.2' });
+  const site = await serveHttps(pki.issue(), redirect(other.url));
+  const steps = [{}, { url: `${other.url}/form` }, { submit_form: true }];
+  await probe(http({ steps, bearer_token: 'gate', tls_config: pki.trust }), site.url);
+  expect(plain.requests.map(({ headers }) => headers.authorization)).toEqual([undefined, undefined]);
 });

@@ -9,8 +9,8 @@ import type { Scope } from '../../runtime/scope.ts';
 export const iconv = lazy<typeof import('iconv-lite')>('iconv-lite');
 
 const SLICE_BYTES = 256 * 1024;
-/** A browser looks no further for a `<meta>`. */
-const DECLARATION_BYTES = 1024;
+/** The standard asks for 1,024, but browsers also obey a `<meta>` that comes later. */
+const DECLARATION_BYTES = 64 * 1024;
 const MARKS = { efbbbf: 'utf-8', fffe: 'utf-16le', feff: 'utf-16be' };
 
 export const withoutByteOrderMark = (body: Buffer): Buffer =>
@@ -32,16 +32,23 @@ export function charsetOf(body: Buffer, { headers }: Pick<Response, 'headers'>):
   // JSON is always UTF-8, whatever a server's default label says.
   if (mark || /json/i.test(type)) return mark?.[1] ?? 'utf-8';
   const start = /html|xml/i.test(type) ? body.toString('latin1', 0, DECLARATION_BYTES) : '';
-  const own = encodingNamed(/(?:<meta\s[^>]*charset|^<\?xml\s[^>]*encoding)\s*=\s*["']?([\w:.-]+)/i.exec(start)?.[1]);
+  const own = encodingNamed(/(?:<meta\s[^<>]*charset|^<\?xml\s[^>]*encoding)\s*=\s*["']?([\w:.-]+)/i.exec(start)?.[1]);
   const labelled = encodingNamed(/;\s*charset\s*=\s*"?([\w:.-]+)/i.exec(type)?.[1]);
   // A document whose declaration could be read as ASCII is not UTF-16.
   return labelled ?? own?.replace(/^utf-16.*/, 'utf-8') ?? 'utf-8';
 }
 
+/** iconv-lite lacks a few encodings. Node.js's own decoder has those, but some releases get windows-1252 wrong. */
+function decoderFor(charset: string): { write(bytes: Buffer): string; end(): string | undefined } {
+  if (iconv().encodingExists(charset)) return iconv().getDecoder(charset);
+  const decoder = new TextDecoder(charset);
+  return { write: (bytes) => decoder.decode(bytes, { stream: true }), end: () => decoder.decode() };
+}
+
 export async function asUtf8(scope: Scope, body: Buffer, charset: string): Promise<Buffer> {
-  const isSame = charset === 'utf-8' || (isAscii(body) && !charset.startsWith('utf-16'));
-  if (isSame || !iconv().encodingExists(charset)) return withoutByteOrderMark(body);
-  const decoder = iconv().getDecoder(charset);
+  const isSame = charset === 'utf-8' || (isAscii(body) && !/^(utf-16|iso-2022)/.test(charset));
+  if (isSame) return withoutByteOrderMark(body);
+  const decoder = decoderFor(charset);
   const parts: Buffer[] = [];
   for (let at = 0; at < body.length; at += SLICE_BYTES) {
     if (at) await scope.pause();

@@ -130,7 +130,7 @@ async function readBody(probe: Probe, final: FinalResponse, settings: HttpSettin
           'the most that a rule reads unless body_size_limit is set',
         );
   try {
-    const source = decoded(probe, final.response, encodingsFor(probe, final, settings, keep));
+    const source = decoded(probe, final.response, encodingsFor(probe, final, settings, keep), !settings.compression);
     const hash = settings.body_hash ? createHash('sha256') : undefined;
     const bytes = await reader.read(hash ? hashing(source, hash) : source);
     // As in blackbox_exporter, a module without steps matches the bytes as they came.

@@ -104,7 +104,12 @@ export const readCaptures = (given: Infer<typeof captureKey>, schema: FactSchema
   }));
 
 /** Runs a capture, and makes what it finds a secret of the probe. */
-export async function runCapture(probe: Probe, { name, find, decode }: Capture, facts: Facts): Promise<Value> {
+export async function runCapture(
+  probe: Probe,
+  { name, find, decode }: Capture,
+  facts: Facts,
+  isFollowed: boolean,
+): Promise<Value> {
   const found = await find(probe, facts);
   const { length } = String(found);
   if (length > MAX_VALUE_LENGTH)
@@ -112,6 +117,8 @@ export async function runCapture(probe: Probe, { name, find, decode }: Capture, 
   const decoded = decode && typeof found === 'string' ? percentDecoded(utf8Bytes(found)) : found;
   // Half of a surrogate pair cannot be encoded for a URL.
   const value = typeof decoded === 'string' ? decoded.toWellFormed() : decoded;
-  if (typeof value !== 'boolean') probe.log.hide(String(value));
+  // A link's scheme and host stay visible, or no message could say where the step went.
+  if (typeof value !== 'boolean')
+    probe.log.hide(String(value).replace(isFollowed ? /^(https?:)?\/\/[^/?#@]*(?=[/?#]|$)/i : /^/, ''));
   return value;
 }

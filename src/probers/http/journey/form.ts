@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { ProbeFailure } from '../../../core/failure.ts';
 import { isSensitiveName } from '../../../core/redactor.ts';
 import type { Header } from '../../../http/message.ts';
+import { asciiUrl } from '../../../http/redirects.ts';
 import type { FinalResponse } from '../../../http/request.ts';
 import { escapeByte, type HttpUrl, parseUrl, urlText } from '../../../http/url.ts';
 import type { Probe } from '../../../runtime/probe.ts';
@@ -36,7 +37,7 @@ const isButton = ({ type }: Control): boolean => type === 'submit' || type === '
 export function findForm({ forms }: Page, wanted: string | true, given: Given): Form | undefined {
   return forms.find(({ attributes, controls }) =>
     wanted === true
-      ? [...given.keys()].every((name) => controls.some((control) => control.name === name))
+      ? [...given.keys()].every((name) => controls.some((control) => namesOf(control).includes(name)))
       : attributes.id === wanted || attributes.name === wanted,
   );
 }
@@ -53,10 +54,13 @@ function noSuchForm({ redactor }: Probe, page: Visited, wanted: string | true, g
   return cannotSubmit(`${urlText(page.url)} has no form${found}`);
 }
 
-/** The button that is pressed: one that the step names, or else the first. */
+/** The name under which a step's `form` can give a control. An image button sends where it was clicked. */
+const namesOf = ({ name, type }: Control): string[] => (type === 'image' ? [name, `${name}.x`, `${name}.y`] : [name]);
+
+/** The button that the step names, or else the first. A script enables a disabled one once the fields are filled in. */
 function buttonOf(controls: readonly Control[], given: Given): Control | undefined {
   const buttons = controls.filter(isButton);
-  const named = buttons.filter(({ name }) => given.has(name));
+  const named = buttons.filter((button) => namesOf(button).some((name) => given.has(name)));
   return named.find(({ name, values }) => values[0] === given.get(name)) ?? named[0] ?? buttons[0];
 }
 
@@ -65,20 +69,23 @@ function fieldsOf(controls: readonly Control[], button: Control | undefined, giv
   const unplaced = new Map(given);
   const fields = controls.flatMap((control): Field[] => {
     const { name, type, values } = control;
+    if (isButton(control) ? control !== button : control.isDisabled) return [];
+    if (type === 'image') {
+      for (const each of namesOf(control)) unplaced.delete(each);
+      return ['x', 'y'].map((axis) => (name ? `${name}.${axis}` : axis)).map((key) => [key, given.get(key) ?? '0']);
+    }
     if (given.has(name)) return unplaced.delete(name) ? [[name, given.get(name) as string]] : [];
-    if (isButton(control) && control !== button) return [];
-    if (type === 'image') return ['x', 'y'].map((axis) => [name ? `${name}.${axis}` : axis, '0']);
     if (type === 'hidden' && name === '_charset_') return [[name, charset.toUpperCase()]];
     return name ? values.map((value) => [name, value.replace(/\r\n?|\n/g, '\r\n'), type]) : [];
   });
   return [...fields, ...unplaced];
 }
 
-/** The fields must have one character a byte. */
-function urlEncoded(fields: readonly Field[]): string {
-  const escaped = (bytes: string) => bytes.replace(/[^\w*. -]/g, escapeByte).replaceAll(' ', '+');
-  return fields.map(([name, value]) => `${escaped(name)}=${escaped(value)}`).join('&');
-}
+/** From here on, text has one character a byte. */
+const formEscaped = (bytes: string): string => bytes.replace(/[^\w*. -]/g, escapeByte).replaceAll(' ', '+');
+
+const urlEncoded = (fields: readonly Field[]): string =>
+  fields.map(([name, value]) => `${formEscaped(name)}=${formEscaped(value)}`).join('&');
 
 function multipart(fields: readonly Field[]): [type: string, body: string] {
   const boundary = randomUUID();
@@ -104,7 +111,7 @@ function sourceHeaders(page: Visited, to: HttpUrl, method: string): Header[] {
   const origin = page.publicUrl.split('/', 3).join('/');
   const isSameOrigin = (['scheme', 'host', 'port'] as const).every((part) => to[part] === page.url[part]);
   const isDowngrade = page.url.secure && !to.secure;
-  const headers: Header[] = isDowngrade ? [] : [['Referer', isSameOrigin ? page.publicUrl : `${origin}/`]];
+  const headers: Header[] = isDowngrade ? [] : [['Referer', isSameOrigin ? asciiUrl(page.publicUrl) : `${origin}/`]];
   return method === 'POST' ? [...headers, ['Origin', isDowngrade ? 'null' : origin]] : headers;
 }
 
@@ -112,7 +119,7 @@ function sourceHeaders(page: Visited, to: HttpUrl, method: string): Header[] {
 export function submit(probe: Probe, page: Visited, wanted: string | true, given: Given): Submission {
   const form = findForm(page, wanted, given);
   if (!form) throw noSuchForm(probe, page, wanted, given);
-  const controls = form.controls.filter(({ isDisabled }) => !isDisabled);
+  const { controls } = form;
   const button = buttonOf(controls, given);
   const attribute = (name: string) => button?.attributes[`form${name}`] ?? form.attributes[name];
   const accepted = form.attributes['accept-charset']
@@ -129,6 +136,11 @@ export function submit(probe: Probe, page: Visited, wanted: string | true, given
   const encoded = fields.map(
     ([name, value, type]): Field => [encodedAs(name, charset), encodedAs(value, charset), type],
   );
+
+  // The redactor would not recognise a secret in another encoding.
+  for (const value of given.values())
+    if (charset !== 'utf-8' && probe.redactor.holdsSecret(value))
+      probe.redactor.add(formEscaped(encodedAs(value, charset)));
 
   const url = actionUrl(probe, page, attribute('action'));
   const method = attribute('method')?.toUpperCase() === 'POST' ? 'POST' : 'GET';

@@ -41,7 +41,12 @@ function describedBy(step: Step, target: HttpUrl, module: HttpSettings, { captur
   const name = soleNameIn(step.url) ?? '';
   const [value, source] = [captured.get(name), sources.get(name)];
   if (source && isLink(value))
-    return { ...request, url: linkedUrl(name, value, source.answered), linkedFrom: source.asked };
+    return {
+      ...request,
+      url: linkedUrl(name, value, source.answered),
+      linkedFrom: source.asked,
+      page: source.answered,
+    };
   return { ...request, url: urlFor(step.url, target, captured) };
 }
 
@@ -54,9 +59,10 @@ export function requestOf(
   gathered: Gathered,
 ): HttpRequest {
   const { captured, page } = gathered;
+  const form = filledForm(step.form, captured);
   const request: HttpRequest =
     step.submit_form && page
-      ? submit(probe, page, step.submit_form, filledForm(step.form, captured))
+      ? { ...submit(probe, page, step.submit_form, form), page: page.url }
       : describedBy(step, target, module, gathered);
   const own = [...step.headers]
     .filter(([name]) => !isWrittenByClient(name))
@@ -65,7 +71,8 @@ export function requestOf(
   const isOverridden = ([name]: Header) =>
     hasHeader(own, name) || (name !== 'Content-Type' && headerValue(module.headers, name.toLowerCase()) !== undefined);
   const headers = [...own, ...(request.headers ?? []).filter((header) => !isOverridden(header))];
-  return { ...request, headers, host: headerValue(step.headers, 'host') };
+  const isBodySecret = [...form.values()].some((value) => probe.redactor.holdsSecret(value));
+  return { ...request, headers, isBodySecret, host: headerValue(step.headers, 'host') };
 }
 
 /** The module's settings, with the step's rules and keys in place of its own. */

@@ -17,7 +17,7 @@ import { findForm, type Visited } from './form.ts';
 import { readPage } from './page.ts';
 import { type Gathered, requestOf, settingsOf } from './request.ts';
 import { mainStepOf, type Step } from './settings.ts';
-import type { Value } from './template.ts';
+import { soleNameIn, type Value } from './template.ts';
 
 /** The share of the timeout that is kept for the `always` steps, which split it equally. */
 const SHARE_OF_ALWAYS_STEPS = 0.2;
@@ -129,10 +129,17 @@ class Journey implements Gathered {
   }
 
   private async runStep(step: Step): Promise<Outcome> {
-    const target: Origin = { ...targetOf(this.target, this.settings), ip: this.pinned?.ip };
+    const { options } = this.probe;
+    const configured = targetOf(this.target, this.settings);
+    // A login service sends the user back to the public name, and the session is on this address.
+    const target: Origin = {
+      ...configured,
+      host: options.hostname || configured.host,
+      isKnownByHost: true,
+      ip: this.pinned?.ip,
+    };
     const request = { ...requestOf(this.probe, step, this.target, this.settings, this), target, cookies: this.cookies };
     const isForTarget = isHostOf(request.url, target);
-    const { options } = this.probe;
     const probe = this.probeFor(step, {
       ...options,
       hostname: isForTarget && !request.host ? options.hostname : undefined,
@@ -182,7 +189,7 @@ class Journey implements Gathered {
     this.observeCaptured(probe);
     const facts = step.captures.length ? factsOf(probe) : {};
     for (const capture of step.captures) {
-      const value = await runCapture(probe, capture, facts).catch(note);
+      const value = await runCapture(probe, capture, facts, this.isFollowed(capture.name)).catch(note);
       if (value === undefined) continue;
       this.captured.set(capture.name, value);
       this.sources.set(capture.name, { asked: request.linkedFrom ?? request.url, answered: final.url });
@@ -192,6 +199,10 @@ class Journey implements Gathered {
         .then((results) => recordChecks(this.probe, results))
         .catch(note);
     return failures;
+  }
+
+  private isFollowed(name: string): boolean {
+    return this.settings.steps.some(({ url }) => soleNameIn(url) === name);
   }
 
   private observeCaptured(probe: Probe): void {

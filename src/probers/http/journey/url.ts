@@ -1,5 +1,5 @@
 import { asProbeFailure, ProbeFailure } from '../../../core/failure.ts';
-import { type HttpUrl, parseUrl, resolveLocation, utf8Bytes } from '../../../http/url.ts';
+import { escapeByte, type HttpUrl, parseUrl, resolveLocation, utf8Bytes } from '../../../http/url.ts';
 import { type Captured, fill, hasPlaceholder, unusableValue } from './template.ts';
 
 const SCHEME_AND_HOST = /^([^/?#]*:)?(\/\/[^/?#]*)?/;
@@ -9,6 +9,12 @@ export function checkUrl(template: string): void {
   if (hasPlaceholder(SCHEME_AND_HOST.exec(template)?.[0] ?? ''))
     throw new Error('a captured value cannot be part of the scheme, host or port');
   resolveLocation(parseUrl('http://target'), utf8Bytes(template));
+}
+
+/** Like a browser, and unlike Go, it also escapes a query that is not ASCII. */
+function resolved(base: HttpUrl, link: string): HttpUrl {
+  const { url } = resolveLocation(base, utf8Bytes(link));
+  return { ...url, path: url.path.replace(/[\x80-\xff]/g, escapeByte) };
 }
 
 const percentEncoded = (template: string, captured: Captured): string =>
@@ -30,7 +36,7 @@ export function urlFor(template: string, target: HttpUrl, captured: Captured): H
   if (!template) return target;
   const [, path = '', query = ''] = /^([^?#]*)(.*)$/s.exec(template) as RegExpExecArray;
   const segments = path.split('/').map((segment) => fillSegment(segment, captured));
-  return resolveLocation(target, utf8Bytes(segments.join('/') + percentEncoded(query, captured))).url;
+  return resolved(target, segments.join('/') + percentEncoded(query, captured));
 }
 
 export const isLink = (value: unknown): value is string =>
@@ -39,7 +45,7 @@ export const isLink = (value: unknown): value is string =>
 /** Resolves a captured link against the page that it came from. */
 export function linkedUrl(name: string, link: string, page: HttpUrl): HttpUrl {
   try {
-    return resolveLocation(page, utf8Bytes(link)).url;
+    return resolved(page, link);
   } catch (error) {
     throw unusableValue(name, `is a link that cannot be followed: ${asProbeFailure(error).message}`);
   }
