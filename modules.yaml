@@ -79,6 +79,15 @@ modules:
         - expect: '^:\S+ (001|PONG) '
           send: "QUIT\r"
 
+  # Target: host:port of Redis or Valkey. Down while it loads its data, or if it wants a password: docs/recipes.md adds one.
+  redis:
+    prober: tcp
+    tcp:
+      preferred_ip_protocol: ip4
+      query_response:
+        - send: "PING\r"
+        - expect_bytes: "+PONG\r\n"
+
   # Target: the name server, as host or host:port. Put a name of your own in query_name.
   dns_a:
     prober: dns

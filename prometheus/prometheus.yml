@@ -33,6 +33,14 @@ scrape_configs:
       - source_labels: [hostname]
         regex: (.+)
         target_label: __param_hostname
+      - source_labels: [__param_hostname]
+        target_label: hostname
+      # Probes that differ only in a parameter need different labels: `__param_query_name` gives `param_query_name`.
+      - action: labelmap
+        regex: __param_(\w+)
+        replacement: param_$1
+      - action: labeldrop
+        regex: param_(target|module|hostname|alert_.+)
       - &to_sonde
         target_label: __address__
         replacement: localhost:9115

@@ -5,11 +5,32 @@ packages="prometheus prometheus-alertmanager prometheus-blackbox-exporter nginx-
   iproute2 nftables procps util-linux openssl ca-certificates
   chromium curl wrk openssh-server openssh-client sslscan dovecot-imapd dovecot-pop3d postgresql pgbouncer mariadb-server slapd vsftpd prosody
   haproxy squid caddy ngtcp2-server gnutls-bin default-jre-headless ca-certificates-java docker-compose systemd
-  apache2-bin lighttpd python3-django chrony"
+  apache2-bin lighttpd python3-django chrony redis-server"
 command -v kubectl >/dev/null || packages="$packages kubernetes-client"
 
 # shellcheck disable=SC2086
 if [ "$(dpkg-query -W -f '${db:Status-Status}\n' $packages 2>&1 | sort -u)" != installed ]; then
   apt-get update
   DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends $packages
+fi
+
+# Debian 12 has Prometheus 2. Version 3 comes from unstable, and is only unpacked, so that the system stays as it is.
+newer=/opt/sonde-test-servers/prometheus3
+if [ ! -x "$newer/usr/bin/promtool" ]; then
+  state=$(mktemp -d)
+  trap 'rm -rf "$state"' EXIT
+  mirror=$(apt-get indextargets --no-release-info --format '$(REPO_URI)' | grep -v security | head -n 1)
+  echo "deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] $mirror unstable main" >"$state/unstable.list"
+  cat >"$state/apt.conf" <<EOF
+Dir::Etc { SourceList "$state/unstable.list"; SourceParts "/dev/null"; };
+Dir::State::Lists "$state/lists";
+Dir::Cache "$state";
+APT::Sandbox::User "root";
+EOF
+  mkdir -p "$state/lists/partial"
+  apt-get -c "$state/apt.conf" update
+  (cd "$state" && apt-get -c apt.conf download prometheus/unstable promtool/unstable)
+  mkdir -p "$newer"
+  dpkg-deb -x "$state"/prometheus_*.deb "$newer"
+  dpkg-deb -x "$state"/promtool_*.deb "$newer"
 fi

@@ -12,6 +12,16 @@ const SCRAPE_CONFIG = 'prometheus/prometheus.yml';
 /** The other jobs are examples, whose targets are not the user's. */
 const STARTER_JOBS = ['probes', 'suites', 'sonde'];
 
+const STARTER_SUITE = `# Your targets. Prometheus finds them at /sd, and \`sonde check\` probes them at a terminal or in a pipeline.
+suites:
+  main:
+    components:
+      # To add a target, add two lines like these: its name, and then its module and target.
+      website:
+        { module: http_2xx, target: "https://example.org" }
+
+`;
+
 function starterScrapeConfig(): string {
   const document = parseDocument(String(readPackaged(SCRAPE_CONFIG)));
   const jobs = document.get('scrape_configs') as YAMLSeq<YAMLMap>;
@@ -22,7 +32,11 @@ function starterScrapeConfig(): string {
 function starterFiles(): [name: string, content: string | Buffer][] {
   const folders = ['prometheus/targets', 'prometheus/rules', 'grafana/dashboards', 'grafana/provisioning'];
   const names = ['modules.yaml', SCRAPE_CONFIG, 'prometheus/alertmanager.yml', ...folders.flatMap(listPackaged)];
-  return names.map((name) => [name, name === SCRAPE_CONFIG ? starterScrapeConfig() : readPackaged(name)]);
+  const changed: Record<string, string> = {
+    'modules.yaml': STARTER_SUITE + readPackaged('modules.yaml'),
+    [SCRAPE_CONFIG]: starterScrapeConfig(),
+  };
+  return names.map((name) => [name, changed[name] ?? readPackaged(name)]);
 }
 
 /** Gives false if the file is there already. */
@@ -49,9 +63,18 @@ export function initCommand(folder: string): number {
   }
   const shown = (path: string) => escapeControls(shellQuote(path));
   print(`
-Put your targets in ${shown(join(folder, 'prometheus/targets/example.yml'))}. Then run these, each in its own terminal:
+Put your targets under "suites" in ${shown(config)}, like this:
 
-  sonde --config.file=${shown(config)}
+  suites:
+    main:
+      components:
+        website:
+          { module: http_2xx, target: "https://example.org" }
+
+Try them with: sonde check --config.file=${shown(config)}
+Then run these, each in its own terminal:
+
+  sonde --config.file=${shown(config)} --config.enable-auto-reload
   prometheus --config.file=${shown(join(folder, SCRAPE_CONFIG))}
 
 Sonde's page is then at http://localhost:9115/, and the alerts are at http://localhost:9090/alerts.

@@ -112,7 +112,8 @@ function readModule(raw: unknown, at: ConfigPath): ModuleDraft | undefined {
   const given = moduleKeys.read(raw, at);
   const prober = PROBERS.find(({ name }) => name === given.prober);
   if (!prober) {
-    if (at.child('prober').hasErrors || at.child('extends').hasErrors) return unusable(raw, at);
+    // An `extends` that is still here could not be followed, and has its error where it was written.
+    if (given.extends || at.child('prober').hasErrors || at.child('extends').hasErrors) return unusable(raw, at);
     if (raw === undefined) return undefined;
     // blackbox_exporter loads a module without any keys, and refuses its probes.
     if (Object.keys(raw as object).length) at.child('prober').error('this key is required');

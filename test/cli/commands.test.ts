@@ -86,7 +86,7 @@ describe('sonde check', () => {
 });
 
 it.each([
-  [['probe'], /missing required argument/],
+  [['probe'], /name a target/],
   [['probe', 'x', '-m', 'wbe'], /did you mean "web"/],
   [['probe', 'x', '-m', 'web', '--param', 'body=x'], /not in the allow_params/],
   [['probe', 'x', '--timeout', '5'], /needs a unit/],

@@ -37,7 +37,7 @@ it('gives both places of a name that is defined twice, beside the other files’
   write('b.yml', `# note\n${moduleNamed('m')}`);
   write('c.yml', 'module: {}');
   expect(() => read(path)).toThrow(
-    `${at('c.yml')}:1: module: unknown key; did you mean "modules"?\n${at('b.yml')}:3: modules.m: this is already defined at ${at('a.yml')}:2`,
+    `${at('b.yml')}:3: modules.m: this is already defined at ${at('a.yml')}:2\n${at('c.yml')}:1: module: unknown key; did you mean "modules"?`,
   );
   expect(() => read(scratch().path)).toThrow('.yml or .yaml files');
 });
@@ -57,7 +57,7 @@ it('reads !env by the key’s type, as a secret, and never expands ${…}', () =
     false,
     [204],
   ]);
-  expect(JSON.stringify(config.redacted)).not.toMatch(/hunter2|204/);
+  expect(JSON.stringify(config.redacted())).not.toMatch(/hunter2|204/);
   expect(config.modules.get('m').redactor.secrets).toEqual(['hunter2']);
 });
 

@@ -30,23 +30,28 @@ it('has references, a schema and dashboards that agree with the code', async () 
   });
 });
 
-it.each([['modules.yaml', read('modules.yaml')], ...examples])('loads example %#, in %s', (_, text) => {
-  for (const [, tagged, expanded] of text.matchAll(/!env (\w+)|\$\{([A-Z_]+)\}/g))
-    vi.stubEnv(tagged ?? expanded, 'from-outside');
-  const [firstKey] = Object.keys(parse(text, { logLevel: 'error' }));
-  if (firstKey in webConfigFile.schema.properties) {
-    expect(() => readDocument('web.yml', Buffer.from(text), webConfigFile)).not.toThrow();
-  } else if (!['global', 'scrape_configs', 'groups'].includes(firstKey)) {
-    const { errors, warnings = [] } = load(text);
-    expect([...errors, ...warnings.filter((warning) => !/does not exist|has no QUIC client/.test(warning))]).toEqual(
-      [],
-    );
-    expect(
-      fitsEditorSchema(parse(text, { merge: true, logLevel: 'error' })),
-      JSON.stringify(fitsEditorSchema.errors),
-    ).toBe(true);
-  }
-});
+// One that starts with its file's name is part of a recipe, and is run with the recipe's other files.
+it.each([['modules.yaml', read('modules.yaml')], ...examples.filter(([, text]) => !/^# \S+\.yml\n/.test(text))])(
+  'loads example %#, in %s',
+  (_, text) => {
+    for (const [, tagged, expanded] of text.matchAll(/!env (\w+)|\$\{([A-Z_]+)\}/g))
+      vi.stubEnv(tagged ?? expanded, 'from-outside');
+    const [firstKey] = Object.keys(parse(text, { logLevel: 'error' }));
+    if (firstKey in webConfigFile.schema.properties) {
+      expect(() => readDocument('web.yml', Buffer.from(text), webConfigFile)).not.toThrow();
+    } else if (!['global', 'scrape_configs', 'groups'].includes(firstKey)) {
+      const { errors, warnings = [] } = load(text);
+      expect([
+        ...errors,
+        ...warnings.filter((warning) => !/does not exist|no such file|has no QUIC client/.test(warning)),
+      ]).toEqual([]);
+      expect(
+        fitsEditorSchema(parse(text, { merge: true, logLevel: 'error' })),
+        JSON.stringify(fitsEditorSchema.errors),
+      ).toBe(true);
+    }
+  },
+);
 
 it('has valid schemas, of which the editors’ takes Go’s spellings but no unknown key', () => {
   for (const { schema } of [configFile, webConfigFile]) expect(new Ajv().validateSchema(schema)).toBe(true);

@@ -4,16 +4,20 @@ import { expect, it } from 'vitest';
 import { scratch } from '../support/cleanup.ts';
 import { createPki } from '../support/pki.ts';
 import { ROOT, run, SONDE } from '../support/process.ts';
-import { answer, closedPort, redirect, routes, serveHttps, serveSmtp } from '../support/servers.ts';
+import { answer, closedPort, redirect, routes, serveBytes, serveHttps, serveSmtp } from '../support/servers.ts';
 
 const recipes = new Map(
-  [
-    ...readFileSync(`${ROOT}docs/recipes.md`, 'utf8').matchAll(/^## (.*?)\n.*?```yaml\n(.*?)```.*?```sh\n(.*?)```/gms),
-  ].map(([, title, config, command]) => [title, { config, command }]),
+  [...readFileSync(`${ROOT}docs/recipes.md`, 'utf8').matchAll(/^## (.*?)\n(.*?)```sh\n(.*?)```/gms)].map(
+    ([, title, text, command]) => [
+      title,
+      { files: [...text.matchAll(/```yaml\n(.*?)```/gs)].map(([, file]) => file), command },
+    ],
+  ),
 );
 
 const [publicCa, companyCa] = [createPki(), createPki()];
-const LOGIN_FORM = '<input name="csrf" value="c5rf-token">';
+const LOGIN_FORM =
+  '<form method="post"><input name="user"><input name="password"><input name="csrf" value="c5rf-token">';
 const either = (test, yes, no) => (request, response) => (test(request) ? yes : no)(request, response);
 const shop = {
   '/': answer(200, {}, 'Example Shop'),
@@ -41,20 +45,25 @@ function folderWith(certificate) {
   return path;
 }
 
+const redisThatSays = async (reply) => (await serveBytes(reply)).address;
+
 const healthy = {
   'shop.example.com': await shopWith(),
   'intranet.example.com': (await serveHttps(companyCa.issue())).address,
   'mail.example.com': (await serveSmtp(publicCa.issue())).address,
   'db.example.com:5432': await shopWith(),
   '/etc/shop/tls': folderWith(publicCa.issue()),
+  'cache.example.com:6379': await redisThatSays('+OK\r\n+PONG\r\n'),
+  '/run/secrets/redis': scratch().write('redis', 'hunter22'),
+  '--wait 2m': '--wait 2s',
 };
 
 async function follow(title, changed = {}) {
   const replacements = Object.entries({ ...healthy, ...changed });
   const local = (text) => replacements.reduce((done, [name, own]) => done.replaceAll(name, own), text);
-  const { config, command } = recipes.get(title);
+  const { files, command } = recipes.get(title);
   const { path, write } = scratch();
-  write('modules.yaml', local(config));
+  for (const file of files) write(/^# (\S+\.yml)\n/.exec(file)?.[1] ?? 'modules.yaml', local(file));
   write('company-ca.pem', readFileSync(companyCa.trust.ca_file));
   const script = `sonde() { "$NODE" "$MAIN" "$@"; }\n${local(command)}code=$?; cat *.xml 2>/dev/null; exit $code`;
   const [NODE, MAIN] = SONDE;
@@ -95,6 +104,13 @@ const CASES = [
     /cert_expiring/,
   ],
   ['A certificate on disk', /shop.pem/, { '/etc/shop/tls': folderWith(publicCa.issue({ to: 13 })) }, /cert_expiring/],
+  ['Redis with a password', /UP/, { 'cache.example.com:6379': await redisThatSays('-WRONGPASS\r\n') }, /WRONGPASS/],
+  [
+    'Three teams with one base module',
+    /payments.*people.*search/s,
+    { 'intranet.example.com': await shopWith() },
+    /(cert_untrusted.*){3}/s,
+  ],
   [
     'A pipeline gate',
     /tests="2" failures="0"/,

@@ -133,9 +133,9 @@ describe.concurrent('self_check', () => {
 });
 
 it.each([
-  [[{ module: 'gatewy', target: 'a' }], /self_check.0.module: there is no module "gatewy".*gateway/],
+  [[{ module: 'gatewy', target: 'a' }], /self_check.0..module: there is no module "gatewy".*gateway/],
   [[{ module: 'gateway' }], /target.*required/],
-  [[{ module: 'gateway', target: 'a b' }], /self_check.0.target/],
+  [[{ module: 'gateway', target: 'a b' }], /self_check.0..target/],
   [[{ module: 'inverted', target: 'a' }], /would pass when Sonde is cut off/],
   [checkOf(...Array(21).fill('a')), /the limit is 20/],
 ])('does not load a mistake in self_check (%#)', (self_check, message) =>

@@ -88,22 +88,20 @@ it.each([
   expect((await health(path)).status).toBe(status);
 });
 
-it('lists the leaves for discovery, without those that hold a secret', async () => {
+it('lists the leaves for discovery, with their secrets hidden', async () => {
+  const labels = (component) => ({
+    __param_module: 'web',
+    __param_component: `the shop/${component}`,
+    suite: 'the shop',
+    component,
+    team: 'a',
+  });
   expect(JSON.parse((await sonde.get('/sd?suite=the+shop')).text)).toEqual([
-    {
-      targets: [`${site.url}/`],
-      labels: {
-        __param_module: 'web',
-        __param_hostname: 'shop.test',
-        suite: 'the shop',
-        component: 'group/site',
-        team: 'a',
-        tier: '2',
-      },
-    },
+    { targets: [`${site.url}/`], labels: { ...labels('group/site'), __param_hostname: 'shop.test', tier: '2' } },
+    { targets: [`u:<secret>@${site.address}`], labels: { ...labels('login'), tier: '1' } },
   ]);
   expect([JSON.parse((await sonde.get('/sd')).text).length, (await sonde.get('/sd?suite=none')).status]).toEqual([
-    14, 404,
+    15, 404,
   ]);
   expect((await sonde.get('/config')).text).toContain('u:<secret>@');
 });

@@ -13,8 +13,12 @@ it('writes a set-up in which a target that is down fires ProbeDown', async () =>
   await mustRun(['promtool', 'check', 'config', at('prometheus/prometheus.yml')]);
   const [up, down] = [await serveHttp(), await serveHttp(answer(503))];
   const edit = (name, change) => write(name, change(readFileSync(at(name), 'utf8')));
+  edit('modules.yaml', (text) => text.replace('https://example.org', down.url));
   edit('prometheus/targets/example.yml', (text) =>
-    text.replace('https://example.org', `${up.url}", "${down.url}`).replace('example.org:443', '127.0.0.1:1'),
+    text
+      .replace(/^# (-| )/gm, '$1')
+      .replace('https://example.org', up.url)
+      .replace('example.org:443', '127.0.0.1:1'),
   );
   // Only the waits are shortened.
   edit('prometheus/prometheus.yml', (text) => text.replace(/: \d+s$/gm, ': 3s'));

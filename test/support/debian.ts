@@ -84,13 +84,16 @@ export async function startPostfix(identity) {
 }
 
 /** Runs on 127.0.0.1, through the command `wrapper` if there is one. `query` gives an instant query's result. */
-export async function startPrometheus(configFile, wrapper = [], port = 9090) {
+/** The folder of `prometheus` and `promtool`, by major version. */
+export const PROMETHEUS = { 2: '/usr/bin', 3: '/opt/sonde-test-servers/prometheus3/usr/bin' };
+
+export async function startPrometheus(configFile, wrapper = [], port = 9090, version = 2) {
   const flags = [
     `--config.file=${configFile}`,
     `--storage.tsdb.path=${scratch().path}`,
     `--web.listen-address=127.0.0.1:${port}`,
   ];
-  const prometheus = await startListening([...wrapper, 'prometheus', ...flags], port);
+  const prometheus = await startListening([...wrapper, `${PROMETHEUS[version]}/prometheus`, ...flags], port);
   async function query(expression) {
     const answer = await (
       await fetch(`http://127.0.0.1:${port}/api/v1/query`, {

@@ -20,9 +20,11 @@ export interface Channel {
   startTls?(): Promise<void>;
 }
 
+export const isText = (bytes: Buffer): boolean => /^[ -~\t\r\n]*$/.test(bytes.toString('latin1'));
+
 /** As text if they are text, else as hex. */
 export const showBytes = (probe: Probe, bytes: Buffer): string =>
-  /^[ -~\t\r\n]*$/.test(bytes.toString('latin1')) ? probe.redactor.quote(bytes) : `0x${bytes.toString('hex', 0, 100)}`;
+  isText(bytes) ? probe.redactor.quote(bytes) : `0x${bytes.toString('hex', 0, 100)}`;
 
 /** Sets `metric`, and gives the failure to throw. */
 export function mismatch(probe: Probe, metric: Metric | undefined, message: string): ProbeFailure {

@@ -10,7 +10,7 @@ import { TLS_FACTS } from '../certificate-facts.ts';
 import { type CaProxy, prepareCaRequests } from '../revocation/ca-requests.ts';
 import { CHECK_REVOKED_METRICS, checkRevoked, checkRevokedKeys } from '../revocation/check-revoked.ts';
 import { secure, TLS_METRICS } from '../tls.ts';
-import { type Channel, converse, type Match, mismatch, showBytes } from './converse.ts';
+import { type Channel, converse, isText, type Match, mismatch, showBytes } from './converse.ts';
 import { DIALOGUE_FACTS, expectInfo, failedDueToBytes, failedDueToRegex, queryResponse } from './steps.ts';
 
 export const DIALOGUE_ZEROED = [failedDueToRegex, failedDueToBytes];
@@ -76,6 +76,8 @@ async function expectBytes(connection: Connection, expected: Buffer): Promise<vo
       got = Buffer.concat([got, chunk.subarray(0, missing)]);
     }
     if (chunk && got.equals(expected.subarray(0, got.length))) continue;
+    // The rest of a line of text often says why.
+    if (chunk && isText(got) && isText(chunk)) got = Buffer.concat([got, chunk.subarray(missing)]);
     throw mismatch(
       probe,
       failedDueToBytes,
