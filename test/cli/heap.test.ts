@@ -8,7 +8,7 @@ import { mustRun, ROOT } from '../support/process.ts';
 async function heapUse(setUp, flags = []) {
   const script = `
     import { getHeapSpaceStatistics, getHeapStatistics } from 'node:v8';
-    import { keepHeapSmall } from './src/heap.ts';
+    import { keepHeapSmall } from './src/runtime/heap.ts';
     ${setUp};
     const [recent, turns, seen] = [[], 3000, { semiSpace: 0, mean: 0 }];
     for (let turn = 0; turn < turns; turn++) {
