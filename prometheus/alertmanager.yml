@@ -1,7 +1,7 @@
-# An outage of many targets of a job is one notification.
+# An outage of many targets is one notification for each receiver.
 route:
   receiver: default
-  group_by: [alertname, job]
+  group_by: [alertname]
   group_wait: 30s
   group_interval: 5m
   repeat_interval: 4h
@@ -20,6 +20,19 @@ inhibit_rules:
   - source_matchers: ['alertname="ProbeDown"']
     target_matchers:
       [
-        'alertname=~"ProbeSlow|ProbeCheckFailing|ProbeUnderMinValidity|CrlStale|CrlFromTheFuture|DomainExpiresSoon|DomainExpiresIn7Days"',
+        'alertname=~"ProbeDownFromSomeLocations|ProbeFailingOften|ProbeSlow|ProbeCheckFailing|ProbeUnderMinValidity|CrlStale|CrlFromTheFuture|DomainExpiresSoon|DomainExpiresIn7Days"',
       ]
-    equal: [job, instance, module, hostname, component, target, address]
+    equal: [job, instance, module, hostname, suite, component, target, address, param_query_name]
+
+  # A budget is of all addresses of a target.
+  - source_matchers: ['alertname="ProbeDown"']
+    target_matchers: ['alertname=~"ErrorBudgetBurn.+"']
+    equal: &target [job, instance, module, hostname, suite, component, target, param_query_name]
+  - source_matchers: ['alertname="ErrorBudgetBurnFast"']
+    target_matchers: ['alertname=~"ErrorBudgetBurnSlow|ProbeFailingOften"']
+    equal: *target
+
+  # ProbeDown names the certificate.
+  - source_matchers: ['alertname="ProbeDownWithExpiredCertificate"']
+    target_matchers: ['alertname=~"CertificateExpiresIn7Days|CertificateInLastTenth"']
+    equal: [fingerprint_sha256, team]

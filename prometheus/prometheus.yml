@@ -1,8 +1,11 @@
-# Scrapes Sonde on localhost:9115. Put your own targets in the files under targets/.
+# Put your own targets in the suites of Sonde's config, or in the files under targets/.
 global:
   scrape_interval: 30s
   scrape_timeout: 10s
   evaluation_interval: 30s
+  external_labels:
+    # Sonde's address in a browser, for the links in alerts.
+    sonde_url: http://localhost:9115
 
 rule_files: ["rules/*.yml"]
 

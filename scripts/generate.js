@@ -2,6 +2,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dashboards } from '../grafana/build/index.js';
 import { editorSchema } from './editor-schema.js';
+import { prometheusRule } from './prometheus-rule.js';
 import {
   configurationPage,
   factTables,
@@ -25,6 +26,7 @@ function filled(path, text) {
 
 const files = [
   ['config.schema.json', json(editorSchema())],
+  ['deploy/kubernetes/operator/rules.yaml', prometheusRule()],
   filled('docs/configuration.md', configurationPage()),
   filled('docs/metrics.md', metricsPage()),
   filled('docs/facts.md', factTables()),

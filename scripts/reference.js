@@ -18,6 +18,7 @@ const schemasOf = (keys) => Object.fromEntries(Object.entries(keys).map(([name, 
 
 function typeOf(schema) {
   if (schema.title === 'module') return '[module](configuration.md#every-module)';
+  if (schema.title === 'alerts') return '[alerts](configuration.md#alerts)';
   if (schema.title) return `[${schema.title}](#${schema.title})`;
   if (schema.enum) return schema.enum.map(code).join(', ');
   if (schema.items) return `list of ${typeOf(schema.items)}`;

@@ -2,7 +2,7 @@ import { CHOSEN, dashboard, linkToTarget, PROBE_NAME } from './dashboard.js';
 import { graph, list, stat, table } from './panels.js';
 import { AGE, BYTES, COUNT, DAYS_LEFT, DUE_IN, LIFETIME_LEFT, PROBLEMS } from './styles.js';
 
-const WHERE = ['job', 'instance', 'hostname', 'target', 'address'];
+const WHERE = ['job', 'instance', 'hostname', 'target', 'address', 'probe_location'];
 const IDENTITY = 'fingerprint_sha256, subject, issuer, subjectalternative, serialnumber';
 
 const notAfter = `probe_tls_cert_not_after_timestamp_seconds{${CHOSEN}}`;

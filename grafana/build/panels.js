@@ -113,3 +113,23 @@ export function table(title, labels, columns) {
 
 /** A table of labels alone. */
 export const list = (title, labels, expr) => table(title, labels, [[undefined, expr]]);
+
+/** A row for each set of `labels`, and a column for each value of the label `across`. */
+export function grid(title, labels, across, expr, { mappings }) {
+  const joined = `label_join(${expr}, "name", " ", ${labels.map((label) => `"${label}"`).join(', ')})`;
+  // Grafana needs a heading for the series that lack the label.
+  const headed = `label_replace(${joined}, "${across}", "default", "${across}", "")`;
+  return panel(tablePanel, title, { mappings })
+    .colorScheme(colors(FieldColorModeId.Fixed).fixedColor('transparent'))
+    .cellOptions({ type: common.TableCellDisplayMode.ColorBackground })
+    .withTarget(query(`min by (name, ${across}) (${headed})`).instant().format(PromQueryFormat.Table))
+    .withTransformation({
+      id: 'groupingToMatrix',
+      options: { rowField: 'name', columnField: across, valueField: 'Value', emptyValue: 'null' },
+    })
+    .overrideByName(`name\\${across}`, [
+      { id: 'displayName', value: 'Target' },
+      { id: 'custom.cellOptions', value: { type: common.TableCellDisplayMode.Auto, wrapText: true } },
+      { id: 'custom.minWidth', value: 400 },
+    ]);
+}

@@ -26,6 +26,13 @@ export const UPTIME = {
   decimals: 2,
   thresholds: thresholds('red', [0.99, 'orange'], [0.999, 'green']),
 };
+export const OBJECTIVE = { unit: 'percentunit', decimals: 3 };
+export const BUDGET_LEFT = {
+  unit: 'percentunit',
+  decimals: 0,
+  thresholds: thresholds('red', [0, 'orange'], [0.25, 'green']),
+};
+export const BURN_RATE = { decimals: 1, thresholds: thresholds('green', [1, 'orange'], [14.4, 'red']) };
 export const DURATION = { unit: 's', thresholds: thresholds('green', [2, 'orange']) };
 export const SECONDS = { unit: 's', min: 0 };
 export const BYTES = { unit: 'bytes', min: 0 };

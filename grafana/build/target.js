@@ -1,9 +1,9 @@
-import { dashboard, PROBE } from './dashboard.js';
+import { CHOSEN_LOCATIONS, dashboard, PROBE, uptimeOf } from './dashboard.js';
 import { graph, list, stackedGraph, stat, table, timeline } from './panels.js';
 import { BYTES, COUNT, DAYS_LEFT, DURATION, PASS_OR_FAIL, SECONDS, STATUS_CODE, UP_OR_DOWN, UPTIME } from './styles.js';
 
 // Grafana does not escape a variable with one value for a regular expression, and URLs have `?` and `+`.
-const ONE = 'job=~"$job", instance="$instance"';
+const ONE = `job=~"$job", instance="$instance", ${CHOSEN_LOCATIONS}`;
 const success = `probe_success{${ONE}}`;
 const duration = `probe_duration_seconds{${ONE}}`;
 const expiries = `{__name__=~"probe_ssl_earliest_cert_expiry|probe_tls_cert_not_after_timestamp_seconds", ${ONE}}`;
@@ -21,7 +21,7 @@ export const target = dashboard('target', {
   lines: [
     [
       stat('Status', `min(${success})`, UP_OR_DOWN),
-      stat('Uptime', `avg(avg_over_time(${success}[$__range]))`, UPTIME).description('Over the chosen time range.'),
+      stat('Uptime', `avg(${uptimeOf(ONE)})`, UPTIME).description('Over the chosen time range, without maintenance.'),
       stat('Duration', `max(${duration})`, DURATION),
       stat('Certificate expires in', `(min(${expiries}) - time()) / 86400`, DAYS_LEFT),
     ],

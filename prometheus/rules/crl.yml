@@ -5,13 +5,12 @@ groups:
       # The second term is a CRL that is older than its module's max_age.
       - alert: CrlStale
         expr: |
-          group without (reason, phase) (
-            last_over_time(probe_crl_next_update_timestamp_seconds[30m]) < time()
-            or last_over_time(probe_failure_info{reason="crl_stale"}[10m])
+          group without (reason, phase, probe_location, sonde_url) (
+            (last_over_time(probe_crl_next_update_timestamp_seconds[30m]) < time() or last_over_time(probe_failure_info{reason="crl_stale"}[10m]))
+            unless ignoring (reason, phase) probe_maintenance == 1
           )
         for: 15m
-        labels:
-          severity: critical
+        labels: { severity: critical }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#crlstale'
           summary: The CRL at {{ or $labels.target $labels.instance }} is stale
@@ -19,10 +18,9 @@ groups:
 
       # Sonde allows five minutes for clocks that differ.
       - alert: CrlFromTheFuture
-        expr: last_over_time(probe_crl_this_update_timestamp_seconds[30m]) - time() > 300
+        expr: max without (probe_location, sonde_url) (last_over_time(probe_crl_this_update_timestamp_seconds[30m]) unless probe_maintenance == 1) - time() > 300
         for: 5m
-        labels:
-          severity: warning
+        labels: { severity: warning }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#crlfromthefuture'
           summary: The CRL at {{ or $labels.target $labels.instance }} is dated in the future
@@ -30,14 +28,11 @@ groups:
 
       - alert: CrlOfChainStale
         expr: |
-          group without (
-            job, instance, module, hostname, target, address, source, chain_pos,
-            fingerprint_sha256, subject, issuer, serialnumber, subjectalternative
-          ) (probe_ssl_crl_stale == 1)
+          group without (job, instance, module, hostname, suite, component, target, address, probe_location, sonde_url, source,
+            chain_pos, fingerprint_sha256, subject, issuer, serialnumber, subjectalternative) (probe_ssl_crl_stale == 1)
         for: 15m
         keep_firing_for: 15m
-        labels:
-          severity: warning
+        labels: { severity: warning }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#crlofchainstale'
           summary: The CRL at {{ $labels.crl_url }} is stale

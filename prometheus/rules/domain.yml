@@ -9,14 +9,12 @@ groups:
       # Many registrars renew when 30 days are left, so they get a day to do it.
       - alert: DomainExpiresSoon
         expr: |
-          (
+          max without (probe_location, sonde_url) (
             instance:domain_time_left:seconds < 30 * 86400
-            or instance:domain_time_left:seconds
-              and ignoring (reason, phase) last_over_time(probe_failure_info{reason="domain_expiring"}[10m])
+            or instance:domain_time_left:seconds and ignoring (reason, phase) last_over_time(probe_failure_info{reason="domain_expiring"}[10m])
           ) >= 7 * 86400
         for: 1d
-        labels:
-          severity: warning
+        labels: { severity: warning }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#domainexpiressoon'
           summary: &time_left >-
@@ -25,20 +23,18 @@ groups:
           description: &renew Renew it at its registrar, which probe_domain_info names.
 
       - alert: DomainExpiresIn7Days
-        expr: instance:domain_time_left:seconds < 7 * 86400
+        expr: max without (probe_location, sonde_url) (instance:domain_time_left:seconds) < 7 * 86400
         for: 15m
-        labels:
-          severity: critical
+        labels: { severity: critical }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#domainexpiresin7days'
           summary: *time_left
           description: *renew
 
       - alert: DomainAnswerStale
-        expr: time() - max_over_time(probe_domain_checked_timestamp_seconds[10m]) > 86400
+        expr: time() - max without (probe_location, sonde_url) (max_over_time(probe_domain_checked_timestamp_seconds[10m])) > 86400
         for: 1h
-        labels:
-          severity: warning
+        labels: { severity: warning }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#domainanswerstale'
           summary: The registry of {{ or $labels.target $labels.instance }} last answered {{ $value | humanizeDuration }} ago
@@ -47,13 +43,12 @@ groups:
       # The reasons that are left out are those of ProbeDown, and of DomainExpiresSoon.
       - alert: DomainLookupFailing
         expr: |
-          group without (reason, phase) (
+          group without (reason, phase, probe_location, sonde_url) (
             last_over_time(probe_failure_info{reason!~"domain_.*|unhealthy|check_failed|unexpected_success"}[10m])
             and ignoring (reason, phase) last_over_time(probe_domain_duration_seconds[10m])
           )
         for: 1h
-        labels:
-          severity: warning
+        labels: { severity: warning }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#domainlookupfailing'
           summary: The domain of {{ or $labels.target $labels.instance }} cannot be looked up

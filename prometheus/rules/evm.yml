@@ -3,9 +3,8 @@ groups:
   - name: sonde-evm
     rules:
       - alert: EvmCodeChanged
-        expr: last_over_time(probe_evm_code_match[30m]) == 0
-        labels:
-          severity: critical
+        expr: min without (probe_location, sonde_url) (last_over_time(probe_evm_code_match[30m]) unless last_over_time(probe_maintenance[30m]) == 1) == 0
+        labels: { severity: critical }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#evmcodechanged'
           summary: The contract {{ or $labels.target $labels.instance }} does not run the expected code
@@ -13,9 +12,8 @@ groups:
 
       # Not from probe_evm_total_supply, which is rounded.
       - alert: EvmSupplyExceeded
-        expr: last_over_time(probe_evm_supply_within_max[30m]) == 0
-        labels:
-          severity: critical
+        expr: min without (probe_location, sonde_url) (last_over_time(probe_evm_supply_within_max[30m]) unless last_over_time(probe_maintenance[30m]) == 1) == 0
+        labels: { severity: critical }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#evmsupplyexceeded'
           summary: The token {{ or $labels.target $labels.instance }} is over its maximum supply
@@ -23,10 +21,9 @@ groups:
 
       # A node that has stopped following the chain still answers, and its probes pass.
       - alert: EvmNodeBehind
-        expr: time() - last_over_time(probe_evm_block_timestamp_seconds[10m]) > 900
+        expr: time() - min without (probe_location, sonde_url) (last_over_time(probe_evm_block_timestamp_seconds[10m]) unless probe_maintenance == 1) > 900
         for: 5m
-        labels:
-          severity: warning
+        labels: { severity: warning }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#evmnodebehind'
           summary: The contract {{ or $labels.target $labels.instance }} is read at an old block

@@ -5,16 +5,14 @@ groups:
       # Traffic to a loopback address does not leave the machine.
       - alert: HttpNoRedirectToHttps
         expr: |
-          probe_http_ssl{
+          min without (probe_location, sonde_url) (probe_http_ssl{
             plain_http!="allowed",
             instance!~`(?i)(http://)?(([^/]+\.)?localhost|127(\.\d+){3}|\[::1\])(:\d+)?([/?].*)?`,
             target!~`(?i)(http://)?(([^/]+\.)?localhost|127(\.\d+){3}|\[::1\])(:\d+)?([/?].*)?`
-          } == 0
-          and (200 <= probe_http_status_code < 300)
+          } == 0 and (200 <= probe_http_status_code < 300) unless probe_maintenance == 1)
         for: 15m
         keep_firing_for: 15m
-        labels:
-          severity: warning
+        labels: { severity: warning }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#httpnoredirecttohttps'
           summary: "{{ or $labels.target $labels.instance }} is served without TLS"

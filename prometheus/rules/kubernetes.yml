@@ -5,10 +5,13 @@ groups:
     rules:
       # The wait is longer than a Deployment's default progress deadline, so that a rollout does not fire it.
       - alert: KubernetesNotReady
-        expr: label_replace(last_over_time(probe_kubernetes_ready[5m]) == 0, "namespace", "$1", "exported_namespace", "(.+)")
+        expr: |
+          min without (probe_location, sonde_url) (label_replace(
+            last_over_time(probe_kubernetes_ready[5m]) == 0 unless ignoring (kind, name, namespace, exported_namespace) probe_maintenance == 1,
+            "namespace", "$1", "exported_namespace", "(.+)"
+          ))
         for: 15m
-        labels:
-          severity: warning
+        labels: { severity: warning }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#kubernetesnotready'
           summary: >-
@@ -20,13 +23,13 @@ groups:
       # The count falls when a pod is replaced, so it is compared with its lowest.
       - alert: KubernetesRestarting
         expr: |
-          label_replace(
-            last_over_time(probe_kubernetes_restarts[5m]) - min_over_time(probe_kubernetes_restarts[1h]) > 3,
+          max without (probe_location, sonde_url) (label_replace(
+            last_over_time(probe_kubernetes_restarts[5m]) - min_over_time(probe_kubernetes_restarts[1h]) > 3
+            unless ignoring (kind, name, namespace, exported_namespace) max_over_time(probe_maintenance[1h]) == 1,
             "namespace", "$1", "exported_namespace", "(.+)"
-          )
+          ))
         for: 5m
-        labels:
-          severity: warning
+        labels: { severity: warning }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#kubernetesrestarting'
           summary: "{{ $labels.kind }} {{ $labels.namespace }}/{{ $labels.name }} keeps restarting"

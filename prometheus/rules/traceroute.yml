@@ -14,8 +14,7 @@ groups:
         expr: |
           instance:probe_traceroute_path_hash:steady
           != last_over_time(instance:probe_traceroute_path_hash:steady[1h] offset 30m)
-        labels:
-          severity: info
+        labels: { severity: info }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#traceroutepathchanged'
           summary: The route to {{ or $labels.target $labels.instance }}{{ with $labels.address }} at {{ . }}{{ end }} has changed

@@ -1,52 +1,37 @@
-rule_files: [../rules/certificate-records.yml, ../rules/certificates.yml]
-group_eval_order: [sonde-certificate-records, sonde-certificates]
+rule_files: [../rules/probes.yml, ../rules/certificates.yml]
+group_eval_order: [sonde-probes, sonde-certificates]
 tests:
   - name: keeps firing through a failed probe, lookup and scrape, and ends for good with a renewal
     interval: 1m
     input_series:
-      - { series: 'up{instance="a"}', values: 1x23 0 1x25 }
-      - { series: 'probe_success{instance="a", address="192.0.2.1"}', values: 1x19 0 1 stale 1 stale 1x9 0x14 }
-      - { series: 'probe_success{instance="a"}', values: _x22 0 stale }
-      - {
-          series: 'probe_ssl_earliest_cert_expiry{instance="a", address="192.0.2.1"}',
-          values: 86400x19 stale 86400 stale 86400 stale 86400x4 7776000x4 stale,
-        }
-      - {
-          series: 'probe_ssl_last_chain_info{instance="a", address="192.0.2.1", fingerprint_sha256="old"}',
-          values: 1x19 stale 1 stale 1 stale 1x4 stale,
-        }
-      - {
-          series: 'probe_ssl_last_chain_info{instance="a", address="192.0.2.1", fingerprint_sha256="new"}',
-          values: _x30 1x4 stale,
-        }
+      - { series: 'up{instance="a"}', values: 1x39 0x14 1x60 }
+      - { series: 'probe_success{instance="a", address="192.0.2.1"}', values: 1x4 0x19 stale _x29 1x19 0x39 }
+      - { series: 'probe_success{instance="a"}', values: _x25 0x14 stale }
+      - series: 'probe_cert_expiring_timestamp_seconds{instance="a", address="192.0.2.1", fingerprint_sha256="old", role="leaf", level="critical", window="7d"}'
+        values: 86400x4 stale _x49 86400x4 stale
     promql_expr_test:
-      # From minute 15 to minute 39: the old one counts for ten more minutes.
-      - expr: sum by (alertname) (count_over_time(ALERTS{alertstate="firing"}[1h]))
-        eval_time: 49m
-        exp_samples: [{ labels: '{alertname="CertificateExpiresIn7Days"}', value: 25 }]
-      - { expr: ALERTS, eval_time: 49m, exp_samples: [] }
+      # The old one is last seen in minute 59, and counts for ten more minutes.
+      - expr: count(count_over_time(ALERTS{alertname=~"Cert.*", alertstate="firing"}[52m30s]) == 53)
+        eval_time: 67m
+        exp_samples:
+          - { labels: "{}", value: 1 }
+      - expr: count_over_time(ALERTS{alertname=~"Cert.*"}[40m])
+        eval_time: 112m
+        exp_samples: []
 
   - name: forgets a removed target and a deleted file, but not an unreadable file
     interval: 1m
     input_series:
       - { series: 'up{instance="removed"}', values: 1 0 stale }
-      - {
-          series: 'probe_tls_cert_not_after_timestamp_seconds{instance="removed", chain_pos="0", fingerprint_sha256="1"}',
-          values: 86400 stale,
-        }
+      - series: 'probe_cert_expiring_timestamp_seconds{instance="removed", fingerprint_sha256="1", role="leaf", level="critical", window="7d"}'
+        values: 86400 stale
       - { series: 'probe_success{instance="*.pem"}', values: 1 0x20 }
-      - {
-          series: 'probe_tls_cert_not_after_timestamp_seconds{instance="*.pem", source="good.pem", chain_pos="0", fingerprint_sha256="2"}',
-          values: 7776000x20,
-        }
-      - {
-          series: 'probe_tls_cert_not_after_timestamp_seconds{instance="*.pem", source="deleted.pem", chain_pos="0", fingerprint_sha256="3"}',
-          values: 86400 stale,
-        }
-      - {
-          series: 'probe_tls_cert_not_after_timestamp_seconds{instance="*.pem", source="locked.pem", chain_pos="0", fingerprint_sha256="4"}',
-          values: 86400 stale,
-        }
+      - series: 'probe_tls_cert_not_after_timestamp_seconds{instance="*.pem", source="good.pem", chain_pos="0", fingerprint_sha256="2"}'
+        values: 7776000x20
+      - series: 'probe_cert_expiring_timestamp_seconds{instance="*.pem", source="deleted.pem", fingerprint_sha256="3", role="stored", level="critical", window="7d"}'
+        values: 86400 stale
+      - series: 'probe_cert_expiring_timestamp_seconds{instance="*.pem", source="locked.pem", fingerprint_sha256="4", role="stored", level="critical", window="7d"}'
+        values: 86400 stale
       - { series: 'probe_certificate_source_readable{instance="*.pem", source="locked.pem"}', values: 1 0x20 }
     alert_rule_test:
       - alertname: CertificateExpiresIn7Days
@@ -54,45 +39,58 @@ tests:
         exp_alerts:
           - exp_labels: { severity: critical, fingerprint_sha256: "4" }
             exp_annotations:
-              runbook_url: "docs/runbook.md#certificateexpiresin7days"
+              runbook_url: docs/runbook.md#certificateexpiresin7days
               summary: The certificate 4 expires in 23h 40m 0s
               description: Seen at locked.pem
 
-  - name: an intermediate is one alert, and a chain that only http sees still counts
+  - name: an intermediate is one alert, however many targets, components and locations see it
     interval: 1m
     input_series:
-      - {
-          series: 'probe_tls_cert_not_after_timestamp_seconds{instance="a", chain_pos="0", fingerprint_sha256="a"}',
-          values: 7776000x20,
-        }
-      - {
-          series: 'probe_tls_cert_not_after_timestamp_seconds{instance="a", chain_pos="1", fingerprint_sha256="ca"}',
-          values: 86400x20,
-        }
-      - { series: 'probe_ssl_earliest_cert_expiry{instance="a"}', values: 86400x20 }
-      - { series: 'probe_ssl_last_chain_info{instance="a", fingerprint_sha256="a"}', values: 1x20 }
-      - { series: 'probe_ssl_earliest_cert_expiry{instance="https://a"}', values: 86400x20 }
-      - { series: 'probe_ssl_last_chain_info{instance="https://a", fingerprint_sha256="a"}', values: 1x20 }
-      - {
-          series: 'probe_tls_cert_not_after_timestamp_seconds{instance="many", target="b", chain_pos="0", fingerprint_sha256="b"}',
-          values: 7776000x20,
-        }
-      - {
-          series: 'probe_tls_cert_not_after_timestamp_seconds{instance="many", target="b", chain_pos="1", fingerprint_sha256="ca"}',
-          values: 86400x20,
-        }
-      - {
-          series: 'probe_tls_cert_not_after_timestamp_seconds{instance="many", target="c", chain_pos="0", fingerprint_sha256="c"}',
-          values: 7776000x20,
-        }
-      - { series: 'probe_ssl_earliest_cert_expiry{instance="https://old-chain.c"}', values: 3600x20 }
-      - { series: 'probe_ssl_last_chain_info{instance="https://old-chain.c", fingerprint_sha256="c"}', values: 1x20 }
-    promql_expr_test:
-      - expr: count by (fingerprint_sha256) (ALERTS)
+      - series: 'probe_cert_expiring_timestamp_seconds{job="probes", instance="a", fingerprint_sha256="ca", subject="CN=ca", role="intermediate", level="critical", window="7d"}'
+        values: 86400x20
+      - series: 'probe_cert_expiring_timestamp_seconds{job="probes", instance="many", target="b", fingerprint_sha256="ca", subject="CN=ca", role="intermediate", level="critical", window="7d"}'
+        values: 86400x20
+      - series: 'probe_cert_expiring_timestamp_seconds{job="suites", instance="c", suite="shop", component="c", probe_location="east", sonde_url="e", fingerprint_sha256="ca", subject="CN=ca", role="intermediate", level="critical", window="7d"}'
+        values: 86400x20
+      - series: 'probe_cert_expiring_timestamp_seconds{job="suites", instance="c", suite="shop", component="c", probe_location="west", sonde_url="w", fingerprint_sha256="ca", subject="CN=ca", role="intermediate", level="critical", window="7d"}'
+        values: 86400x20
+    alert_rule_test:
+      - alertname: CertificateExpiresIn7Days
         eval_time: 20m
-        exp_samples:
-          - { labels: '{fingerprint_sha256="ca"}', value: 1 }
-          - { labels: '{fingerprint_sha256="c"}', value: 1 }
+        exp_alerts:
+          - exp_labels: { severity: critical, fingerprint_sha256: ca, subject: CN=ca }
+            exp_annotations:
+              runbook_url: docs/runbook.md#certificateexpiresin7days
+              summary: The certificate CN=ca expires in 23h 40m 0s
+              description: Seen at a (as intermediate) c (as intermediate) b (as intermediate)
+
+  - name: an expired intermediate is named by ProbeDown, once its targets are down
+    interval: 1m
+    input_series:
+      - { series: 'probe_success{instance="a"}', values: 1x9 0x20 }
+      - { series: 'probe_failure_info{instance="a", reason="cert_expired", phase="tls"}', values: _x10 1x20 }
+      - series: 'probe_cert_expiring_timestamp_seconds{instance="a", fingerprint_sha256="ca", subject="CN=ca", role="intermediate", level="critical", window="7d"}'
+        values: 599x30
+    alert_rule_test:
+      - { alertname: ProbeDownWithExpiredCertificate, eval_time: 9m, exp_alerts: [] }
+      - alertname: ProbeDownWithExpiredCertificate
+        eval_time: 10m
+        exp_alerts:
+          - exp_labels: { severity: info, fingerprint_sha256: ca, subject: CN=ca }
+            exp_annotations:
+              runbook_url: docs/runbook.md#probedownwithexpiredcertificate
+              summary: The certificate CN=ca has expired, and its targets are down
+              description: Seen at a (as intermediate)
+      - alertname: ProbeDown
+        eval_time: 15m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: a }
+            exp_annotations:
+              runbook_url: docs/runbook.md#probedown
+              summary: a is down
+              description: The probe fails with cert_expired in the tls phase. The certificate CN=ca has expired.
+              logs: /logs?target=a on Sonde
+              probe_url: /?target=a
 
   - name: revoked, unless that is expected
     interval: 1m
@@ -165,16 +163,9 @@ tests:
   - name: two back ends answer in turn, and each evaluation comes after the good one
     interval: 30s
     input_series:
-      - series: 'probe_ssl_last_chain_info{instance="a", fingerprint_sha256="good"}'
-        values: 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale
-      - series: 'probe_ssl_last_chain_info{instance="a", fingerprint_sha256="bad"}'
-        values: stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1 stale 1
-      - series: 'probe_ssl_earliest_cert_expiry{instance="a"}'
-        values: 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800
-      - series: 'probe_ssl_cert_not_after_timestamp_seconds{instance="a"}'
-        values: 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800 7344000 172800
-      - series: 'probe_ssl_cert_not_before_timestamp_seconds{instance="a"}'
-        values: -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200 -432000 -7603200
+      - { series: 'probe_success{instance="a"}', values: 1x40 }
+      - series: 'probe_cert_expiring_timestamp_seconds{instance="a", fingerprint_sha256="bad", role="leaf", level="critical", window="7d"}'
+        values: stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800 stale 172800
     promql_expr_test:
       - expr: group by (alertname, fingerprint_sha256) (count_over_time(ALERTS{alertstate="firing"}[1d]))
         eval_time: 19m
@@ -184,16 +175,11 @@ tests:
   - name: a long certificate with five days left replaces one with one
     interval: 1m
     input_series:
-      - series: 'probe_ssl_last_chain_info{instance="a", fingerprint_sha256="old"}'
-        values: 1x9 stale
-      - series: 'probe_ssl_last_chain_info{instance="a", fingerprint_sha256="new"}'
-        values: _x10 1x40
-      - series: 'probe_ssl_earliest_cert_expiry{instance="a"}'
-        values: 86400x9 432000x40
-      - series: 'probe_ssl_cert_not_after_timestamp_seconds{instance="a"}'
-        values: 86400x9 432000x40
-      - series: 'probe_ssl_cert_not_before_timestamp_seconds{instance="a"}'
-        values: -31449600x9 -31104000x40
+      - { series: 'probe_success{instance="a"}', values: 1x50 }
+      - series: 'probe_cert_expiring_timestamp_seconds{instance="a", fingerprint_sha256="old", role="leaf", level="critical", window="7d"}'
+        values: 86400x9 stale
+      - series: 'probe_cert_expiring_timestamp_seconds{instance="a", fingerprint_sha256="new", role="leaf", level="critical", window="7d"}'
+        values: _x10 432000x40
     alert_rule_test:
       - { alertname: CertificateExpiresIn7Days, eval_time: 22m, exp_alerts: [] }
       - alertname: CertificateExpiresIn7Days
@@ -205,89 +191,19 @@ tests:
               summary: The certificate new expires in 4d 23h 30m 0s
               description: Seen at a
 
-  - name: a fresh 6-day certificate that only http sees
+  - name: each team gets its alert, at its own level, unless its target is in maintenance
     interval: 1m
     input_series:
-      - series: 'probe_ssl_last_chain_info{instance="a", fingerprint_sha256="f"}'
-        values: 1x30
-      - series: 'probe_ssl_earliest_cert_expiry{instance="a"}'
-        values: 518400x30
-      - series: 'probe_ssl_cert_not_before_timestamp_seconds{instance="a"}'
-        values: 0x30
-      - series: 'probe_ssl_cert_not_after_timestamp_seconds{instance="a"}'
-        values: 518400x30
-    promql_expr_test:
-      - expr: group by (alertname) (count_over_time(ALERTS{alertstate="firing"}[1d]))
-        eval_time: 30m
-        exp_samples: []
-
-  - name: an intermediate that expires soon does not make a certificate short-lived
-    interval: 1m
-    input_series:
-      - series: 'probe_ssl_last_chain_info{instance="a", fingerprint_sha256="f"}'
-        values: 1x30
-      - series: 'probe_ssl_earliest_cert_expiry{instance="a"}'
-        values: 432000x30
-      - series: 'probe_ssl_cert_not_before_timestamp_seconds{instance="a"}'
-        values: -86400x30
-      - series: 'probe_ssl_cert_not_after_timestamp_seconds{instance="a"}'
-        values: 7689600x30
-    promql_expr_test:
-      - expr: group by (alertname, fingerprint_sha256) (count_over_time(ALERTS{alertstate="firing"}[1d]))
-        eval_time: 30m
-        exp_samples:
-          - { labels: '{alertname="CertificateExpiresIn7Days", fingerprint_sha256="f"}', value: 1 }
-
-  - name: an old CA in a Secret's ca.crt
-    interval: 1m
-    input_series:
-      - series: 'probe_tls_cert_not_before_timestamp_seconds{instance="a", source="shop/site/ca.crt", chain_pos="0", fingerprint_sha256="ca"}'
-        values: -315360000x30
-      - series: 'probe_tls_cert_not_after_timestamp_seconds{instance="a", source="shop/site/ca.crt", chain_pos="0", fingerprint_sha256="ca"}'
-        values: -86400x30
-      - series: 'probe_tls_cert_not_before_timestamp_seconds{instance="a", source="shop/site/tls.crt", chain_pos="0", fingerprint_sha256="leaf"}'
-        values: -7689600x30
-      - series: 'probe_tls_cert_not_after_timestamp_seconds{instance="a", source="shop/site/tls.crt", chain_pos="0", fingerprint_sha256="leaf"}'
-        values: 86400x30
-    promql_expr_test:
-      - expr: group by (alertname, fingerprint_sha256) (count_over_time(ALERTS{alertstate="firing"}[1d]))
-        eval_time: 30m
-        exp_samples:
-          - { labels: '{alertname="CertificateExpiresIn7Days", fingerprint_sha256="leaf"}', value: 1 }
-
-  - name: each team gets its alert, at its own days
-    interval: 1m
-    input_series:
-      - series: 'probe_tls_cert_not_before_timestamp_seconds{instance="default", team="default", chain_pos="0", fingerprint_sha256="f"}'
-        values: -25920000x30
-      - series: 'probe_tls_cert_not_after_timestamp_seconds{instance="default", team="default", chain_pos="0", fingerprint_sha256="f"}'
+      - series: 'probe_cert_expiring_timestamp_seconds{instance="a", team="a", fingerprint_sha256="f", role="leaf", level="warning", window="30d"}'
         values: 1728000x30
-      - series: 'probe_tls_cert_not_before_timestamp_seconds{instance="early", team="early", chain_pos="0", cert_critical_days="21", fingerprint_sha256="f"}'
-        values: -25920000x30
-      - series: 'probe_tls_cert_not_after_timestamp_seconds{instance="early", team="early", chain_pos="0", cert_critical_days="21", fingerprint_sha256="f"}'
+      - series: 'probe_cert_expiring_timestamp_seconds{instance="b", team="b", fingerprint_sha256="f", role="leaf", level="critical", window="21d"}'
         values: 1728000x30
-      - series: 'probe_tls_cert_not_before_timestamp_seconds{instance="late", team="late", chain_pos="0", cert_warning_days="14", fingerprint_sha256="f"}'
-        values: -25920000x30
-      - series: 'probe_tls_cert_not_after_timestamp_seconds{instance="late", team="late", chain_pos="0", cert_warning_days="14", fingerprint_sha256="f"}'
+      - series: 'probe_cert_expiring_timestamp_seconds{instance="c", team="c", fingerprint_sha256="f", role="leaf", level="critical", window="21d"}'
         values: 1728000x30
-      - series: 'probe_tls_cert_not_before_timestamp_seconds{instance="typo", team="typo", chain_pos="0", cert_warning_days="2w", fingerprint_sha256="f"}'
-        values: -25920000x30
-      - series: 'probe_tls_cert_not_after_timestamp_seconds{instance="typo", team="typo", chain_pos="0", cert_warning_days="2w", fingerprint_sha256="f"}'
-        values: 1728000x30
-      - series: 'probe_tls_cert_not_before_timestamp_seconds{instance="slow", team="slow", chain_pos="0", cert_warning_days="120", fingerprint_sha256="g"}'
-        values: -25920000x30
-      - series: 'probe_tls_cert_not_after_timestamp_seconds{instance="slow", team="slow", chain_pos="0", cert_warning_days="120", fingerprint_sha256="g"}'
-        values: 10281600x30
-      - series: 'probe_tls_cert_not_before_timestamp_seconds{instance="short", team="short", chain_pos="0", cert_critical_days="10", fingerprint_sha256="h"}'
-        values: -3110400x30
-      - series: 'probe_tls_cert_not_after_timestamp_seconds{instance="short", team="short", chain_pos="0", cert_critical_days="10", fingerprint_sha256="h"}'
-        values: 777600x30
+      - { series: 'probe_maintenance{instance="c", team="c"}', values: 1x30 }
     promql_expr_test:
-      - expr: count by (team, severity) (ALERTS)
+      - expr: count by (team, severity) (ALERTS{alertstate="firing"})
         eval_time: 20m
         exp_samples:
-          - { labels: '{team="default", severity="warning"}', value: 1 }
-          - { labels: '{team="early", severity="critical"}', value: 1 }
-          - { labels: '{team="typo", severity="warning"}', value: 1 }
-          - { labels: '{team="slow", severity="warning"}', value: 1 }
-          - { labels: '{team="short", severity="critical"}', value: 1 }
+          - { labels: '{team="a", severity="warning"}', value: 1 }
+          - { labels: '{team="b", severity="critical"}', value: 1 }

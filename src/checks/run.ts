@@ -9,11 +9,12 @@ import { withoutStall } from './facts.ts';
 import type { Checks } from './settings.ts';
 
 const checkSuccess = gauge('probe_check_success', 'With checks: 1 if the check is true', ['check']);
+const checkInfo = gauge('probe_check_info', 'A check that is not true, if it has a message', ['check', 'message']);
 const extractedValue = gauge('probe_extracted_value', 'With extract: the value; absent if it is not a number', [
   'name',
 ]);
 
-export const CHECK_METRICS = [checkSuccess, extractedValue];
+export const CHECK_METRICS = [checkSuccess, checkInfo, extractedValue];
 
 /** Why an expression is not true, with the values that it saw. */
 function explain(probe: Probe, source: string, { value, error, saw }: Outcome): string {
@@ -61,7 +62,7 @@ export async function runChecks(
     const start = message || (isNamed ? `the check ${name} failed` : '');
     const problem = probe.redactor.redact(`${start && `${start}: `}${explain(probe, source, outcome)}`);
     probe.log.debug('A check failed', { check: name, severity, error: problem });
-    return { name, source, severity, problem };
+    return { name, source, severity, problem, message: probe.redactor.redact(message) || undefined };
   });
   await requireNoStall(probe, expressions, results, facts);
   for (const [index, name] of extracted.entries()) {
@@ -82,7 +83,10 @@ export async function runChecks(
 /** Records how checks went, and throws `check_failed` for the first that fails the probe. */
 export function recordChecks(probe: Probe, results: readonly CheckResult[]): void {
   probe.checks.push(...results);
-  for (const { name, problem } of results) probe.samples.set(checkSuccess, !problem, { check: name });
+  for (const { name: check, problem, message } of results) {
+    probe.samples.set(checkSuccess, !problem, { check });
+    if (message) probe.samples.set(checkInfo, 1, { check, message });
+  }
   const problem = results.find(failsProbe)?.problem;
   // Checks that the deadline cut short say nothing about the target.
   if (problem) throw new ProbeFailure('check_failed', problem, 'validate', probe.scope.closedBy && { fault: 'sonde' });

@@ -38,7 +38,7 @@ const expression = (description: string) => text(description).with({ format: 'ce
 const check = block('', {
   expr: expression('The expression, which must be true. A check may also be written as just this text.'),
   name: text('The `check` label. By default its position, from 0.'),
-  message: text('Your own words for the start of the failure message.'),
+  message: text('Your own words for the start of the failure message, and for the alert.'),
   severity: oneOf(
     '`fail` fails the probe with `check_failed`; `warn` only shows in the metric.',
     ['fail', 'warn'],

@@ -1,6 +1,7 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { messageOf } from '../core/failure.ts';
 import { LEVELS, type Level, levelNamed } from '../core/log.ts';
+import { hostPort, parseEndpoint } from '../net/address.ts';
 import { LOG_FORMATS, type LogFormat } from '../output/logger.ts';
 import { parseDuration, parseSize } from '../schema/units.ts';
 
@@ -33,6 +34,11 @@ export interface CheckFlags extends ConfigFlags {
   passes: number;
   format: 'text' | 'json' | 'junit';
   verbose?: boolean;
+}
+
+export interface InitFlags {
+  /** The `host:port` of each Sonde, by the name of its location. */
+  location?: ReadonlyMap<string, string>;
 }
 
 export interface ServerFlags extends ConfigFlags {
@@ -204,4 +210,26 @@ export const CHECK_OPTIONS = [
   new Option('--passes <count>', 'Require this many passes in a row.').argParser(upTo(10_000)).default(1),
   new Option('--format <format>', 'The form of the output.').choices(['text', 'json', 'junit']).default('text'),
   new Option(...VERBOSE),
+];
+
+function addLocation(text: string, known: InitFlags['location'] = new Map()): InitFlags['location'] {
+  const [, name = '', written = ''] = /^([\p{L}\p{N}_.-]{1,63})=(.+)$/u.exec(text) ?? [];
+  if (!name) throw new InvalidArgumentError('Write it as east=192.0.2.1:9115. A name has letters, digits, _, . and -.');
+  let address: string;
+  try {
+    const { host, port } = parseEndpoint(written, 9115);
+    address = hostPort(host, port);
+  } catch {
+    throw new InvalidArgumentError('The address must be HOST:PORT, as in 192.0.2.1:9115, without a scheme.');
+  }
+  // One Sonde under two names would have two votes.
+  if (known.has(name) || [...known.values()].includes(address))
+    throw new InvalidArgumentError('Another location has that name or address.');
+  return new Map([...known, [name, address]]);
+}
+
+export const INIT_OPTIONS = [
+  new Option('--location <name=host:port>', 'A Sonde to probe from. Repeat it for each location.').argParser(
+    addLocation,
+  ),
 ];

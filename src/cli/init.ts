@@ -1,16 +1,16 @@
 // `sonde init`
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { parseDocument, type YAMLMap, type YAMLSeq } from 'yaml';
 import { escapeControls } from '../output/logger.ts';
 import { shellQuote } from '../output/shell.ts';
 import { listPackaged, readPackaged } from '../packaged.ts';
 import { describeSystemError } from '../schema/files.ts';
+import type { InitFlags } from './flags.ts';
 import { print } from './print.ts';
+import { type Locations, SCRAPE_CONFIG, starterScrapeConfig } from './scrape-config.ts';
 
-const SCRAPE_CONFIG = 'prometheus/prometheus.yml';
-/** The other jobs are examples, whose targets are not the user's. */
-const STARTER_JOBS = ['probes', 'suites', 'sonde'];
+/** It is only for set-ups that relied on earlier rules. */
+const LEGACY_RULES = 'prometheus/rules/legacy.yml';
 
 const STARTER_SUITE = `# Your targets. Prometheus finds them at /sd, and \`sonde check\` probes them at a terminal or in a pipeline.
 suites:
@@ -22,21 +22,14 @@ suites:
 
 `;
 
-function starterScrapeConfig(): string {
-  const document = parseDocument(String(readPackaged(SCRAPE_CONFIG)));
-  const jobs = document.get('scrape_configs') as YAMLSeq<YAMLMap>;
-  jobs.items = jobs.items.filter((job) => STARTER_JOBS.includes(job.get('job_name') as string));
-  return document.toString({ lineWidth: 0, flowCollectionPadding: false });
-}
-
-function starterFiles(): [name: string, content: string | Buffer][] {
+function starterFiles(locations: Locations): [name: string, content: string | Buffer][] {
   const folders = ['prometheus/targets', 'prometheus/rules', 'grafana/dashboards', 'grafana/provisioning'];
   const names = ['modules.yaml', SCRAPE_CONFIG, 'prometheus/alertmanager.yml', ...folders.flatMap(listPackaged)];
   const changed: Record<string, string> = {
     'modules.yaml': STARTER_SUITE + readPackaged('modules.yaml'),
-    [SCRAPE_CONFIG]: starterScrapeConfig(),
+    [SCRAPE_CONFIG]: starterScrapeConfig(locations),
   };
-  return names.map((name) => [name, changed[name] ?? readPackaged(name)]);
+  return names.filter((name) => name !== LEGACY_RULES).map((name) => [name, changed[name] ?? readPackaged(name)]);
 }
 
 /** Gives false if the file is there already. */
@@ -53,15 +46,22 @@ function writeNew(path: string, content: string | Buffer): boolean {
 }
 
 /** Gives the exit code. */
-export function initCommand(folder: string): number {
+export function initCommand(folder: string, { location: locations = new Map() }: InitFlags): number {
   // Sonde would prefer a new modules.yaml to the user's blackbox.yml.
   const hasOwnConfig = existsSync(join(folder, 'blackbox.yml')) && !existsSync(join(folder, 'modules.yaml'));
   const config = join(folder, hasOwnConfig ? 'blackbox.yml' : 'modules.yaml');
-  for (const [name, content] of starterFiles()) {
+  const scrapeConfig = join(folder, SCRAPE_CONFIG);
+  if (locations.size && existsSync(scrapeConfig))
+    throw new Error(`--location cannot add to ${scrapeConfig}, which exists: move it away, or name another folder`);
+  for (const [name, content] of starterFiles(locations)) {
     const path = name === 'modules.yaml' ? config : join(folder, name);
     print(`${writeNew(path, content) ? 'wrote' : 'kept '}  ${escapeControls(path)}\n`);
   }
   const shown = (path: string) => escapeControls(shellQuote(path));
+  const [address = 'localhost:9115'] = locations.values();
+  const where = locations.size
+    ? `Sonde at each location (${[...locations.keys()].join(', ')}) with a copy of that config, and one Prometheus`
+    : 'these, each in its own terminal';
   print(`
 Put your targets under "suites" in ${shown(config)}, like this:
 
@@ -72,12 +72,12 @@ Put your targets under "suites" in ${shown(config)}, like this:
           { module: http_2xx, target: "https://example.org" }
 
 Try them with: sonde check --config.file=${shown(config)}
-Then run these, each in its own terminal:
+Then run ${where}:
 
   sonde --config.file=${shown(config)} --config.enable-auto-reload
-  prometheus --config.file=${shown(join(folder, SCRAPE_CONFIG))}
+  prometheus --config.file=${shown(scrapeConfig)}
 
-Sonde's page is then at http://localhost:9115/, and the alerts are at http://localhost:9090/alerts.
+Sonde's page is then at http://${address}/, and the alerts are at http://localhost:9090/alerts.
 ProbeDown fires once a target has been down for five minutes. To be notified, add your receiver to
 prometheus/alertmanager.yml, and run Alertmanager with that file.
 `);

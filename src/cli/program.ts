@@ -6,6 +6,8 @@ import { BASE_VERSION, VERSION } from '../version.ts';
 import {
   CHECK_OPTIONS,
   type CheckFlags,
+  INIT_OPTIONS,
+  type InitFlags,
   PROBE_OPTIONS,
   type ProbeFlags,
   SERVER_OPTIONS,
@@ -57,7 +59,8 @@ there is no verdict.`,
   init: `
 Examples:
   sonde init              Write into this folder
-  sonde init monitoring   Write into that one, which need not exist`,
+  sonde init monitoring   Write into that one, which need not exist
+  sonde init --location east=192.0.2.1:9115 --location west=192.0.2.2:9115`,
 };
 
 function withOptions(command: Command, options: readonly Option[]): Command {
@@ -117,13 +120,12 @@ export async function runProgram(words: readonly string[]): Promise<number> {
     .action(async (names) => {
       code = await (await import('./check.ts')).checkCommand(names, flagsOf<CheckFlags>(check));
     });
-  program
-    .command('init')
+  const init = withOptions(program.command('init'), INIT_OPTIONS)
     .description('Write a starter config, scrape jobs, alerting rules and dashboards. Overwrites nothing.')
     .argument('[folder]', 'Where to write them.', '.')
     .addHelpText('after', EXAMPLES.init)
     .action(async (folder) => {
-      code = (await import('./init.ts')).initCommand(folder);
+      code = (await import('./init.ts')).initCommand(folder, flagsOf<InitFlags>(init));
     });
 
   const [first = '-'] = words;

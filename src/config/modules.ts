@@ -11,6 +11,7 @@ import type { Module } from '../runner/module.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
 import { block, Field, list } from '../schema/field.ts';
 import { duration, flag, integer, oneOf, text } from '../schema/scalars.ts';
+import { alertsField } from './alerts.ts';
 import { readParams } from './params.ts';
 import { redact } from './secrets.ts';
 
@@ -41,6 +42,7 @@ export const commonKeys = {
     'The most that a probe may take. It never gets more than the scrape timeout minus `--timeout-offset`.',
   ),
   ...checkKeys,
+  alerts: alertsField,
   all_addresses: flag('Probe each address of the target’s name. Every series gets an `address` label.'),
   resolver: text('The address of a name server to use. The system’s name servers and hosts file are then ignored.').map(
     parseNameServer,
@@ -71,10 +73,10 @@ function prepare(prober: Prober, settings: unknown, at: ConfigPath): void {
 }
 
 /** For a module with an error. That is no error of the whole config if it is in a value from a file. */
-function unusable(raw: unknown, at: ConfigPath, prober?: Prober): ModuleDraft {
+function unusable(raw: unknown, at: ConfigPath, known: Pick<Partial<Module>, 'prober' | 'alerts'> = {}): ModuleDraft {
   const secrets: string[] = [];
   const redacted = redact(raw, moduleKeys.schema, at, secrets);
-  const module = { name: String(at.path.at(-1)), prober, written: raw, redacted, redactor: new Redactor(secrets) };
+  const module = { ...known, name: String(at.path.at(-1)), written: raw, redacted, redactor: new Redactor(secrets) };
   const failing = failingModule(module, at.firstError);
   return () => failing;
 }
@@ -88,6 +90,7 @@ export function failingModule(module: Partial<Module>, problem: Module['problem'
     redacted,
     redactor = new Redactor(),
     timeoutMs = 0,
+    alerts,
   } = module;
   const { hostOf: _host, httpRequestOf: _request, writes: _writes, ...described } = prober;
   const run = () => Promise.reject(new ProbeFailure('config_error', problem?.message ?? '', 'setup'));
@@ -97,6 +100,7 @@ export function failingModule(module: Partial<Module>, problem: Module['problem'
     redacted,
     redactor,
     timeoutMs,
+    alerts,
     problem,
     prober: { ...described, parseTarget: String, run },
     settings: undefined,
@@ -132,7 +136,7 @@ function readModule(raw: unknown, at: ConfigPath): ModuleDraft | undefined {
   );
   if (given.all_addresses && !prober.hostOf)
     at.child('all_addresses').error(`the targets of the ${prober.name} prober have no addresses`);
-  if (at.hasErrors) return unusable(raw, at, prober);
+  if (at.hasErrors) return unusable(raw, at, { prober, alerts: given.alerts });
 
   for (const { name } of PROBERS) {
     if (name !== prober.name && blocks?.[name])
@@ -158,6 +162,7 @@ function readModule(raw: unknown, at: ConfigPath): ModuleDraft | undefined {
       timeoutMs,
       network,
       checks,
+      alerts: given.alerts,
       allAddresses,
       retries,
       expectFailure,

@@ -1,3 +1,4 @@
+import { Refusal } from '../core/failure.ts';
 import type { Redactor } from '../core/redactor.ts';
 import { isUnder, type Path, type Problem, Problems } from '../schema/config-path.ts';
 import { type Field, keySchema, type Schema } from '../schema/field.ts';
@@ -54,6 +55,15 @@ export class Overrides<T> {
     const errors = problems.all.flatMap((problem) => this.errorFor(problem));
     if (errors.length) throw new ConfigError(errors);
     return value;
+  }
+
+  /** For changes that a request has asked for. Throws a Refusal. */
+  readOrRefuse(): T {
+    try {
+      return this.read();
+    } catch (error) {
+      throw error instanceof ConfigError ? new Refusal('bad_request', error.errors.slice(0, 1).join()) : error;
+    }
   }
 
   /** A warning about a changed value is an error. Only files are read as leniently as blackbox_exporter reads them. */

@@ -8,7 +8,6 @@ import type { ConfigPath } from '../schema/config-path.ts';
 import { keySchema } from '../schema/field.ts';
 import { didYouMean } from '../schema/suggest.ts';
 import { typedText } from './coerce.ts';
-import { ConfigError } from './document.ts';
 import { findSetting, Overrides, type Setting } from './overrides.ts';
 
 const MAX_VALUE_LENGTH = 4096;
@@ -50,11 +49,7 @@ function readWith(prober: Prober, written: unknown, given: readonly Given[]): ob
     const typed = values.map((value) => typedText(value, schema.items ?? schema));
     overrides.set(`the parameter ${name} is not valid`, path, schema.items ? typed : typed[0]);
   }
-  try {
-    return overrides.read() as object;
-  } catch (error) {
-    throw error instanceof ConfigError ? new Refusal('bad_request', error.errors.slice(0, 1).join()) : error;
-  }
+  return overrides.readOrRefuse() as object;
 }
 
 /** Checks `allow_params`, and gives the module's `settingsFor`. `written` is the prober's block as plain data. */

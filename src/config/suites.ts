@@ -1,6 +1,7 @@
 import { messageOf } from '../core/failure.ts';
 import { hideUrlPassword } from '../core/redactor.ts';
 import type { TargetPolicy } from '../net/policy.ts';
+import type { Alerts } from '../runner/alerts.ts';
 import type { Component, Group, Interval, Leaf } from '../runner/component.ts';
 import type { Module } from '../runner/module.ts';
 import type { ConfigPath } from '../schema/config-path.ts';
@@ -8,6 +9,7 @@ import { block, Field, mapOf } from '../schema/field.ts';
 import { flag, integer, text } from '../schema/scalars.ts';
 import { didYouMeanOrList } from '../schema/suggest.ts';
 import { describeDuration, parseDuration } from '../schema/units.ts';
+import { alertsField } from './alerts.ts';
 import { failingModule, type ModuleDraft, moduleField } from './modules.ts';
 
 const MAX_DEPTH = 6;
@@ -21,6 +23,7 @@ const PROMETHEUS_DURATION = /^(\d+w)?(\d+d)?(\d+h)?(\d+m)?(\d+s)?(\d+ms)?$/;
 export interface Draft {
   readonly interval?: Interval;
   readonly with?: ModuleDraft;
+  readonly alerts?: Alerts;
   readonly labels: Map<string, string>;
   readonly fail_fast?: boolean;
   readonly components?: Map<string, Draft>;
@@ -66,6 +69,9 @@ const groupKeys = {
       return { ms, text: PROMETHEUS_DURATION.test(written) ? written : `${ms}ms` };
     })
     .optional(),
+  alerts: alertsField.with({
+    description: 'What the alerts go by. Each key replaces that of the group above, and that of the module.',
+  }),
   fail_fast: flag(
     'Once a component has failed, skip those with a higher `order`. By default as in the group above.',
   ).optional(),
@@ -160,7 +166,7 @@ export function buildProbe(
 }
 
 /** What a component takes from the groups above it. */
-type Inherited = Pick<Group, 'path' | 'labels' | 'interval' | 'failFast'>;
+type Inherited = Pick<Group, 'path' | 'labels' | 'interval' | 'failFast'> & { readonly alerts?: Alerts };
 
 function build(draft: Draft, above: Inherited, known: Known, at: ConfigPath): Component {
   const { components, order = 0, always = false, interval = above.interval } = draft;
@@ -171,12 +177,13 @@ function build(draft: Draft, above: Inherited, known: Known, at: ConfigPath): Co
   ]);
   const labels = own.length ? { ...above.labels, ...Object.fromEntries(own) } : above.labels;
   const member = { name, path: above.path ? `${above.path}/${name}` : name, order, always, labels, interval };
+  const alerts = { ...above.alerts, ...draft.alerts };
   if (components) {
     const group = { ...member, failFast: draft.fail_fast ?? above.failFast };
     return {
       ...group,
       components: [...components].map(([child, each]) =>
-        build(each, group, known, at.child('components').child(child)),
+        build(each, { ...group, alerts }, known, at.child('components').child(child)),
       ),
     };
   }
@@ -185,7 +192,7 @@ function build(draft: Draft, above: Inherited, known: Known, at: ConfigPath): Co
     at.warn(
       `its timeout of ${describeDuration(probe.module.timeoutMs)} is longer than its interval, so Prometheus will end its probes sooner`,
     );
-  return { ...member, ...probe };
+  return { ...member, ...probe, module: { ...probe.module, alerts: { ...probe.module.alerts, ...alerts } } };
 }
 
 /** Joins a suite with the modules that it names. */

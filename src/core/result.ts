@@ -10,6 +10,8 @@ export interface CheckResult {
   severity: 'fail' | 'warn';
   /** Undefined if it passed. */
   problem?: string;
+  /** Its own words for a failure, if it has failed and has any. */
+  message?: string;
 }
 
 /** An entry of a module's `extract`: its value, or why it has none. */

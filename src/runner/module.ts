@@ -3,6 +3,7 @@ import type { Redactor } from '../core/redactor.ts';
 import type { Prober } from '../probers/prober.ts';
 import type { Network } from '../runtime/probe.ts';
 import type { Problem } from '../schema/config-path.ts';
+import type { Alerts } from './alerts.ts';
 
 export const DEFAULT_MODULE = 'http_2xx';
 
@@ -16,6 +17,7 @@ export interface Module {
   readonly timeoutMs: number;
   readonly network: Network;
   readonly checks?: Checks;
+  readonly alerts?: Alerts;
   readonly allAddresses: boolean;
   readonly retries: number;
   readonly expectFailure: boolean;

@@ -8,6 +8,7 @@ import type { ProbeResult, Redirect, Summary } from '../core/result.ts';
 import { resolveEvery } from '../net/dns/resolve.ts';
 import { Clock } from '../runtime/clock.ts';
 import { Probe, type ProbeOptions } from '../runtime/probe.ts';
+import { ALERT_METRICS, type Alerts, recordAlerts } from './alerts.ts';
 import { type Attempt, attempt } from './attempt.ts';
 import { mainFacts } from './main-facts.ts';
 import type { Module } from './module.ts';
@@ -20,7 +21,7 @@ const timeout = gauge('probe_timeout_seconds', 'How long the probe was allowed t
 const failureInfo = gauge('probe_failure_info', 'Why the probe failed; absent if it did not', ['reason', 'phase']);
 const attempts = gauge('probe_attempts', 'With retries: how many attempts were started');
 
-export const COMMON_METRICS = [success, duration, timeout, failureInfo, attempts, ...CHECK_METRICS];
+export const COMMON_METRICS = [success, duration, timeout, failureInfo, attempts, ...CHECK_METRICS, ...ALERT_METRICS];
 
 /** Starting a probe takes a moment, so a thousand that are asked for at once start over several slices. */
 export const STARTS_PER_SLICE = 10;
@@ -34,6 +35,8 @@ export interface ProbeRequest {
   readonly component?: string;
   /** The values of the module's `allow_params`, as a query string. */
   readonly query?: string;
+  /** From the `alert_` parameters. Each replaces that of the module. */
+  readonly alerts?: Alerts;
   readonly timeoutMs: number;
   /** How much of the timeout has already passed. */
   readonly lateMs?: number;
@@ -185,6 +188,7 @@ export class Run {
     samples.set(duration, durationSeconds);
     samples.set(timeout, timeoutMs / 1000);
     if (module.retries) samples.set(attempts, count);
+    recordAlerts(probe, { ...module.alerts, ...this.request.alerts });
     if (failure) {
       const { reason, phase, message } = failure;
       samples.set(failureInfo, 1, { phase, reason });

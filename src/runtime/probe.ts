@@ -51,6 +51,20 @@ export interface Hint {
   readonly text: string;
 }
 
+/** A certificate whose expiry matters to a probe. */
+export interface WatchedCertificate {
+  readonly role: 'leaf' | 'intermediate' | 'root' | 'client' | 'stored';
+  /** For one that is stored: where. */
+  readonly source?: string;
+  /** Its times are in Unix seconds. */
+  readonly certificate: {
+    readonly fingerprint: string;
+    readonly subject: { readonly text: string };
+    readonly notBefore: number;
+    readonly notAfter: number;
+  };
+}
+
 // The memory of a hanging probe with one socket. A top-level probe also holds the scraper's connection.
 const PROBE_BYTES = 40 * 1024;
 const CHILD_BYTES = 16 * 1024;
@@ -73,6 +87,8 @@ export class Probe {
   readonly steps: StepResult[] = [];
   /** The HTTP redirects that were followed, still with any secrets in their URLs. */
   readonly redirects: Redirect[] = [];
+  /** Those of every connection and file. A child adds to the list of its parent. */
+  readonly certificates: WatchedCertificate[];
   readonly network: Network;
   readonly hostname: string;
   /** The target's address, once it is chosen. */
@@ -95,6 +111,7 @@ export class Probe {
     this.scope = new Scope(clock ?? new Clock(timeoutMs));
     this.timeline = timeline ?? new Timeline();
     this.parent = parent;
+    this.certificates = parent?.certificates ?? [];
     this.network = options.network;
     this.hostname = options.hostname ?? '';
     holdBytes(this.scope, parent ? CHILD_BYTES : PROBE_BYTES);

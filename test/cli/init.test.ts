@@ -11,7 +11,9 @@ it('writes a config, the jobs without example targets, the rules and the dashboa
   const { code, stdout } = await init(path, 'new folder');
   expect([code, stdout]).toEqual([0, expect.stringContaining("sonde --config.file='new folder/modules.yaml'")]);
   for (const folder of ['prometheus/rules', 'grafana/dashboards'])
-    expect(readdirSync(at(`new folder/${folder}`))).toEqual(readdirSync(ROOT + folder));
+    expect(readdirSync(at(`new folder/${folder}`))).toEqual(
+      readdirSync(ROOT + folder).filter((name) => name !== 'legacy.yml'),
+    );
   const { scrape_configs: jobs } = parse(readFileSync(at('new folder/prometheus/prometheus.yml'), 'utf8'));
   expect(jobs.map(({ job_name }) => job_name)).toEqual(['probes', 'suites', 'sonde']);
   expect((await run([...SONDE, '--config.check'], { cwd: at('new folder') })).output).toMatch(
@@ -39,4 +41,34 @@ it('exits with 2 if it cannot write', async () => {
     code: 2,
     output: expect.stringMatching(/^error: cannot write .*file\/modules.yaml/),
   });
+});
+
+it('writes the jobs for each location, under one job label', async () => {
+  const { path, at } = scratch();
+  expect((await init(path, '--location', 'zürich=192.0.2.1:9000', '--location=west=[2001:db8::1]')).code).toBe(0);
+  const { scrape_configs: jobs } = parse(readFileSync(at('prometheus/prometheus.yml'), 'utf8'));
+  const setBy = ({ relabel_configs }) => relabel_configs.slice(-4).map(({ replacement }) => replacement);
+  expect(jobs.slice(0, -1).map(setBy)).toEqual([
+    ['192.0.2.1:9000', 'probes', 'zürich', 'http://192.0.2.1:9000'],
+    ['192.0.2.1:9000', 'suites', 'zürich', 'http://192.0.2.1:9000'],
+    ['[2001:db8::1]:9115', 'probes', 'west', 'http://[2001:db8::1]:9115'],
+    ['[2001:db8::1]:9115', 'suites', 'west', 'http://[2001:db8::1]:9115'],
+  ]);
+  expect(await init(path, '--location=north=a:1')).toMatchObject({
+    code: 2,
+    output: expect.stringContaining('--location cannot add to prometheus/prometheus.yml'),
+  });
+});
+
+it.each([
+  [['east'], 'Write it as east='],
+  [['$1=a:1'], 'Write it as east='],
+  [['east=http://a:1'], 'without a scheme'],
+  [['east=a:70000'], 'must be HOST:PORT'],
+  [['east=a:1', 'east=b:1'], 'Another location'],
+  [['east=a', 'west=a:9115'], 'Another location'],
+])('refuses the locations %j, and writes nothing', async (locations, message) => {
+  const { path } = scratch();
+  const { code, output } = await init(path, ...locations.map((each) => `--location=${each}`));
+  expect([code, output, readdirSync(path)]).toEqual([2, expect.stringContaining(message), []]);
 });

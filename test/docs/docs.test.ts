@@ -39,7 +39,7 @@ it.each([['modules.yaml', read('modules.yaml')], ...examples.filter(([, text]) =
     const [firstKey] = Object.keys(parse(text, { logLevel: 'error' }));
     if (firstKey in webConfigFile.schema.properties) {
       expect(() => readDocument('web.yml', Buffer.from(text), webConfigFile)).not.toThrow();
-    } else if (!['global', 'scrape_configs', 'groups'].includes(firstKey)) {
+    } else if (!['global', 'scrape_configs', 'groups', 'route'].includes(firstKey)) {
       const { errors, warnings = [] } = load(text);
       expect([
         ...errors,

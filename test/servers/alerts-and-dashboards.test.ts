@@ -43,7 +43,7 @@ beforeAll(async () => {
 
   const tls_config = pki.trust;
   const modules = {
-    http: { prober: 'http', http: { tls_config, check_revoked: true } },
+    http: { prober: 'http', http: { tls_config, check_revoked: true }, alerts: { slo: 99.9 } },
     api: {
       prober: 'http',
       http: { tls_config },
@@ -78,7 +78,10 @@ beforeAll(async () => {
     typo: ['127.0.0.1'],
   };
   prometheus = await startShippedPrometheus({
-    fileTargets: Object.entries(targets).map(([module, targets]) => ({ targets, labels: { module } })),
+    fileTargets: Object.entries(targets).map(([module, targets]) => ({
+      targets,
+      labels: { module, probe_location: module === 'ntp' ? 'east' : '' },
+    })),
   });
 });
 
@@ -142,7 +145,13 @@ const dashboards = readdirSync(folder).map((name) => JSON.parse(readFileSync(fol
 
 describe.each(dashboards)('$title', ({ panels, templating, links }) => {
   const variables = Object.fromEntries(templating.list.map((variable) => [variable.name, variable]));
-  const values = { __range: '5m', __interval: '5s', job: '.+', instance: variables.instance.allValue ?? SITE };
+  const values = {
+    __range: '5m',
+    __interval: '5s',
+    job: '.+',
+    location: variables.location.allValue,
+    instance: variables.instance.allValue ?? SITE,
+  };
   const filled = (expression) => expression.replace(/\$(\w+)/g, (_, name) => values[name] ?? expect.fail(name));
 
   async function seriesOf({ expr, instant }) {
@@ -151,9 +160,11 @@ describe.each(dashboards)('$title', ({ panels, templating, links }) => {
     return (await prometheus.api('query_range', { query: filled(expr), start: end - 60, end, step: 5 })).result;
   }
 
+  const tables = panels.filter(({ transformations }) => transformations?.some(({ id }) => id === 'organize'));
+
   it('has values for its variables', async () => {
-    expect(Object.keys(variables)).toEqual(['datasource', 'job', 'instance']);
-    for (const [name, value] of Object.entries({ job: 'probes', instance: SITE })) {
+    expect(Object.keys(variables)).toEqual(['datasource', 'job', 'instance', 'location']);
+    for (const [name, value] of Object.entries({ job: 'probes', instance: SITE, location: 'east' })) {
       const [, series, label] = /^label_values\((.+), (\w+)\)$/.exec(variables[name].query);
       expect(await prometheus.api(`label/${label}/values`, { 'match[]': filled(series) })).toContain(value);
     }
@@ -169,21 +180,30 @@ describe.each(dashboards)('$title', ({ panels, templating, links }) => {
     }
   });
 
-  it.each(panels.filter(({ type }) => type === 'table'))(
-    'names only fields that the table $title has',
-    async (panel) => {
-      const { targets, transformations, fieldConfig, options } = panel;
-      const { excludeByName, indexByName, renameByName } = transformations.find(({ id }) => id === 'organize').options;
-      const labels = (await Promise.all(targets.map(seriesOf))).flat().flatMap(({ metric }) => Object.keys(metric));
-      const valueFields = targets.map(({ refId }) => (targets.length > 1 ? `Value #${refId}` : 'Value'));
-      expect(Object.keys(indexByName)).toEqual(expect.arrayContaining(labels));
-      expect([...Object.keys(excludeByName), ...Object.keys(renameByName)].sort()).toEqual(['Time', ...valueFields]);
-      const used = [
-        ...fieldConfig.overrides.map(({ matcher }) => matcher.options),
-        ...(options.sortBy ?? []).map(({ displayName }) => displayName),
-        ...[...JSON.stringify(fieldConfig).matchAll(/__data\.fields\.(\w+)/g)].map(([, name]) => name),
-      ];
-      expect([...labels, ...Object.values(renameByName)]).toEqual(expect.arrayContaining(used));
+  it.each(tables)('names only fields that the table $title has', async (panel) => {
+    const { targets, transformations, fieldConfig, options } = panel;
+    const { excludeByName, indexByName, renameByName } = transformations.find(({ id }) => id === 'organize').options;
+    const labels = (await Promise.all(targets.map(seriesOf))).flat().flatMap(({ metric }) => Object.keys(metric));
+    const valueFields = targets.map(({ refId }) => (targets.length > 1 ? `Value #${refId}` : 'Value'));
+    expect(Object.keys(indexByName)).toEqual(expect.arrayContaining(labels));
+    expect([...Object.keys(excludeByName), ...Object.keys(renameByName)].sort()).toEqual(['Time', ...valueFields]);
+    const used = [
+      ...fieldConfig.overrides.map(({ matcher }) => matcher.options),
+      ...(options.sortBy ?? []).map(({ displayName }) => displayName),
+      ...[...JSON.stringify(fieldConfig).matchAll(/__data\.fields\.(\w+)/g)].map(([, name]) => name),
+    ];
+    expect([...labels, ...Object.values(renameByName)]).toEqual(expect.arrayContaining(used));
+  });
+
+  it.each(panels.filter((panel) => panel.type === 'table' && !tables.includes(panel)))(
+    'has a row and a column for each cell of $title',
+    async ({ targets: [target], transformations: [{ options }] }) => {
+      const cells = (await seriesOf(target)).map(({ metric }) => [
+        metric[options.rowField],
+        metric[options.columnField],
+      ]);
+      expect(cells).toContainEqual([expect.stringMatching(/^shop.com domain +$/), 'default']);
+      expect(cells).toContainEqual([expect.stringContaining(' ntp'), 'east']);
     },
   );
 
@@ -198,7 +218,7 @@ describe.each(dashboards)('$title', ({ panels, templating, links }) => {
   });
 
   it('puts a wrapped name first in each table, and the values next', () => {
-    for (const { transformations, fieldConfig } of panels.filter(({ type }) => type === 'table')) {
+    for (const { transformations, fieldConfig } of tables) {
       const { indexByName, renameByName } = transformations.find(({ id }) => id === 'organize').options;
       const first = [...('instance' in indexByName ? ['instance'] : []), ...Object.keys(renameByName)];
       expect(first.map((field) => indexByName[field])).toEqual([...first.keys()]);

@@ -132,7 +132,7 @@ describe('the Kubernetes manifests', () => {
     `${apiVersion.includes('coreos') ? '@kubernetes-models/prometheus-operator' : 'kubernetes-models'}/${apiVersion}/${kind}`;
 
   it('fit the API’s schemas', async () => {
-    expect(Object.keys(all)).toHaveLength(7);
+    expect(Object.keys(all)).toHaveLength(8);
     for (const resource of Object.values(all))
       new (await import(modelOf(resource)))[resource.kind](resource).validate();
   });
@@ -148,6 +148,11 @@ describe('the Kubernetes manifests', () => {
     };
     expect(await check(Object.values(all))).toMatchObject({ code: 0, output: '' });
     expect((await check([{ ...all.Service, spec: { portz: [] } }])).output).toContain('portz');
+  });
+
+  it('hold the rules in a form that Prometheus loads', async () => {
+    const file = scratch().write('rules.yml', JSON.stringify(all.PrometheusRule.spec));
+    expect(await mustRun(['promtool', 'check', 'rules', file])).toMatch(/SUCCESS: \d\d rules found/);
   });
 
   it('refer to each other', () => {

@@ -3,9 +3,8 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { json } from 'node:stream/consumers';
 import { expect, it, onTestFinished } from 'vitest';
-import { stringify } from 'yaml';
-import { scratch } from '../support/cleanup.ts';
-import { ROOT, startExporter, startListening } from '../support/process.ts';
+import { startAlertmanager } from '../support/debian.ts';
+import { ROOT, startExporter } from '../support/process.ts';
 import { shipped, soon, startShippedPrometheus } from '../support/shipped-prometheus.ts';
 
 async function serve(port, handler) {
@@ -15,18 +14,11 @@ async function serve(port, handler) {
   return `http://127.0.0.1:${port}/`;
 }
 
-async function startAlertmanager(url) {
-  const folder = scratch();
+function notify(url) {
   const config = shipped('alertmanager.yml');
   Object.assign(config.route, { group_wait: '1s', group_interval: '1s' });
   config.receivers[0].webhook_configs = [{ url }];
-  const flags = [
-    `--config.file=${folder.write('alertmanager.yml', stringify(config))}`,
-    `--storage.path=${folder.path}`,
-    '--web.listen-address=127.0.0.1:9093',
-    '--cluster.listen-address=',
-  ];
-  await startListening(['prometheus-alertmanager', ...flags], 9093);
+  return startAlertmanager(config);
 }
 
 it('tells the team what is down, why, and where to look, and holds back what that implies', async () => {
@@ -37,8 +29,8 @@ it('tells the team what is down, why, and where to look, and holds back what tha
     notifications.push(await json(request));
     response.end();
   });
-  await startAlertmanager(webhook);
-  const sonde = await startExporter(`${ROOT}modules.yaml`, { port: 9115 });
+  await notify(webhook);
+  await startExporter(`${ROOT}modules.yaml`, { port: 9115 });
   const prometheus = await startShippedPrometheus({
     fileTargets: [{ targets: [site], labels: { module: 'http_2xx', team: 'shop' } }],
   });
@@ -55,9 +47,8 @@ it('tells the team what is down, why, and where to look, and holds back what tha
     description: 'The probe fails with http_status in the validate phase. The status code is 503.',
     runbook_url: 'docs/runbook.md#probedown',
   });
-  expect(await (await fetch(sonde.url + annotations.logs.split(' ')[0])).text()).toContain(
-    'probe_http_status_code 503',
-  );
+  expect(await (await fetch(annotations.logs)).text()).toContain('probe_http_status_code 503');
+  expect(await (await fetch(annotations.probe_url)).text()).toContain(`<title>Down: ${site}`);
 
   const alerts = 'http://127.0.0.1:9093/api/v2/alerts';
   const slow = [site, 'another'].map((instance) => ({ labels: { ...labels, alertname: 'ProbeSlow', instance } }));

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { parse } from 'yaml';
+import { PROMETHEUS } from '../support/debian.ts';
 import { ROOT, run } from '../support/process.ts';
 
 const filesIn = (folder) => readdirSync(`${ROOT}prometheus/${folder}`).map((name) => `prometheus/${folder}/${name}`);
@@ -15,9 +16,21 @@ it('loads every rule file with the shipped config', async () => {
   for (const path of filesIn('rules')) expect(output).toContain(`${path}\n  SUCCESS`);
 });
 
-it.each(filesIn('tests'))('passes %s', async (path) => {
-  const { code, output } = await run(['promtool', 'test', 'rules', ROOT + path]);
-  expect(code, output).toBe(0);
+describe.each([2, 3])('Prometheus %i', (version) => {
+  it.each(filesIn('tests'))('passes %s', async (path) => {
+    const { code, output } = await run([`${PROMETHEUS[version]}/promtool`, 'test', 'rules', ROOT + path]);
+    expect(code, output).toBe(0);
+  });
+});
+
+it('has no rule that reads its own result or a later one of its file, but for the frozen ones', () => {
+  for (const path of filesIn('rules').filter((each) => !each.endsWith('/legacy.yml'))) {
+    const own = parse(read(path)).groups.flatMap((group) => group.rules);
+    for (const [index, { expr }] of own.entries()) {
+      const notYet = ['ALERTS', ...own.slice(index).flatMap(({ record }) => record ?? [])];
+      expect(expr.match(/[\w:]+/g).filter((word) => notYet.includes(word))).toEqual([]);
+    }
+  }
 });
 
 it.each(alerts)('has a case in which %s fires, and one in which it does not', (alert) => {

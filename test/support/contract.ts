@@ -110,6 +110,14 @@ export function proberContract(name, setUp, title = name) {
         );
       });
 
+      it.runIf(has('tls_config'))('alerts.cert_warning', async ({ skip }) => {
+        skip(!given('tls_config'), 'its healthy target has no TLS');
+        const result = await probe(module(healthy.settings, { alerts: { cert_warning: '4000d' } }), healthy.target);
+        expect(result.all('probe_cert_expiring_timestamp_seconds').map(({ labels }) => labels.role)).toEqual(
+          expect.arrayContaining(['leaf', 'intermediate', 'root']),
+        );
+      });
+
       it.runIf(has('proxy_url'))('proxy_url', async ({ skip }) => {
         skip(Boolean(given('enable_http3')), 'HTTP/3 uses no proxy');
         const proxy = await serveProxy();

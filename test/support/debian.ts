@@ -83,10 +83,10 @@ export async function startPostfix(identity) {
   return startListening(['/usr/lib/postfix/sbin/master', '-c', folder.at('etc'), '-d'], 25, { detached: true });
 }
 
-/** Runs on 127.0.0.1, through the command `wrapper` if there is one. `query` gives an instant query's result. */
 /** The folder of `prometheus` and `promtool`, by major version. */
 export const PROMETHEUS = { 2: '/usr/bin', 3: '/opt/sonde-test-servers/prometheus3/usr/bin' };
 
+/** Runs on 127.0.0.1, through the command `wrapper` if there is one. `query` gives an instant query's result. */
 export async function startPrometheus(configFile, wrapper = [], port = 9090, version = 2) {
   const flags = [
     `--config.file=${configFile}`,
@@ -105,4 +105,15 @@ export async function startPrometheus(configFile, wrapper = [], port = 9090, ver
     return answer.data.result;
   }
   return Object.assign(prometheus, { query });
+}
+
+export function startAlertmanager(config) {
+  const folder = scratch();
+  const flags = [
+    `--config.file=${folder.write('alertmanager.yml', JSON.stringify(config))}`,
+    `--storage.path=${folder.path}`,
+    '--web.listen-address=127.0.0.1:9093',
+    '--cluster.listen-address=',
+  ];
+  return startListening(['prometheus-alertmanager', ...flags], 9093);
 }

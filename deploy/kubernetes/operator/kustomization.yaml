@@ -5,4 +5,5 @@ namespace: monitoring
 resources:
   - ../base
   - probe.yaml
+  - rules.yaml
   - service-monitor.yaml

@@ -2,7 +2,7 @@ import { randomUUID, sign } from 'node:crypto';
 import { asProbeFailure, blameIntermediary, messageOf, ProbeFailure } from '../../core/failure.ts';
 import { type JsonObject, parseJsonObject } from '../../match/json.ts';
 import { tlsConfig } from '../../net/tls/context.ts';
-import type { Probe } from '../../runtime/probe.ts';
+import type { Probe, WatchedCertificate } from '../../runtime/probe.ts';
 import { SingleFlight } from '../../runtime/single-flight.ts';
 import { atMostOne, block, Field, type Infer, list, mapOf } from '../../schema/field.ts';
 import { inlineOrFile } from '../../schema/files.ts';
@@ -55,6 +55,8 @@ interface Token {
   readonly expiresAt: number;
   /** The client secret or key that the token was issued for. */
   readonly credential: string;
+  /** The client certificate that it was obtained with. */
+  readonly certificates?: readonly WatchedCertificate[];
 }
 
 /** What a token request takes from the module that needs the token. */
@@ -154,13 +156,29 @@ export class TokenSource {
       settings.grant_type === JWT_BEARER ? 'client_certificate_key' : 'client_secret',
     );
     probe.redactor.add(credential);
-    if (this.token?.credential === credential && Date.now() < this.token.expiresAt) return this.token.authorization;
+    const { authorization, certificates = [] } =
+      this.token?.credential === credential && Date.now() < this.token.expiresAt
+        ? this.token
+        : await this.renew(probe, credential, headers, offersHttp2);
+    probe.certificates.push(...certificates);
+    return authorization;
+  }
+
+  private async renew(
+    probe: Probe,
+    credential: string,
+    headers: readonly Header[],
+    offersHttp2: boolean,
+  ): Promise<Token> {
     probe.enter('setup', 'waiting for an OAuth 2 token');
     probe.log.debug('Getting an OAuth 2 token');
     try {
       const base = { headers: headers.filter(([name]) => name === 'User-Agent'), offersHttp2 };
-      this.token = await this.requests.join(probe, credential, (worker) => this.obtain(worker, credential, base));
-      return this.token.authorization;
+      this.token = await this.requests.join(probe, credential, async (worker) => ({
+        ...(await this.obtain(worker, credential, base)),
+        certificates: worker.certificates,
+      }));
+      return this.token;
     } catch (error) {
       const failure = asProbeFailure(error);
       const keepsReason = probe.scope.closedBy || ['config_error', 'target_denied'].includes(failure.reason);

@@ -7,7 +7,7 @@ import { ANY_FAMILY } from '../../net/settings.ts';
 import { firstToAnswer } from '../../net/socket/dial.ts';
 import { dialUdp } from '../../net/socket/udp.ts';
 import type { TlsClient } from '../../net/tls/context.ts';
-import { hintAtClientCertificate, requireTrust, sessionOf, sniFor, type TlsSession } from '../../net/tls/session.ts';
+import { requireTrust, sessionOf, sniFor, type TlsSession, watchClientCertificate } from '../../net/tls/session.ts';
 import { reserveBytes } from '../../runtime/memory.ts';
 import type { Probe } from '../../runtime/probe.ts';
 import type { OpenOptions } from '../open.ts';
@@ -37,7 +37,7 @@ export async function openQuic(
   const peers = addresses.map((each) => hostPort(each, port)).join(' or ');
 
   await reserveBytes(probe.scope, QUIC_BYTES);
-  hintAtClientCertificate(probe, client.context());
+  watchClientCertificate(probe, client.context());
   const quic = await firstToAnswer(probe, addresses, async (address, onSocket) => {
     probe.log.debug('Connecting over QUIC', { address: hostPort(address, port) });
     const socket = await dialUdp(probe, { host, ip: address, port, sourceIp });

@@ -7,7 +7,7 @@ import { Connection } from '../socket/connection.ts';
 import { socketFailure } from '../socket/errors.ts';
 import type { TlsClient } from './context.ts';
 import type { HandshakeRecorder } from './old-node.ts';
-import { hintAtClientCertificate, sessionOf, sniFor, type TlsConnection } from './session.ts';
+import { sessionOf, sniFor, type TlsConnection, watchClientCertificate } from './session.ts';
 
 const MAX_HANDSHAKE_BYTES = 1024 * 1024;
 /** The memory that OpenSSL and Node.js use for one connection. */
@@ -108,7 +108,7 @@ export async function handshake(
   const context = client.context();
   const room = reserveBytes(probe.scope, TLS_BYTES);
   if (room) await room;
-  hintAtClientCertificate(probe, context);
+  watchClientCertificate(probe, context);
   probe.enter('tls', `doing the TLS handshake with ${peer}`);
   const seen = await negotiate(plain, {
     secureContext: context.secureContext,

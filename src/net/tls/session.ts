@@ -104,8 +104,9 @@ const REFUSALS_OF_CLIENTS: readonly Reason[] = [
   'unhealthy',
 ];
 
-/** Servers seldom say why they refuse a client certificate, so Sonde says when its own is out of date. */
-export function hintAtClientCertificate({ hints }: Probe, { ownChain }: TlsContext): void {
+/** Watches its expiry. Servers seldom say why they refuse a client certificate, so Sonde says when its own is out of date. */
+export function watchClientCertificate({ hints, certificates }: Probe, { ownChain }: TlsContext): void {
+  for (const certificate of ownChain) certificates.push({ role: 'client', certificate });
   const problem = ownChain.map((each) => dateProblem(each, Date.now() / 1000)).find(Boolean);
   if (problem)
     hints.clientCertificate = {

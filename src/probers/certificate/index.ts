@@ -83,6 +83,7 @@ async function record(probe: Probe, { name: file, sources, failure }: SourceFile
   for (const { name, certificates, keyFindings } of sources) {
     for (const [position, certificate] of certificates.entries()) {
       recordCertificate(probe, certificate, position, name);
+      probe.certificates.push({ role: 'stored', source: name, certificate });
       for (const finding of [...findingsOf(certificate, position, subjects), ...(position ? [] : keyFindings)])
         recordFinding(probe, finding, { chain_pos: String(position), source: name });
       await probe.scope.pause();

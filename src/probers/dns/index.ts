@@ -19,6 +19,7 @@ import { sendQuery } from './transport.ts';
 const durations = gauge('probe_dns_duration_seconds', 'Time by phase', ['phase']);
 const succeeded = gauge('probe_dns_query_succeeded', '1 if the server answered, whatever it said');
 const serial = gauge('probe_dns_serial', 'For an SOA query: the zone’s serial number');
+const zoneInfo = gauge('probe_dns_zone_info', 'For an SOA query: the zone that the serial number is of', ['zone']);
 const COUNTS = (['answer', 'authority', 'additional'] as const).map(
   (section) => [section, gauge(`probe_dns_${section}_rrs`, `The number of records in the ${section} section`)] as const,
 );
@@ -90,7 +91,11 @@ function record(probe: Probe, reply: Reply, wasTruncated: boolean, settings: Dns
     samples.set(count, reply[section].length);
     for (const { text } of reply[section]) log.debug('Record', { section, record: text });
   }
-  if (settings.query_type === Type.SOA) samples.set(serial, zoneSerial(reply.answer));
+  if (settings.query_type === Type.SOA) {
+    const soa = reply.answer.findLast(({ type }) => type === Type.SOA);
+    samples.set(serial, zoneSerial(soa));
+    if (soa) samples.set(zoneInfo, 1, { zone: soa.name.toLowerCase() });
+  }
   samples.set(rcode, reply.rcode);
   samples.set(truncated, wasTruncated);
   const expiry = settings.dnssec ? earliestSignatureExpiry(reply) : undefined;
@@ -135,7 +140,17 @@ export const dns = defineProber({
   targetForm: 'The server: `host` or `host:port`; over HTTPS also a URL, whose path defaults to `/dns-query`',
   schemes: { dns: scheme },
   settings: dnsSettings,
-  metrics: [...zeroed, serial, rcode, truncated, authenticated, signatureExpiry, ...ADDRESS_METRICS, ...TLS_METRICS],
+  metrics: [
+    ...zeroed,
+    serial,
+    zoneInfo,
+    rcode,
+    truncated,
+    authenticated,
+    signatureExpiry,
+    ...ADDRESS_METRICS,
+    ...TLS_METRICS,
+  ],
   zeroed,
   facts: schemaOf(DNS_FACTS, TLS_FACTS),
   durations: {

@@ -48,9 +48,9 @@ export function readReply(message: Buffer): Reply {
   };
 }
 
-/** The serial number of the last SOA record, or 0. */
-export function zoneSerial(records: readonly DnsRecord[]): number {
-  const data = records.findLast(({ type }) => type === Type.SOA)?.data.copy();
+/** The serial number of an SOA record, or 0. */
+export function zoneSerial(soa: DnsRecord | undefined): number {
+  const data = soa?.data.copy();
   if (!data || data.isDone) return 0;
   readName(data);
   readName(data);

@@ -36,6 +36,7 @@ export async function readSecrets(probe: Probe, secrets: readonly Resource[], mi
     for (const [position, certificate] of certificates.entries()) {
       recordCertificate(probe, certificate, position, source);
       seen.push({ source, certificate });
+      if (key === 'tls.crt') probe.certificates.push({ role: 'stored', source, certificate });
     }
     return { certificates, isDamaged: certificates.length < count };
   }

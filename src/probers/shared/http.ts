@@ -14,7 +14,7 @@ import type { TlsSession } from '../../net/tls/session.ts';
 import type { Probe } from '../../runtime/probe.ts';
 import type { Values } from '../../schema/field.ts';
 import { chooseAddresses, recordAddress } from './address.ts';
-import { recordTls } from './tls.ts';
+import { recordTls, watchedIn } from './tls.ts';
 
 /** The keys of a prober whose target is a URL. Its block must also run `checkHttpClient`. */
 export const downloadKeys = {
@@ -31,12 +31,13 @@ function fallbackOf(probe: Probe, [chosen = '', ...others]: readonly string[]): 
   return ip === undefined ? undefined : { ip, onUse: () => recordAddress(probe, ip) };
 }
 
-/** Records the TLS of the last hop, and the redirects. */
+/** Records the TLS of the last hop, the certificates of every hop, and the redirects. */
 export class TargetObserver implements Observer {
   constructor(protected readonly probe: Probe) {}
 
   onTls(session: TlsSession): void {
     recordTls(this.probe, session);
+    this.probe.certificates.push(...watchedIn(session));
   }
 
   onRedirect(redirect: Redirect): void {

@@ -4,7 +4,7 @@ import type { TlsClient } from '../../net/tls/context.ts';
 import { type HandshakeOptions, handshake } from '../../net/tls/handshake.ts';
 import { requireTrust, serverNameOf, type TlsConnection, type TlsSession } from '../../net/tls/session.ts';
 import { type Certificate, earliestExpiry } from '../../pki/certificate.ts';
-import type { Probe } from '../../runtime/probe.ts';
+import type { Probe, WatchedCertificate } from '../../runtime/probe.ts';
 import { TLS_FACTS, tlsFacts } from './certificate-facts.ts';
 import { summarize } from './certificate-metrics.ts';
 
@@ -71,6 +71,14 @@ export function recordTls(probe: Probe, session: TlsSession | undefined): void {
   samples.set(cipherInfo, 1, { cipher });
 }
 
+/** The certificates of the verified path. One that the server sends without need can expire without harm. */
+export function watchedIn({ chain, paths: [path] }: Pick<TlsSession, 'chain' | 'paths'>): WatchedCertificate[] {
+  return (path ?? chain).map((certificate, index) => ({
+    certificate,
+    role: index === 0 ? 'leaf' : certificate === path?.at(-1) ? 'root' : 'intermediate',
+  }));
+}
+
 /** `server_name`, or else the request's `hostname` parameter, or else the target's host. */
 export function serverNameFor(probe: Probe, client: TlsClient, host: string): string {
   return client.settings.server_name || (probe.hostname ? serverNameOf(probe.hostname) : host);
@@ -86,6 +94,7 @@ export async function secure(
   const { probe } = connection;
   const session = await handshake(connection, client, serverNameFor(probe, client, host), options);
   recordTls(probe, session);
+  probe.certificates.push(...watchedIn(session));
   requireTrust(session);
   return session;
 }

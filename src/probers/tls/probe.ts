@@ -14,7 +14,7 @@ import { findingInfo, recordCertificate, recordFinding } from '../shared/certifi
 import { ownProxy, SHARE_OF_TIME_LEFT } from '../shared/revocation/ca-requests.ts';
 import { chainStatus, checkRevocation, type Revocation } from '../shared/revocation/status.ts';
 import { chooseRoute } from '../shared/route.ts';
-import { recordTls, serverNameFor } from '../shared/tls.ts';
+import { recordTls, serverNameFor, watchedIn } from '../shared/tls.ts';
 import { hasExpectedRoot, judgeExpectations, judgeRevocation, judgeTrust } from './rules.ts';
 import { scan } from './scan/index.ts';
 import type { TlsProberSettings } from './settings.ts';
@@ -134,6 +134,8 @@ export async function probeTls(probe: Probe, target: Endpoint, settings: TlsProb
   await session.connection.end();
   const { path, states, failure } = await choosePath(probe, session, settings);
   if (path && path !== session.paths[0]) recordChain(probe, { ...session, paths: [path] });
+  const watched = watchedIn({ chain: session.chain, paths: path ? [path] : [] });
+  probe.certificates.push(...watched.filter(({ role }) => role !== 'leaf' || settings.expect !== 'expired'));
   recordRevocation(probe, states);
   await scanIfAsked(session);
   if (distrust ?? failure) throw distrust ?? failure;

@@ -1,4 +1,5 @@
 import type { Context } from 'koa';
+import { alertsIn } from '../../config/alerts.ts';
 import { Refusal } from '../../core/failure.ts';
 import { clip } from '../../core/redactor.ts';
 import { debugText } from '../../output/debug.ts';
@@ -27,7 +28,7 @@ function moduleFor(query: URLSearchParams, { store, metrics }: ServerState): Mod
 }
 
 /** What a query asks for. */
-interface Asked extends Pick<ProbeRequest, 'module' | 'hostname' | 'query' | 'component'> {
+interface Asked extends Pick<ProbeRequest, 'module' | 'hostname' | 'query' | 'component' | 'alerts'> {
   readonly targets: readonly string[];
 }
 
@@ -46,7 +47,7 @@ function askedTargets(query: URLSearchParams, state: ServerState): Asked {
   const parameters =
     module.settingsFor &&
     String(new URLSearchParams([...query].filter(([name]) => module.allowedParams.includes(name))));
-  return { module, targets, hostname: query.get('hostname') ?? '', query: parameters };
+  return { module, targets, hostname: query.get('hostname') ?? '', query: parameters, alerts: alertsIn(query) };
 }
 
 /** Probes every target of a query side by side. */

@@ -155,6 +155,8 @@ class Journey implements Gathered {
       probe.dropDeadline();
       this.probe.scope.onClose((reason) => probe.scope.close(reason));
       this.probe.redirects.push(...probe.redirects);
+      // An `always` step is detached, so it has a list of its own.
+      if (step.always) this.probe.certificates.push(...probe.certificates);
     }
   }
 

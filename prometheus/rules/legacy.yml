@@ -1,7 +1,7 @@
-# What the alerts in certificates.yml read: from the series of each probe to one series for each certificate.
-# They drop the labels that tell probes apart, and keep the targets' own.
+# Frozen. Load this file only if your own queries read these series, or if your targets have the labels
+# `cert_warning_days` or `cert_critical_days`. It has no alerts. The `alerts` block of Sonde's config replaces the labels.
 groups:
-  - name: sonde-certificate-records
+  - name: sonde-legacy
     rules:
       # What each probe sees now. The tls and certificate probers give every certificate, with a `chain_pos`.
       # The others give the chain's first expiry, which is filed under the server's own certificate.
@@ -168,3 +168,42 @@ groups:
         expr: |
           max without (sonde_level) (cert:days_label:value{sonde_level="critical"})
           or (0 * cert:not_after:min + 7 unless cert:short_lifetime_left:ratio)
+
+      # The last three hand the labels' days to the alerts in certificates.yml, in place of Sonde's windows.
+      - record: cert:days_label:seconds
+        expr: |
+          86400 * max by (level, window, cert_warning_days, cert_critical_days) (
+            label_replace(
+              label_replace(cert:days_label:value{sonde_level="warning"}, "window", "${1}d", "cert_warning_days", "(.+)")
+              or label_replace(cert:days_label:value{sonde_level="critical"}, "window", "${1}d", "cert_critical_days", "(.+)"),
+              "level", "$1", "sonde_level", "(.+)"
+            )
+          )
+
+      # An intermediate that Sonde reports takes the place of the leaf that its expiry is filed under.
+      - record: cert:days_label:not_after
+        expr: |
+          min without (job, instance, module, hostname, target, address, source, role, level, window) (
+            instance_cert:expiring:recent
+            or cert:not_after:min unless (
+              cert:not_after:min < on (fingerprint_sha256, subject) group_left () cert:not_after:known
+              and ignoring (job, instance, module, hostname, target, address, role, level, window, fingerprint_sha256, subject)
+              instance_cert:expiring:recent{role=~"intermediate|root"}
+            )
+          )
+          and on (cert_warning_days, cert_critical_days) cert:days_label:seconds
+
+      - record: cert:days_label:expiring
+        expr: |
+          cert:days_label:not_after
+          < on (cert_warning_days, cert_critical_days) group_left (level, window) (time() + cert:days_label:seconds{level="warning"})
+          or cert:days_label:not_after
+          < on (cert_warning_days, cert_critical_days) group_left (level, window) (time() + cert:days_label:seconds{level="critical"})
+          # Sonde gives only the worst level. Where a label overrules that one, the default warning still holds.
+          or label_replace(
+            label_replace(
+              instance_cert:expiring:recent{level="critical", cert_critical_days=~`\d{1,3}`, cert_warning_days!~`\d{1,3}`},
+              "level", "warning", "", ""
+            ),
+            "window", "25%", "window", "10%"
+          )
