@@ -112,6 +112,7 @@ describe('the alerts', () => {
         'ProbeDown http://127.0.0.1/future.crl',
         'ProbeDown http://127.0.0.1/stale.crl',
         `ProbeDown ${SITE}`,
+        'ProbeDownWithExpiredCertificate CN=expired',
         'SondeGivesNoVerdict probes',
         'TlsWeakCipher 127.0.0.1:8004',
         'TlsWeakVersion 127.0.0.1:8004',

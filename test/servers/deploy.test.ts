@@ -146,7 +146,11 @@ describe('the Kubernetes manifests', () => {
       const flags = ['--noEmit', '--skipLibCheck', '--module', 'nodenext', 'manifests.mts'];
       return run([`${ROOT}node_modules/.bin/tsc`, ...flags], { cwd: installed.path });
     };
-    expect(await check(Object.values(all))).toMatchObject({ code: 0, output: '' });
+    // These types are older than `keep_firing_for`, so promtool checks the rules.
+    expect(await check(Object.values({ ...all, PrometheusRule: { ...all.PrometheusRule, spec: {} } }))).toMatchObject({
+      code: 0,
+      output: '',
+    });
     expect((await check([{ ...all.Service, spec: { portz: [] } }])).output).toContain('portz');
   });
 

@@ -39,10 +39,10 @@ async function startLocation(name, address) {
   const near = address.replace(/\d+$/, (last) => last - 1);
   const namespace = await newNamespace();
   namespaces[name] = namespace;
-  await shell(`ip link add ${name} type veth peer link netns ${namespace}
+  await shell(`ip link add ${name} type veth peer uplink netns ${namespace}
     ip addr add ${near}/30 dev ${name}; ip link set ${name} up`);
   await shell(
-    `ip link set lo up; ip addr add ${address}/30 dev link; ip link set link up; ip route add ${FAR} via ${near}`,
+    `ip link set lo up; ip addr add ${address}/30 dev uplink; ip link set uplink up; ip route add ${FAR} via ${near}`,
     namespace,
   );
   const command = ['nsenter', `--target=${namespace}`, '--net', ...SONDE, `--config.file=${folder.at('sonde.d')}`];
