@@ -101,15 +101,14 @@ const aboutSonde = (alertname, probe_location) => [
 ];
 
 it('notifies once, about the Sonde, when its link is cut', async () => {
-  const notified = await notifiedOf(() => shell('tc qdisc add dev east root pfifo limit 0'));
-  await shell('tc qdisc del dev east root');
+  const notified = await notifiedOf(() => shell('ip link set east down'));
+  await shell('ip link set east up');
   expect(notified).toMatchObject(aboutSonde('SondeDown', 'east'));
 });
 
 it('notifies once, about the Sonde, when it can be scraped but reaches no target', async () => {
-  const drop = `nft 'add table cut; add chain cut in { type filter hook input priority 0; }; add rule cut in ip saddr ${FAR} drop'`;
-  const notified = await notifiedOf(() => shell(drop, namespaces.west));
-  await shell('nft delete table cut', namespaces.west);
+  const notified = await notifiedOf(() => shell(`ip route del ${FAR}`, namespaces.west));
+  await shell(`ip route add ${FAR} via 192.0.2.9`, namespaces.west);
   expect(notified).toMatchObject(aboutSonde('SondeCutOff', 'west'));
 });
 
