@@ -124,11 +124,14 @@ describe('the alerts', () => {
     const [{ activeAt }] = await expiry();
     expiring.stop();
     await soon(async () => {
-      const down = (await firing()).filter(({ labels }) => labels.instance?.endsWith(':8001'));
+      const down = (await firing()).filter(
+        ({ labels }) => labels.alertname === 'ProbeDown' && labels.instance.endsWith(':8001'),
+      );
       expect(down.map(({ annotations }) => annotations.description)).toEqual(
         Array(2).fill('The probe fails with connection_refused in the connect phase.'),
       );
-      expect(await prometheus.query('count_over_time(ALERTS{instance=~".*:8001"}[1m]) > 3')).toHaveLength(2);
+      const lasting = 'count_over_time(ALERTS{alertname="ProbeDown", instance=~".*:8001"}[1m]) > 3';
+      expect(await prometheus.query(lasting)).toHaveLength(2);
     });
     expect(await expiry()).toMatchObject([
       { activeAt, annotations: { description: 'Seen at 127.0.0.1:8001 https://127.0.0.1:8001' } },
