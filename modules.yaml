@@ -109,6 +109,19 @@ modules:
       validate_answer_rrs:
         fail_if_none_matches_regexp: ['\tIN\tSOA\t']
 
+  # Target: a zone, such as example.com. Asks each of its name servers over IPv4, and compares their serials.
+  dns_zone:
+    prober: dns
+    dns:
+      all_nameservers: true
+      query_type: SOA
+      preferred_ip_protocol: ip4
+      ip_protocol_fallback: false
+      validate_answer_rrs:
+        fail_if_none_matches_regexp: ['\tIN\tSOA\t']
+    agree_on:
+      serial: dns.serial
+
   # Target: host, host:port or an https:// URL. Reports every certificate of the chain, trusted or not.
   tls:
     prober: tls

@@ -22,15 +22,20 @@ inhibit_rules:
       [
         'alertname=~"ProbeDownFromSomeLocations|ProbeFailingOften|ProbeSlow|ProbeCheckFailing|ProbeUnderMinValidity|CrlStale|CrlFromTheFuture|DomainExpiresSoon|DomainExpiresIn7Days"',
       ]
-    equal: [job, instance, module, hostname, suite, component, target, address, param_query_name]
+    equal: [job, instance, module, hostname, suite, component, target, address, nameserver, param_query_name]
 
-  # A budget is of all addresses of a target.
+  # These are of all addresses of a target.
   - source_matchers: ['alertname="ProbeDown"']
-    target_matchers: ['alertname=~"ErrorBudgetBurn.+"']
+    target_matchers: ['alertname=~"ErrorBudgetBurn.+|ProbeAnswersDiffer"']
     equal: &target [job, instance, module, hostname, suite, component, target, param_query_name]
   - source_matchers: ['alertname="ErrorBudgetBurnFast"']
     target_matchers: ['alertname=~"ErrorBudgetBurnSlow|ProbeFailingOften"']
     equal: *target
+
+  # A module that compares serials gives an alert for each of its zones.
+  - source_matchers: ['alertname="ProbeAnswersDiffer"', 'name="serial"']
+    target_matchers: ['alertname="DnsSerialsDiffer"']
+    equal: [job, module, suite]
 
   # ProbeDown names the certificate.
   - source_matchers: ['alertname="ProbeDownWithExpiredCertificate"']

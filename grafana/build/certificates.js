@@ -1,6 +1,6 @@
 import { CHOSEN, dashboard, linkToTarget, PROBE_NAME } from './dashboard.js';
-import { graph, list, stat, table } from './panels.js';
-import { AGE, BYTES, COUNT, DAYS_LEFT, DUE_IN, LIFETIME_LEFT, PROBLEMS } from './styles.js';
+import { graph, list, stackedGraph, stat, table } from './panels.js';
+import { AGE, BYTES, COUNT, DAYS_LEFT, DUE_IN, LIFETIME_LEFT, PROBLEMS, SHARE } from './styles.js';
 
 const WHERE = ['job', 'instance', 'hostname', 'target', 'address', 'probe_location'];
 const IDENTITY = 'fingerprint_sha256, subject, issuer, subjectalternative, serialnumber';
@@ -13,6 +13,9 @@ const chainExpiry = `${leaf} * ignoring (${IDENTITY}) group_left () ${earliest}`
 // One series for a certificate. Where a probe does not give each one, the leaf stands for its chain.
 const expiries = `min by (fingerprint_sha256) (${notAfter} or (${chainExpiry} unless ignoring (chain_pos, subjectalternative) ${notAfter}))`;
 const revoked = `probe_ssl_crl_revoked{${CHOSEN}} == 1 or (${leaf} and ignoring (${IDENTITY}, status, source) probe_tls_revocation_info{status="revoked", ${CHOSEN}})`;
+
+const groups = `probe_tls_group_info{${CHOSEN}}`;
+const postQuantumGroups = `probe_tls_group_info{group=~".*MLKEM.*", ${CHOSEN}}`;
 
 const crl = (name) => `probe_crl_${name}{${CHOSEN}}`;
 const crlDueIn = `${crl('next_update_timestamp_seconds')} - time()`;
@@ -34,6 +37,17 @@ export const certificates = dashboard('certificates', {
       stat('Expired', countOf(`${days(expiries)} < 0`), PROBLEMS),
       stat('Revoked', countOf(`group by (fingerprint_sha256) (${revoked})`), PROBLEMS),
       stat('Stale CRLs', countOf(`${crlDueIn} < 0`), PROBLEMS),
+    ],
+    [
+      stat('Post-quantum', `(${countOf(postQuantumGroups)}) / count(${groups})`, SHARE)
+        .description(
+          'The share of servers that agreed on ML-KEM with the tls prober. Sonde offers it only on a Node.js with OpenSSL 3.5 or later.',
+        )
+        .height(8),
+      stackedGraph('Servers by key exchange group', `count by (group) (${groups})`, '{{group}}', {
+        decimals: 0,
+        min: 0,
+      }),
     ],
     [table('Servers', [...WHERE, 'subject', 'issuer'], [['Chain expires in', days(chainExpiry), DAYS_LEFT]])],
     [

@@ -25,12 +25,12 @@ export function uptimeOf(matchers) {
 }
 
 /** The labels that tell targets apart, and those that tell probes apart. */
-export const TARGET = ['job', 'instance', 'module', 'hostname', 'component', 'target', 'address'];
+export const TARGET = ['job', 'instance', 'module', 'hostname', 'component', 'target', 'nameserver', 'address'];
 export const PROBE = [...TARGET, 'probe_location'];
 
 /** A legend that names a probe. Grafana leaves out a label that a series lacks. */
 export const PROBE_NAME =
-  '{{instance}} {{module}} {{hostname}} {{component}} {{target}} {{address}} {{probe_location}}';
+  '{{instance}} {{module}} {{hostname}} {{component}} {{target}} {{nameserver}} {{address}} {{probe_location}}';
 
 const TITLES = { overview: 'Overview', target: 'Target', certificates: 'Certificates and CRLs', services: 'Services' };
 const GRID_WIDTH = 24;

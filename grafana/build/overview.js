@@ -47,7 +47,7 @@ export const overview = dashboard('overview', {
     [
       table(
         'Objectives',
-        TARGET.filter((label) => label !== 'address'),
+        TARGET.filter((label) => label !== 'address' && label !== 'nameserver'),
         [
           ['Budget left', `target:error_budget_left:ratio{${CHOSEN_TARGETS}}`, BUDGET_LEFT],
           ['Objective', `probe_slo_ratio{${CHOSEN_TARGETS}}`, OBJECTIVE],

@@ -26,6 +26,7 @@ export const UPTIME = {
   decimals: 2,
   thresholds: thresholds('red', [0.99, 'orange'], [0.999, 'green']),
 };
+export const SHARE = { unit: 'percentunit', decimals: 0, thresholds: thresholds('text') };
 export const OBJECTIVE = { unit: 'percentunit', decimals: 3 };
 export const BUDGET_LEFT = {
   unit: 'percentunit',

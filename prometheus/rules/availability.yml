@@ -10,14 +10,14 @@ groups:
       # Of the middle location. An even number of them gets one more, with the value 1, so that a tie counts as up.
       - record: target:probe_success:avg5m
         expr: |
-          avg without (address) (quantile without (probe_location, sonde_url) (0.5,
+          avg without (address, nameserver) (quantile without (probe_location, sonde_url) (0.5,
             instance:probe_success:avg5m and last_over_time(probe_slo_ratio[5m])
             or 1 + (count without (probe_location, sonde_url) (instance:probe_success:avg5m and last_over_time(probe_slo_ratio[5m])) % 2 == 0)
           ))
 
       # At a rate of 1, the error budget lasts exactly 30 days.
       - record: target:error_budget_burn:rate5m
-        expr: (1 - target:probe_success:avg5m) / (1 - max without (probe_location, sonde_url, address) (last_over_time(probe_slo_ratio[5m])))
+        expr: (1 - target:probe_success:avg5m) / (1 - max without (probe_location, sonde_url, address, nameserver) (last_over_time(probe_slo_ratio[5m])))
 
       # The rates and windows are those of the SRE workbook. A long window is summed by the minute, since an average would
       # magnify one failure of a new target. An outage that is over has had its ProbeDown, so it does not page again.

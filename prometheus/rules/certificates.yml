@@ -16,13 +16,13 @@ groups:
           (
             last_over_time(probe_cert_expiring_timestamp_seconds[10m])
             or last_over_time(probe_cert_expiring_timestamp_seconds[1d]) unless last_over_time(instance_cert:expiring:gone[1d])
-              and ignoring (level, role, window, subject, fingerprint_sha256, source, address, target) (probe_success == 0 or up == 0)
-          ) unless ignoring (level, role, window, subject, fingerprint_sha256, source, address) probe_maintenance == 1
+              and ignoring (level, role, window, subject, fingerprint_sha256, source, address, nameserver, target) (probe_success == 0 or up == 0)
+          ) unless ignoring (level, role, window, subject, fingerprint_sha256, source, address, nameserver) probe_maintenance == 1
 
       # The two `days_label` series exist only if legacy.yml is loaded.
       - record: cert:expiring:min
         expr: |
-          min without (job, instance, module, hostname, suite, component, target, address, probe_location, sonde_url, source, role) (
+          min without (job, instance, module, hostname, suite, component, target, address, nameserver, probe_location, sonde_url, source, role) (
             instance_cert:expiring:recent unless on (level, cert_warning_days, cert_critical_days) cert:days_label:seconds
             or cert:days_label:expiring
           )
@@ -76,7 +76,7 @@ groups:
       # ProbeDown names the certificate, so Alertmanager holds back the certificate's own alert while this one fires.
       - alert: ProbeDownWithExpiredCertificate
         expr: |
-          group without (job, instance, module, hostname, suite, component, target, address, probe_location, sonde_url, source, role, level, window) (
+          group without (job, instance, module, hostname, suite, component, target, address, nameserver, probe_location, sonde_url, source, role, level, window) (
             probe_cert_expiring_timestamp_seconds < time()
             and ignoring (level, role, window, subject, fingerprint_sha256, source, probe_location, sonde_url) target:probe_down:quorum
           )
@@ -90,7 +90,7 @@ groups:
       # A tls probe that passes with a revoked certificate has `expect: revoked`.
       - alert: CertificateRevoked
         expr: |
-          group without (job, instance, module, hostname, suite, component, target, address, probe_location, sonde_url, source,
+          group without (job, instance, module, hostname, suite, component, target, address, nameserver, probe_location, sonde_url, source,
             chain_pos, issuer, serialnumber, subjectalternative, crl_url) (
             probe_ssl_crl_revoked == 1
             or probe_ssl_last_chain_info and ignoring (fingerprint_sha256, subject, issuer, serialnumber, subjectalternative, status, source)
@@ -106,7 +106,7 @@ groups:
       # The certificate prober's findings are about one certificate, and the tls prober's about the chain.
       - alert: CertificateWeak
         expr: |
-          group without (job, instance, module, hostname, suite, component, target, address, probe_location, sonde_url, source,
+          group without (job, instance, module, hostname, suite, component, target, address, nameserver, probe_location, sonde_url, source,
             chain_pos, issuer, serialnumber) (
             probe_tls_cert_not_after_timestamp_seconds and ignoring (fingerprint_sha256, subject, issuer, serialnumber, finding)
               label_replace(probe_tls_finding_info{finding=~"weak_key|weak_signature"}, "chain_pos", "0", "chain_pos", "")

@@ -30,8 +30,9 @@ groups:
       - record: instance:probe_down:vote
         expr: |
           clamp_max(instance:probe_down:bool + (avg_over_time(instance:probe_down:bool[10m]) > bool 0.5), 1)
-          or last_over_time(instance:probe_down:bool{address!=""}[6h]) == 1 and ignoring (address) instance:probe_down:bool{address=""} == 1
+          or last_over_time(instance:probe_down:bool{address!=""}[6h]) == 1 and ignoring (address, nameserver) instance:probe_down:bool{address=""} == 1
           or 0 * group without (address) (instance:probe_down:bool{address!=""})
+          or 0 * group without (address, nameserver) (instance:probe_down:bool{nameserver!=""})
 
       # The targets that enough locations find down.
       - record: target:probe_down:quorum
@@ -63,14 +64,14 @@ groups:
         labels: { severity: critical, probe_location: "", sonde_url: "" }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#probedown'
-          summary: "{{ or $labels.target $labels.instance }}{{ with $labels.address }} at {{ . }}{{ end }} is down"
+          summary: "{{ or $labels.target $labels.instance }}{{ with $labels.nameserver }} on {{ . }}{{ end }}{{ with $labels.address }} at {{ . }}{{ end }} is down"
           description: &why >-
             {{ $same := "" }}{{ $from := " It is down from" }}{{ range $name, $value := $labels -}}
             {{ if and (not (eq $name "probe_location" "sonde_url")) (match `^[a-zA-Z]\w*$` $name) -}}
             {{ $same = printf "%s%s=%q," $same $name $value }}{{ end }}{{ end -}}
             {{ range printf "target:probe_down:details{%s}" $same | query
             | sortByLabel "check" | sortByLabel "step" | sortByLabel "subject" | sortByLabel "probe_location" -}}
-            {{ if and (eq .Labels.address $labels.address) (eq .Labels.hostname $labels.hostname) -}}
+            {{ if and (eq .Labels.address $labels.address) (eq .Labels.nameserver $labels.nameserver) (eq .Labels.hostname $labels.hostname) -}}
             {{ if .Labels.reason }}The probe fails with {{ .Labels.reason }} in the {{ .Labels.phase }} phase.{{ end }}
             {{- if gt .Value 1.0 }} The status code is {{ .Value }}.{{ end }}
             {{- if .Labels.check }} The check {{ .Labels.check }} fails{{ with .Labels.message }} ({{ . }}){{ end }}.{{ end }}
@@ -97,7 +98,7 @@ groups:
         labels: &warning { severity: warning, probe_location: "", sonde_url: "" }
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#probedownfromsomelocations'
-          summary: "{{ or $labels.target $labels.instance }}{{ with $labels.address }} at {{ . }}{{ end }} is down from some locations"
+          summary: "{{ or $labels.target $labels.instance }}{{ with $labels.nameserver }} on {{ . }}{{ end }}{{ with $labels.address }} at {{ . }}{{ end }} is down from some locations"
           description: *why
           logs: *logs
           probe_url: *probe_url
@@ -115,7 +116,7 @@ groups:
         labels: *warning
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#probefailingoften'
-          summary: "{{ or $labels.target $labels.instance }}{{ with $labels.address }} at {{ . }}{{ end }} fails often"
+          summary: "{{ or $labels.target $labels.instance }}{{ with $labels.nameserver }} on {{ . }}{{ end }}{{ with $labels.address }} at {{ . }}{{ end }} fails often"
           description: In the last 20 minutes, {{ humanizePercentage $value }} of its probes{{ with $labels.probe_location }} from {{ . }}{{ end }} failed.
           logs: *logs
           probe_url: *probe_url
@@ -136,6 +137,22 @@ groups:
             {{ with printf "last_over_time(probe_check_info{instance=%q,module=%q,component=%q,check=%q}[10m])"
             $labels.instance $labels.module $labels.component $labels.check | query }}{{ first . | label "message" }}
             {{- else }}The probe still passes. Its log has the values that the check saw.{{ end }}
+          logs: *logs
+          probe_url: *probe_url
+
+      # The median holds through a scrape in which the odd server gave no value.
+      - alert: ProbeAnswersDiffer
+        expr: |
+          topk without (probe_location, sonde_url) (1,
+            quantile_over_time(0.5, probe_distinct_values[10m]) > 1
+            unless ignoring (name, target, address, nameserver) probe_maintenance == 1
+          )
+        for: 25m
+        labels: *warning
+        annotations:
+          runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#probeanswersdiffer'
+          summary: The servers of {{ or $labels.target $labels.instance }} disagree on {{ $labels.name }}
+          description: They have given different values for about half an hour. The probe's log says who has which.
           logs: *logs
           probe_url: *probe_url
 
@@ -173,6 +190,6 @@ groups:
         labels: *warning
         annotations:
           runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#probeslow'
-          summary: "{{ or $labels.target $labels.instance }}{{ with $labels.address }} at {{ . }}{{ end }} is slow"
+          summary: "{{ or $labels.target $labels.instance }}{{ with $labels.nameserver }} on {{ . }}{{ end }}{{ with $labels.address }} at {{ . }}{{ end }} is slow"
           description: Half of its probes{{ with $labels.probe_location }} from {{ . }}{{ end }} take {{ $value | humanizeDuration }} or more.
           probe_url: *probe_url

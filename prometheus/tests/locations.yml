@@ -1,5 +1,6 @@
 rule_files: [../rules/probes.yml, ../rules/exporter.yml]
 tests:
+  # topk may pick either location that is down, so the two have one address here.
   - name: down from two of three is one alert, which names them and links to one
     interval: 1m
     input_series:
@@ -9,16 +10,16 @@ tests:
           values: 1x20,
         }
       - {
-          series: 'probe_success{suite="shop", component="site", instance="a", probe_location="north", sonde_url="http://north"}',
+          series: 'probe_success{suite="shop", component="site", instance="a", probe_location="north", sonde_url="http://far"}',
           values: 0x20,
         }
       - {
-          series: 'probe_success{suite="shop", component="site", instance="a", probe_location="west", sonde_url="http://west"}',
+          series: 'probe_success{suite="shop", component="site", instance="a", probe_location="west", sonde_url="http://far"}',
           values: 0x20,
         }
-      - series: 'probe_failure_info{suite="shop", component="site", instance="a", probe_location="north", sonde_url="http://north", reason="timeout", phase="connect"}'
+      - series: 'probe_failure_info{suite="shop", component="site", instance="a", probe_location="north", sonde_url="http://far", reason="timeout", phase="connect"}'
         values: 1x20
-      - series: 'probe_failure_info{suite="shop", component="site", instance="a", probe_location="west", sonde_url="http://west", reason="timeout", phase="connect"}'
+      - series: 'probe_failure_info{suite="shop", component="site", instance="a", probe_location="west", sonde_url="http://far", reason="timeout", phase="connect"}'
         values: 1x20
     alert_rule_test:
       - { alertname: ProbeDownFromSomeLocations, eval_time: 20m, exp_alerts: [] }
@@ -30,8 +31,8 @@ tests:
               runbook_url: docs/runbook.md#probedown
               summary: a is down
               description: The probe fails with timeout in the connect phase. It is down from north, west.
-              logs: http://north/logs?target=a&component=shop%2Fsite
-              probe_url: http://north/?component=shop%2Fsite
+              logs: http://far/logs?target=a&component=shop%2Fsite
+              probe_url: http://far/?component=shop%2Fsite
     promql_expr_test:
       - expr: group by (alertname) (count_over_time(ALERTS{alertstate="firing"}[1d]))
         eval_time: 20m
@@ -198,3 +199,37 @@ tests:
         eval_time: 20m
         exp_samples:
           - { labels: '{alertname="SondeGivesNoVerdict"}', value: 1 }
+
+  - name: a zone that one location cannot look up is a warning, and a name server without an address is named
+    interval: 1m
+    input_series:
+      - { series: 'up{job="sonde", instance="s"}', values: 1x40 }
+      - { series: 'probe_success{instance="z", probe_location="east"}', values: 0x20 }
+      - {
+          series: 'probe_success{instance="z", probe_location="west", nameserver="a", address="192.0.2.1"}',
+          values: 1x20,
+        }
+      - { series: 'probe_success{instance="z", probe_location="west", nameserver="b"}', values: 0x20 }
+      - {
+          series: 'probe_failure_info{instance="z", probe_location="west", nameserver="b", reason="resolve_failed", phase="resolve"}',
+          values: 1x20,
+        }
+    alert_rule_test:
+      - alertname: ProbeDown
+        eval_time: 20m
+        exp_alerts:
+          - exp_labels: { severity: critical, instance: z, nameserver: b }
+            exp_annotations:
+              runbook_url: docs/runbook.md#probedown
+              summary: z on b is down
+              description: The probe fails with resolve_failed in the resolve phase. It is down from west.
+              logs: /logs?target=z on Sonde
+              probe_url: /?target=z
+    promql_expr_test:
+      - expr: ALERTS{alertname="ProbeDownFromSomeLocations"}
+        eval_time: 20m
+        exp_samples:
+          - {
+              labels: 'ALERTS{alertname="ProbeDownFromSomeLocations", alertstate="firing", severity="warning", instance="z"}',
+              value: 1,
+            }

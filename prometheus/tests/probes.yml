@@ -452,3 +452,35 @@ tests:
         eval_time: 60m
         exp_samples:
           - { labels: '{alertname="ProbeDown", instance="down"}', value: 1 }
+
+  - name: servers that go on disagreeing are one alert, but not in a rollout or in maintenance
+    interval: 1m
+    input_series:
+      - {
+          series: 'probe_distinct_values{instance="stuck", name="version", probe_location="east"}',
+          values: 1x9 2x14 1 2x34 1x20,
+        }
+      - {
+          series: 'probe_distinct_values{instance="stuck", name="version", probe_location="west"}',
+          values: 1x9 2x14 1 2x34 1x20,
+        }
+      - { series: 'probe_distinct_values{instance="rollout", name="version"}', values: 1x19 2x19 1x40 }
+      - { series: 'probe_distinct_values{instance="planned", name="version"}', values: 2x80 }
+      - { series: 'probe_maintenance{instance="planned", address="192.0.2.1"}', values: 1x80 }
+    alert_rule_test:
+      - { alertname: ProbeAnswersDiffer, eval_time: 35m, exp_alerts: [] }
+      - alertname: ProbeAnswersDiffer
+        eval_time: 42m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: stuck, name: version }
+            exp_annotations:
+              runbook_url: docs/runbook.md#probeanswersdiffer
+              summary: The servers of stuck disagree on version
+              description: They have given different values for about half an hour. The probe's log says who has which.
+              logs: /logs?target=stuck on Sonde
+              probe_url: /?target=stuck
+      - { alertname: ProbeAnswersDiffer, eval_time: 70m, exp_alerts: [] }
+    promql_expr_test:
+      - expr: group by (instance) (count_over_time(ALERTS{alertname="ProbeAnswersDiffer", alertstate="firing"}[1d]))
+        eval_time: 80m
+        exp_samples: [{ labels: '{instance="stuck"}', value: 1 }]

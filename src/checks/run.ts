@@ -1,8 +1,11 @@
+import { hash } from 'node:crypto';
 import type { Facts } from '../core/facts.ts';
 import { asProbeFailure, ProbeFailure, Refusal } from '../core/failure.ts';
 import { gauge } from '../core/metric.ts';
-import type { CheckResult } from '../core/result.ts';
+import { hideSensitiveParameters, SECRET } from '../core/redactor.ts';
+import type { CheckResult, Compared } from '../core/result.ts';
 import { Expressions, type Outcome } from '../match/cel/expressions.ts';
+import type { CelProgram } from '../match/cel/program.ts';
 import type { Probe } from '../runtime/probe.ts';
 import { TICK_MS } from '../runtime/stalls.ts';
 import { withoutStall } from './facts.ts';
@@ -43,10 +46,26 @@ async function requireNoStall(probe: Probe, { schema, programs }: Expressions, r
     );
 }
 
-/** Records every extraction, and returns the result of each check. */
+/** A cookie's value may be a session, and an expression can put it anywhere in its result. */
+const readsCookies = ({ reads }: CelProgram): boolean =>
+  [...reads.values()].some((path) => /^(response|headers|set-cookie)$/i.test(path.at(-1) ?? ''));
+
+function comparedValue({ log, redactor }: Probe, name: string, program: CelProgram, outcome: Outcome): Compared {
+  const whole = outcome.text ?? outcome.value?.toString();
+  if (whole === undefined) {
+    const problem = redactor.excerpt(outcome.error ?? 'the value is null or bytes');
+    log.debug('Nothing to compare', { name, error: problem });
+    return { name, problem };
+  }
+  const value = readsCookies(program) ? SECRET : hideSensitiveParameters(redactor.excerpt(whole));
+  log.debug('A value to compare', { name, value });
+  return { name, value, digest: hash('sha256', `${typeof outcome.value} ${whole}`) };
+}
+
+/** Records every extraction and value to compare, and returns the result of each check. */
 export async function runChecks(
   probe: Probe,
-  { checks, extracted, expressions }: Checks,
+  { checks, extracted, compared, expressions }: Checks,
   facts: Facts,
 ): Promise<CheckResult[]> {
   probe.enter('validate', 'evaluating the checks');
@@ -76,6 +95,10 @@ export async function runChecks(
       probe.samples.set(extractedValue, value, { name });
       probe.extracted.push({ name, value });
     }
+  }
+  for (const [index, name] of compared.entries()) {
+    const at = checks.length + extracted.length + index;
+    probe.compared.push(comparedValue(probe, name, expressions.programs[at] as CelProgram, outcomes[at] as Outcome));
   }
   return results;
 }

@@ -13,10 +13,11 @@ interface Check {
   readonly severity: 'fail' | 'warn';
 }
 
-/** Checks and extractions. `expressions` has one for each check, then one for each extracted name. */
+/** `expressions` has one for each check, then one for each extracted name, then one for each compared name. */
 export interface Checks {
   readonly checks: readonly Check[];
   readonly extracted: readonly string[];
+  readonly compared: readonly string[];
   readonly expressions: Expressions;
   readonly readsBody: boolean;
 }
@@ -52,20 +53,24 @@ export const checkKeys = {
     shorthand(check, (expr) => ({ expr })).with({ format: 'cel' }),
   ),
   extract: mapOf('CEL expressions by name, each for a `probe_extracted_value`.', expression('')),
+  agree_on: mapOf(
+    'CEL expressions by name, whose values [all servers must agree on](agreement.md). Each gives a `probe_distinct_values`.',
+    expression(''),
+  ),
 };
 
-/** Compiles an expression that must have one of `types`. `wanted` describes them for the error. Returns [] on error. */
+/** Compiles an expression, which must have one of `types` if given. `wanted` describes them. Returns [] on error. */
 export function compile(
   source: string,
   schema: FactSchema,
   at: ConfigPath,
-  types: string[],
-  wanted: string,
+  types?: string[],
+  wanted?: string,
 ): CelProgram[] {
   try {
     if (at.hasErrors) return [];
     const program = new CelProgram(source, schema);
-    if (!types.includes(program.type))
+    if (types && !types.includes(program.type))
       throw new Error(`${JSON.stringify(source)} gives ${program.type}, not ${wanted}`);
     return [program];
   } catch (error) {
@@ -77,13 +82,13 @@ export function compile(
 export const readsBody = (expressions: Expressions): boolean =>
   expressions.reads('response', 'body') || expressions.reads('response', 'json');
 
-/** Compiles checks and extractions against the facts that they can read, and reports any errors. */
+/** Compiles the expressions against the facts that they can read, and reports any errors. */
 export function readChecks(
-  { checks, extract }: Values<typeof checkKeys>,
+  { checks, extract, agree_on }: Values<typeof checkKeys>,
   schema: FactSchema,
   at: ConfigPath,
 ): Checks | undefined {
-  if (!checks.length && !extract.size) return undefined;
+  if (!checks.length && !extract.size && !agree_on.size) return undefined;
   const named = checks.map((each, index) => ({
     ...each,
     name: each.name || String(index),
@@ -98,10 +103,12 @@ export function readChecks(
     ...[...extract].flatMap(([name, source]) =>
       compile(source, schema, at.child('extract').child(name), SCALAR_TYPES, 'a number'),
     ),
+    ...[...agree_on].flatMap(([name, source]) => compile(source, schema, at.child('agree_on').child(name))),
   ]);
   return {
     checks: named.map(({ name, message, severity }) => ({ name, message, severity })),
     extracted: [...extract.keys()],
+    compared: [...agree_on.keys()],
     expressions,
     readsBody: readsBody(expressions),
   };

@@ -56,9 +56,9 @@ export function probeRunner(isVerbose: boolean | undefined, selfCheck = new Self
     if (task.mustPause) await task.pause();
     const run = telemetry?.probe(request, start) ?? start(request);
     const results = await selfCheck.guard(run.results, request.timeoutMs);
-    for (const { log, target, address, trace } of isVerbose ? results : [])
+    for (const { log, target, address, nameserver, trace } of isVerbose ? results : [])
       process.stderr.write(
-        log.map((line) => formatLine(line, 'logfmt', { target, address, trace_id: trace?.id })).join(''),
+        log.map((line) => formatLine(line, 'logfmt', { target, address, nameserver, trace_id: trace?.id })).join(''),
       );
     return results;
   };

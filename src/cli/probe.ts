@@ -1,11 +1,12 @@
 // `sonde probe`
 import { existsSync, statSync } from 'node:fs';
+import { compare } from '../checks/agreement.ts';
 import type { Config } from '../config/config.ts';
 import { defaultConfigFile } from '../config/files.ts';
 import { type BaseModule, ModuleBuilder } from '../config/module-builder.ts';
 import { messageOf } from '../core/failure.ts';
 import { jointExposition, resultsJson } from '../output/results.ts';
-import { probeText } from '../output/terminal.ts';
+import { comparisonText, probeText } from '../output/terminal.ts';
 import { findProbe } from '../runner/component.ts';
 import { DEFAULT_MODULE, MAX_TIMEOUT_MS, type Module } from '../runner/module.ts';
 import { didYouMeanOrList } from '../schema/suggest.ts';
@@ -122,14 +123,21 @@ async function probeAll(
       ? results
       : results.map((each) => ({ ...each, target: module.redactor.redactTarget(typed) }));
   }
-  const results = (await Promise.all(planned.map(probeOne))).flat();
+  const runs = await Promise.all(planned.map(probeOne));
+  const results = runs.flat();
+  const comparisons = compare(runs, planned[0]?.module.allNameServers);
+  const paint = paintForOutput();
   const formats = {
-    text: () => results.map((result) => probeText(result, paintForOutput(), Boolean(flags.facts))).join('\n'),
-    json: () => resultsJson(results),
-    prometheus: () => jointExposition(results, planned.length > 1),
+    text: () =>
+      [
+        ...results.map((result) => probeText(result, paint, Boolean(flags.facts))),
+        ...comparisons.map((comparison) => comparisonText(comparison, paint)),
+      ].join('\n'),
+    json: () => resultsJson(results, comparisons),
+    prometheus: () => jointExposition(results, comparisons, planned.length > 1),
   };
   print(await formats[flags.format]());
-  return results.every(({ success }) => success) ? 0 : 1;
+  return [...results, ...comparisons].some(({ failure }) => failure) ? 1 : 0;
 }
 
 /** Gives the exit code. What it throws is a mistake in the call or the config. */

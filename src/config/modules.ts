@@ -106,6 +106,7 @@ export function failingModule(module: Partial<Module>, problem: Module['problem'
     settings: undefined,
     network: networkOf([], undefined),
     allAddresses: false,
+    allNameServers: false,
     retries: 0,
     expectFailure: false,
     allowedParams: [],
@@ -142,6 +143,11 @@ function readModule(raw: unknown, at: ConfigPath): ModuleDraft | undefined {
     if (name !== prober.name && blocks?.[name])
       at.child(name).warn(`this block is ignored, because the prober is ${prober.name}`);
   }
+  const allNameServers = prober.takesZones?.(settings) ?? false;
+  if (given.agree_on.size && !given.all_addresses && !allNameServers)
+    at.child('agree_on').warn(
+      `${prober.hostOf ? 'without all_addresses, ' : ''}a target has only one answer, so there is nothing to compare unless a request has several targets`,
+    );
   prepare(prober, settings, at.child(prober.name));
   const secrets: string[] = [];
   const redacted = redact(raw, moduleKeys.schema, at, secrets);
@@ -164,6 +170,7 @@ function readModule(raw: unknown, at: ConfigPath): ModuleDraft | undefined {
       checks,
       alerts: given.alerts,
       allAddresses,
+      allNameServers,
       retries,
       expectFailure,
       allowedParams,

@@ -21,6 +21,16 @@ export interface Extracted {
   problem?: string;
 }
 
+/** An entry of a module's `agree_on`: its value, or why it has none. */
+export interface Compared {
+  name: string;
+  /** Its start, without secrets. */
+  value?: string;
+  /** Of the whole value, to compare by. It must not be shown, since it would confirm a guessed secret. */
+  digest?: string;
+  problem?: string;
+}
+
 /** A step of a journey. Its times are in milliseconds from the start of the probe. */
 export interface StepResult {
   name: string;
@@ -53,7 +63,14 @@ export interface CertificateSummary {
 export interface Summary {
   http?: { readonly status: number; readonly version: string };
   /** Of the last connection. */
-  tls?: { readonly version: string; readonly cipher: string; readonly chain: readonly CertificateSummary[] };
+  tls?: {
+    readonly version: string;
+    readonly cipher: string;
+    readonly group: string;
+    readonly chain: readonly CertificateSummary[];
+    /** The subject of the trusted root that the chain leads to. */
+    readonly root?: string;
+  };
   /** Those that were read from files or Secrets. */
   stored?: CertificateSummary[];
   /** When the first certificate of any connection or file expires, in Unix seconds. */
@@ -66,14 +83,24 @@ export interface Summary {
   mainFacts?: [name: string, lines: string[]][];
 }
 
+/** What one probe was aimed at. */
+export interface Server {
+  target: string;
+  /** With `all_addresses` or `all_nameservers`. */
+  address?: string;
+  /** With `all_nameservers`. If this name does not resolve, there is no address. */
+  nameserver?: string;
+}
+
+/** Tells a target's servers apart. Undefined if the probe was of the whole target. */
+export const serverName = ({ address, nameserver }: Server): string | undefined =>
+  nameserver && address ? `${nameserver} (${address})` : (nameserver ?? address);
+
 /** The outcome of one probe: plain data, free of secrets. */
-export interface ProbeResult {
+export interface ProbeResult extends Server {
   module: string;
   /** The path of its component, if it has one. */
   component?: string;
-  target: string;
-  /** With `all_addresses`. */
-  address?: string;
   success: boolean;
   durationSeconds: number;
   failure?: Failure;
@@ -86,6 +113,7 @@ export interface ProbeResult {
   redirects?: Redirect[];
   checks?: CheckResult[];
   extracted?: Extracted[];
+  compared?: Compared[];
   /** Only if they were asked for. */
   facts?: Facts;
   log: LogLine[];

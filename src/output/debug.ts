@@ -9,13 +9,13 @@ export const yamlText = (value: unknown): string =>
 
 /** The page of `debug=true` and of /logs. `redactedModule` is free of secrets. */
 export function debugText(result: ProbeResult, redactedModule: unknown, format: LogFormat): string {
-  const { module, target, address, failure, log, samples, trace } = result;
+  const { module, target, address, nameserver, failure, log, samples, trace } = result;
   const verdict = failure
     ? `Probe failed (${failure.reason}, in phase ${failure.phase}): ${escapeControls(failure.message)}`
     : 'Probe succeeded';
   return [
     `${verdict}\n${trace ? `${traceText(result)}\n` : ''}`,
-    `Logs for the probe:\n${log.map((line) => formatLine(line, format, { module, target, address })).join('')}`,
+    `Logs for the probe:\n${log.map((line) => formatLine(line, format, { module, target, address, nameserver })).join('')}`,
     `Metrics that would have been returned:\n${exposition(samples).split('\n').map(escapeControls).join('\n')}`,
     `Module configuration:\n${yamlText(redactedModule)}`,
   ].join('\n\n');

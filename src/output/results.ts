@@ -1,3 +1,4 @@
+import { type Comparison, comparisonSamples } from '../checks/agreement.ts';
 import type { Labels, Sample } from '../core/metric.ts';
 import type { ProbeResult } from '../core/result.ts';
 import { Task } from '../runtime/scheduler.ts';
@@ -16,31 +17,37 @@ function labelled({ name, labels: own, value }: Sample, added: Labels): Sample {
 function distinct(results: readonly ProbeResult[]): ProbeResult[] {
   const byLabels = new Map<string, ProbeResult>();
   for (const result of results) {
-    const key = `${result.address} ${result.target}`;
+    const key = `${result.address} ${result.nameserver} ${result.target}`;
     if (byLabels.get(key)?.success ?? true) byLabels.set(key, result);
   }
   return [...byLabels.values()];
 }
 
-/** The exposition of several results, told apart by `target` if asked, and by `address` where there is one. */
-export async function jointExposition(results: readonly ProbeResult[], withTarget: boolean): Promise<string> {
+/** The exposition of several results, told apart by `target` if asked, and by `address` and `nameserver` where they are set. */
+export async function jointExposition(
+  results: readonly ProbeResult[],
+  comparisons: readonly Comparison[],
+  withTarget: boolean,
+): Promise<string> {
   const whole = new Exposition();
   const task = new Task();
-  for (const { samples, target, address } of withTarget ? distinct(results) : results) {
+  for (const { samples, target, address, nameserver } of withTarget ? distinct(results) : results) {
     task.spend(1 / RESULTS_PER_SLICE);
     if (task.mustPause) await task.pause();
-    const added = { ...(address && { address }), ...(withTarget && { target }) };
+    const added = { ...(address && { address }), ...(nameserver && { nameserver }), ...(withTarget && { target }) };
     whole.add(samples.map((sample) => labelled(sample, added)));
   }
+  whole.add(comparisonSamples(comparisons));
   return whole.text();
 }
 
-export function resultsJson(results: readonly ProbeResult[]): string {
+export function resultsJson(results: readonly ProbeResult[], comparisons: readonly Comparison[]): string {
   const entries = results.map(
-    ({ module, target, address, success, durationSeconds, failure, redirects, facts, samples, trace }) => ({
+    ({ module, target, address, nameserver, success, durationSeconds, failure, redirects, facts, samples, trace }) => ({
       module,
       target,
       address,
+      nameserver,
       success,
       duration_seconds: durationSeconds,
       failure,
@@ -50,5 +57,5 @@ export function resultsJson(results: readonly ProbeResult[]): string {
       samples: samples.map(({ name, labels = {}, value }) => ({ name, labels, value })),
     }),
   );
-  return `${JSON.stringify({ results: entries })}\n`;
+  return `${JSON.stringify({ results: entries, agree_on: comparisons.length ? comparisons : undefined })}\n`;
 }

@@ -1,9 +1,11 @@
+import { clip } from '../core/redactor.ts';
 import type { ProbeResult, StepResult } from '../core/result.ts';
 import { PHASE_OF_STAGE, type Span } from '../core/timeline.ts';
 
 // What the terminal and the page both show of a result.
 
 const MAX_BARS = 40;
+const MAX_SUBJECT_LENGTH = 200;
 /** A certificate with fewer days left is highlighted. */
 export const WARN_DAYS = 30;
 
@@ -57,7 +59,8 @@ export const certificatesOf = ({ summary: { stored, tls } }: ProbeResult, at = D
     days: Math.floor((notAfter * 1000 - at) / 86_400_000),
   }));
 
-export const certificateNotes = ({ summary: { revocation, findings } }: ProbeResult): string[] => [
+export const certificateNotes = ({ summary: { tls, stored, revocation, findings } }: ProbeResult): string[] => [
+  ...(tls?.root && !stored ? [`root: ${clip(tls.root, MAX_SUBJECT_LENGTH)}`] : []),
   ...(revocation ? [`revocation: ${revocation}`] : []),
   ...(findings?.length ? [`findings: ${findings.join(', ')}`] : []),
 ];

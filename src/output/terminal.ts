@@ -1,4 +1,5 @@
-import type { Health, ProbeResult } from '../core/result.ts';
+import { type Comparison, outcomeOf, whoHasWhich } from '../checks/agreement.ts';
+import { type Health, type ProbeResult, serverName } from '../core/result.ts';
 import { yamlText } from './debug.ts';
 import { escapeControls } from './logger.ts';
 import {
@@ -81,6 +82,12 @@ const extracted = ({ extracted = [] }: ProbeResult, paint: Paint): string[] =>
     paint,
   );
 
+const compared = ({ compared = [] }: ProbeResult, paint: Paint): string[] =>
+  columns(
+    compared.map(({ name, value, problem }) => [name, [value ?? `nothing: ${problem}`]]),
+    paint,
+  );
+
 const allFacts = ({ facts }: ProbeResult, paint: Paint): string[] =>
   yamlText(facts)
     .trimEnd()
@@ -88,11 +95,12 @@ const allFacts = ({ facts }: ProbeResult, paint: Paint): string[] =>
     .map((line) => paint('plain', line));
 
 export function probeText(result: ProbeResult, paint: Paint, withFacts: boolean): string {
-  const { target, address, module, failure, durationSeconds } = result;
+  const { target, module, failure, durationSeconds } = result;
+  const server = serverName(result);
   const trace = traceText(result);
   const about = paint('dim', `${module}, ${milliseconds(durationSeconds * 1000)}`);
   return [
-    `${failure ? paint('red', 'DOWN') : paint('green', 'UP')}  ${paint('bold', address ? `${target} at ${address}` : target)}  ${about}`,
+    `${failure ? paint('red', 'DOWN') : paint('green', 'UP')}  ${paint('bold', server ? `${target} at ${server}` : target)}  ${about}`,
     ...(failure
       ? [`${paint('red', failure.reason)} in phase ${failure.phase}: ${paint('plain', failure.message)}`]
       : []),
@@ -103,9 +111,18 @@ export function probeText(result: ProbeResult, paint: Paint, withFacts: boolean)
     ...section(paint, 'Certificates', certificates(result, paint)),
     ...section(paint, 'Checks', checks(result, paint)),
     ...section(paint, 'Extracted', extracted(result, paint)),
+    ...section(paint, 'Compared', compared(result, paint)),
     ...section(paint, 'Facts', withFacts ? allFacts(result, paint) : []),
     '',
   ].join('\n');
+}
+
+export function comparisonText(comparison: Comparison, paint: Paint): string {
+  const { name, target, values, failure } = comparison;
+  if (failure)
+    return `${paint('red', 'DIFFER')}  ${paint('red', failure.reason)}: ${paint('plain', failure.message)}\n`;
+  const mark = outcomeOf(comparison) === 'agree' ? paint('green', 'AGREE') : paint('yellow', 'NOT COMPARED');
+  return `${mark}  ${paint('plain', `${name}${target ? ` of ${target}` : ''}: ${whoHasWhich(values)}`)}\n`;
 }
 
 export function healthText(

@@ -1,5 +1,6 @@
 // The extensions that every TLS probe needs. pkijs reads the others, if and when they are needed.
-import { type Der, Tag } from './der.ts';
+import { Cursor } from '../core/bytes.ts';
+import { type Der, DerError, Tag } from './der.ts';
 
 export const KeyUsage = { certificateSigning: 0x04, crlSigning: 0x02 } as const;
 export const Purpose = {
@@ -28,7 +29,30 @@ export const Oid = {
   freshestCrl: '2.5.29.46',
   inhibitAnyPolicy: '2.5.29.54',
   authorityInfoAccess: '1.3.6.1.5.5.7.1.1',
+  sctList: '1.3.6.1.4.1.11129.2.4.2',
 } as const;
+
+/** The names of RFC 5280, in the order of their bits. */
+const KEY_USAGE_NAMES = [
+  'digitalSignature',
+  'nonRepudiation',
+  'keyEncipherment',
+  'dataEncipherment',
+  'keyAgreement',
+  'keyCertSign',
+  'cRLSign',
+  'encipherOnly',
+  'decipherOnly',
+];
+const PURPOSE_NAMES: Record<string, string> = {
+  [Purpose.any]: 'anyExtendedKeyUsage',
+  [Purpose.serverAuth]: 'serverAuth',
+  '1.3.6.1.5.5.7.3.2': 'clientAuth',
+  '1.3.6.1.5.5.7.3.3': 'codeSigning',
+  '1.3.6.1.5.5.7.3.4': 'emailProtection',
+  '1.3.6.1.5.5.7.3.8': 'timeStamping',
+  [Purpose.ocspSigning]: 'OCSPSigning',
+};
 
 /** The kinds of GeneralName, by their number in RFC 5280. */
 export const NameType = { email: 1, dns: 2, directory: 4, uri: 6, ip: 7 } as const;
@@ -104,3 +128,24 @@ export const allowsUsage = ({ keyUsage }: Extensions, usage: number): boolean =>
 
 export const allowsServers = ({ purposes }: Extensions): boolean =>
   !purposes?.length || purposes.includes(Purpose.serverAuth) || purposes.includes(Purpose.any);
+
+export const purposeNames = ({ purposes = [] }: Extensions): string[] =>
+  purposes.map((oid) => PURPOSE_NAMES[oid] ?? oid);
+
+export function keyUsageNames({ all }: Extensions): string[] {
+  const bits = findExtension(all, Oid.keyUsage)?.value.inner().bits();
+  return KEY_USAGE_NAMES.filter((_, bit) => (bits?.[bit >> 3] ?? 0) & (0x80 >> (bit & 7)));
+}
+
+/** The number of signed certificate timestamps (RFC 6962, section 3.3). A broken list has none that a browser would take. */
+export function sctCount({ all }: Extensions): number {
+  try {
+    const content = findExtension(all, Oid.sctList)?.value.inner().expect(Tag.octetString).content;
+    if (!content) return 0;
+    const list = new Cursor(content, () => new DerError('the list is cut short')).inner(2);
+    return list.untilDone(() => list.vector(2)).length;
+  } catch (error) {
+    if (error instanceof DerError) return 0;
+    throw error;
+  }
+}

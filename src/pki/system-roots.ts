@@ -27,6 +27,14 @@ function orNothing<T>(read: () => T[]): T[] {
 
 const contentOf = (path: string): string[] => orNothing(() => [readFileSafely(path).toString('latin1')]);
 
+let bundled: TrustStore | undefined;
+
+/** Mozilla's roots, which come with Node.js. Unlike the system's, they include no private ones. */
+export function publicRoots(): TrustStore {
+  bundled ??= new TrustStore(rootCertificates.flatMap(readBundle));
+  return bundled;
+}
+
 function load({ SSL_CERT_FILE, SSL_CERT_DIR }: NodeJS.ProcessEnv): TrustStore {
   const bundle = (SSL_CERT_FILE ? [SSL_CERT_FILE] : BUNDLES).flatMap(contentOf).slice(0, 1);
   const files = (SSL_CERT_DIR ? SSL_CERT_DIR.split(delimiter) : FOLDERS).flatMap((folder) =>
@@ -36,7 +44,7 @@ function load({ SSL_CERT_FILE, SSL_CERT_DIR }: NodeJS.ProcessEnv): TrustStore {
   const blocks = new Set([...bundle, ...files].flatMap((text) => text.split(/(?=-----BEGIN )/)));
   const roots = [...blocks].flatMap(readBundle);
   const useNodeRoots = !roots.length && !SSL_CERT_FILE && !SSL_CERT_DIR;
-  return new TrustStore(useNodeRoots ? rootCertificates.flatMap(readBundle) : roots);
+  return useNodeRoots ? publicRoots() : new TrustStore(roots);
 }
 
 let store: TrustStore | undefined;

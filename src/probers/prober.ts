@@ -33,6 +33,8 @@ export interface Prober<Settings = unknown, Target = unknown> {
   parseTarget(text: string, settings: Settings): Target;
   /** For `all_addresses`: the name in a target, and which of its addresses count. */
   hostOf?(target: Target, settings: Settings): { host: string; family: FamilyChoice } | undefined;
+  /** Whether that name is a zone, which stands for all its name servers. */
+  takesZones?(settings: Settings): boolean;
   /** For traces: the HTTP request that a probe begins with, if it is one. */
   httpRequestOf?(target: Target, settings: Settings): { method: string; url: HttpUrl } | undefined;
   /** Whether a probe changes something at the target, so that `retries` must not run two at once. */

@@ -19,6 +19,7 @@ export interface Module {
   readonly checks?: Checks;
   readonly alerts?: Alerts;
   readonly allAddresses: boolean;
+  readonly allNameServers: boolean;
   readonly retries: number;
   readonly expectFailure: boolean;
   readonly allowedParams: readonly string[];

@@ -1,3 +1,4 @@
+import { distinctValues } from '../checks/agreement.ts';
 import { withProbeFacts } from '../checks/facts.ts';
 import { CHECK_METRICS } from '../checks/run.ts';
 import { ProbeFailure } from '../core/failure.ts';
@@ -5,7 +6,9 @@ import { ProbeLog } from '../core/log.ts';
 import { gauge } from '../core/metric.ts';
 import { hideSensitiveParameters } from '../core/redactor.ts';
 import type { ProbeResult, Redirect, Summary } from '../core/result.ts';
+import { nameServersOf } from '../net/dns/name-servers.ts';
 import { resolveEvery } from '../net/dns/resolve.ts';
+import type { FamilyChoice } from '../net/settings.ts';
 import { Clock } from '../runtime/clock.ts';
 import { Probe, type ProbeOptions } from '../runtime/probe.ts';
 import { ALERT_METRICS, type Alerts, recordAlerts } from './alerts.ts';
@@ -21,7 +24,16 @@ const timeout = gauge('probe_timeout_seconds', 'How long the probe was allowed t
 const failureInfo = gauge('probe_failure_info', 'Why the probe failed; absent if it did not', ['reason', 'phase']);
 const attempts = gauge('probe_attempts', 'With retries: how many attempts were started');
 
-export const COMMON_METRICS = [success, duration, timeout, failureInfo, attempts, ...CHECK_METRICS, ...ALERT_METRICS];
+export const COMMON_METRICS = [
+  success,
+  duration,
+  timeout,
+  failureInfo,
+  attempts,
+  ...CHECK_METRICS,
+  distinctValues,
+  ...ALERT_METRICS,
+];
 
 /** Starting a probe takes a moment, so a thousand that are asked for at once start over several slices. */
 export const STARTS_PER_SLICE = 10;
@@ -72,10 +84,10 @@ function redactedSummary({ summary, redactor }: Probe): Summary {
   if (!redactor.secrets.length) return summary;
   const { tls, stored } = summary;
   const shown = <T>(certificates: T) => redactor.redactData(certificates) as T;
-  return { ...summary, tls: tls && { ...tls, chain: shown(tls.chain) }, stored: shown(stored) };
+  return { ...summary, tls: tls && { ...tls, chain: shown(tls.chain), root: shown(tls.root) }, stored: shown(stored) };
 }
 
-/** The probing of one target: with `all_addresses` several probes, and with `retries` several attempts each. */
+/** The probing of one target: with `all_addresses` or `all_nameservers` several probes, and with `retries` several attempts each. */
 export class Run {
   /** One result, or one for each address. Rejects only with a Refusal. */
   readonly results: Promise<ProbeResult[]>;
@@ -97,7 +109,7 @@ export class Run {
         : request;
     this.parsed = parseTarget(this.request.module, request.target);
     this.redactedTarget = request.module.redactor.redactTarget(this.parsed.text);
-    this.results = request.module.allAddresses ? this.probeEveryAddress() : this.probe().then((result) => [result]);
+    this.results = this.probeServers();
   }
 
   /** Ends it now, and closes its sockets. */
@@ -120,26 +132,60 @@ export class Run {
     return probe;
   }
 
-  private async probeEveryAddress(): Promise<ProbeResult[]> {
-    const { prober, settings, redactor } = this.request.module;
-    const named = this.parsed.error ? undefined : prober.hostOf?.(this.parsed.target, settings);
+  private async probeServers(): Promise<ProbeResult[]> {
+    const { prober, settings, allAddresses, allNameServers, redactor } = this.request.module;
+    const { target, error } = this.parsed;
+    const named = (allAddresses || allNameServers) && !error && prober.hostOf?.(target, settings);
     if (!named) return [await this.probe()];
-    const lookup = this.newProbe(new ProbeLog(redactor.copy()));
-    let addresses: string[];
-    try {
-      addresses = await resolveEvery(lookup, named.host, named.family);
-      if (addresses.length > MAX_ADDRESSES)
-        throw new ProbeFailure(
-          'resolve_failed',
-          `${named.host} has ${addresses.length} addresses; the limit is ${MAX_ADDRESSES}`,
+    const { host, family } = named;
+    if (!allNameServers) return this.probeEveryAddress(host, family, MAX_ADDRESSES);
+    return this.probeEach(
+      (lookup) => nameServersOf(lookup, host),
+      async (nameserver, { length }) => {
+        // The final dot keeps the search list out of it.
+        const results = await this.probeEveryAddress(
+          `${nameserver}.`,
+          family,
+          Math.floor(MAX_ADDRESSES / length),
+          nameserver,
         );
+        return results.map((result) => ({ ...result, nameserver: redactor.redactTarget(nameserver) }));
+      },
+    );
+  }
+
+  private probeEveryAddress(
+    host: string,
+    family: FamilyChoice,
+    limit: number,
+    nameserver?: string,
+  ): Promise<ProbeResult[]> {
+    async function findAddresses(lookup: Probe): Promise<string[]> {
+      const addresses = await resolveEvery(lookup, host, family);
+      if (addresses.length <= limit) return addresses;
+      throw new ProbeFailure('resolve_failed', `${host} has ${addresses.length} addresses; the limit is ${limit}`);
+    }
+    return this.probeEach(findAddresses, async (ip) => {
+      const lookupMs = performance.now() - this.started;
+      return [{ ...(await this.probe({ ip, lookupMs, nameserver })), address: ip }];
+    });
+  }
+
+  /** Probes all that `find` gives, side by side. If `find` fails, that is the only result. */
+  private async probeEach(
+    find: (lookup: Probe) => Promise<string[]>,
+    probe: (found: string, all: readonly string[]) => Promise<ProbeResult[]>,
+  ): Promise<ProbeResult[]> {
+    const lookup = this.newProbe(new ProbeLog(this.request.module.redactor.copy()));
+    let all: string[];
+    try {
+      all = await find(lookup);
     } catch (error) {
       return [this.resultOf(await this.attempt(lookup, () => Promise.reject(error)), 1)];
     } finally {
       lookup.scope.close();
     }
-    const lookupMs = performance.now() - this.started;
-    return Promise.all(addresses.map(async (ip) => ({ ...(await this.probe({ ip, lookupMs })), address: ip })));
+    return (await Promise.all(all.map((found) => probe(found, all)))).flat();
   }
 
   private attempt(probe: Probe, work: () => Promise<void>): Promise<Attempt> {
@@ -215,6 +261,7 @@ export class Run {
       redirects: probe.redirects.length ? redactedRedirects(probe) : undefined,
       checks: checks.length ? checks : undefined,
       extracted: probe.extracted.length ? probe.extracted : undefined,
+      compared: probe.compared.length ? probe.compared : undefined,
       facts,
       log: log.lines.slice(),
     };

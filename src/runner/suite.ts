@@ -1,4 +1,5 @@
-import type { Health, ProbeResult } from '../core/result.ts';
+import { compare } from '../checks/agreement.ts';
+import { type Health, type ProbeResult, serverName } from '../core/result.ts';
 import { type Component, type Group, isGroup, type Leaf } from './component.ts';
 import type { ProbeRequest } from './run.ts';
 
@@ -37,13 +38,17 @@ export function runSuite(
       component: path,
       timeoutMs: module.timeoutMs > 0 ? Math.min(module.timeoutMs, leftMs) : leftMs,
     });
-    const healths = results.map(({ address, success, durationSeconds, failure }) => ({
-      name: address ?? name,
-      success,
-      duration_seconds: durationSeconds,
-      failure,
-    }));
-    return results[0]?.address ? groupHealth(name, healths, started) : (healths[0] as Health);
+    const healths = results.map(
+      (result): Health => ({
+        name: serverName(result) ?? name,
+        success: result.success,
+        duration_seconds: result.durationSeconds,
+        failure: result.failure,
+      }),
+    );
+    for (const { failure } of compare([results]))
+      if (failure) healths.push({ name: 'agree_on', success: false, duration_seconds: 0, failure });
+    return results.some(serverName) ? groupHealth(name, healths, started) : (healths[0] as Health);
   }
 
   async function runGroup({ name, components, failFast }: Group, isStopped: boolean): Promise<Health> {

@@ -3,7 +3,7 @@ import { type Cause, type Phase, ProbeFailure, type Reason } from '../core/failu
 import type { ProbeLog } from '../core/log.ts';
 import { Samples } from '../core/metric.ts';
 import type { Redactor } from '../core/redactor.ts';
-import type { CheckResult, Extracted, Redirect, StepResult, Summary } from '../core/result.ts';
+import type { CheckResult, Compared, Extracted, Redirect, StepResult, Summary } from '../core/result.ts';
 import { type Stage, Timeline } from '../core/timeline.ts';
 import { Clock } from './clock.ts';
 import { holdBytes } from './memory.ts';
@@ -27,8 +27,8 @@ export interface ProbeOptions {
   readonly target?: string;
   /** The request's `hostname` parameter. */
   readonly hostname?: string;
-  /** With `all_addresses`: the address of the target that this probe is for, and how long finding it took. */
-  readonly pinned?: { readonly ip: string; readonly lookupMs: number };
+  /** If a target's servers are probed one by one: the address that this probe is for, and how long finding it took. */
+  readonly pinned?: { readonly ip: string; readonly lookupMs: number; readonly nameserver?: string };
   /** Whether something other than the prober's own rules will read the body. */
   readonly keepsBody?: boolean;
   readonly traceparent?: string;
@@ -83,6 +83,7 @@ export class Probe {
   readonly summary: Summary = {};
   readonly checks: CheckResult[] = [];
   readonly extracted: Extracted[] = [];
+  readonly compared: Compared[] = [];
   /** The steps of a journey that have run. */
   readonly steps: StepResult[] = [];
   /** The HTTP redirects that were followed, still with any secrets in their URLs. */

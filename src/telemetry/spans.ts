@@ -1,7 +1,7 @@
 // A probe's spans are made afterwards from its result, so neither probers nor workers know of the SDK.
 import { type Context, ROOT_CONTEXT, type Span, SpanStatusCode, type Tracer, trace } from '@opentelemetry/api';
 import type { Failure } from '../core/failure.ts';
-import type { ProbeResult, StepResult } from '../core/result.ts';
+import { type ProbeResult, type StepResult, serverName } from '../core/result.ts';
 import { PHASE_OF_STAGE, type Span as Timing } from '../core/timeline.ts';
 import { methodAttributes } from './http-attributes.ts';
 import { attributesOf, redactForExport } from './secrets.ts';
@@ -76,11 +76,13 @@ function addChildren(
   else addPhases(tracer, parent, spans, failure, origin);
 }
 
-function annotate(span: Span, { target, address, success, failure, summary, checks = [] }: ProbeResult, end: number) {
+function annotate(span: Span, result: ProbeResult, end: number) {
+  const { target, address, nameserver, success, failure, summary, checks = [] } = result;
   span.setAttributes(
     attributesOf({
       'sonde.target': target,
       'sonde.attempts': summary.attempts,
+      'sonde.nameserver': nameserver,
       'network.peer.address': address,
       'http.response.status_code': summary.http?.status,
       'network.protocol.version': summary.http?.version.replace(/^HTTP\/|(?<=[23])\.0$/g, ''),
@@ -97,13 +99,13 @@ export function recordResults(tracer: Tracer, probe: Span, results: readonly Pro
   const { start } = period;
   const spans = results.map((result) => {
     const end = endOf(result, period);
-    const span = result.address ? tracer.startSpan('address', { startTime: start }, contextOf(probe)) : probe;
+    const span = serverName(result) ? tracer.startSpan('address', { startTime: start }, contextOf(probe)) : probe;
     annotate(span, result, end);
     addChildren(tracer, span, result, { start, end });
     if (span !== probe) span.end(end);
     return span;
   });
-  if (results[0]?.address) {
+  if (results[0] && serverName(results[0])) {
     const failure = results.find((result) => result.failure)?.failure;
     markVerdict(probe.setAttribute('sonde.target', redactForExport(results[0].target)), !failure, failure);
   }

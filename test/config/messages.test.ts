@@ -51,6 +51,6 @@ it('gives a config of only suites the packaged modules, under its policy', () =>
   const { config } = load('{target_policy: {deny: [b]}, suites: {s: {components: {c: {module: tls, target: a}}}}}');
   const [{ module }] = config.suites.get('s').components;
   expect([module.prober.name, module.network.hasPolicy]).toEqual(['tls', true]);
-  expect(config.modules.get('tls')).toBe(module);
+  expect(config.modules.get('tls').settings).toBe(module.settings);
   expect(load('modules: {}').config.modules.size).toBe(0);
 });

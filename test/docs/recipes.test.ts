@@ -2,9 +2,19 @@
 import { readFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { scratch } from '../support/cleanup.ts';
+import { zone } from '../support/dns.ts';
 import { createPki } from '../support/pki.ts';
 import { ROOT, run, SONDE } from '../support/process.ts';
-import { answer, closedPort, redirect, routes, serveBytes, serveHttps, serveSmtp } from '../support/servers.ts';
+import {
+  answer,
+  closedPort,
+  redirect,
+  routes,
+  serveBytes,
+  serveHttps,
+  serveSmtp,
+  serveUdp,
+} from '../support/servers.ts';
 
 const recipes = new Map(
   [...readFileSync(`${ROOT}docs/recipes.md`, 'utf8').matchAll(/^## (.*?)\n(.*?)```sh\n(.*?)```/gms)].map(
@@ -47,7 +57,21 @@ function folderWith(certificate) {
 
 const redisThatSays = async (reply) => (await serveBytes(reply)).address;
 
+/** One name for two servers, each with an identity and a build. */
+async function twoServers(...servers) {
+  const port = await closedPort();
+  for (const [index, [identity, build]] of servers.entries()) {
+    const version = answer(200, {}, JSON.stringify({ version: '1.4', build }));
+    await serveHttps(identity, version, { host: `127.0.0.${index + 1}`, port });
+  }
+  return `www.site.test:${port}`;
+}
+const renewed = publicCa.issue();
+const resolver = await serveUdp(zone({ 'www.site.test': ['127.0.0.1', '127.0.0.2'] }));
+
 const healthy = {
+  'www.example.com': await twoServers([renewed, 8], [renewed, 8]),
+  'all_addresses: true': `all_addresses: true\n    resolver: ${resolver.address}`,
   'shop.example.com': await shopWith(),
   'intranet.example.com': (await serveHttps(companyCa.issue())).address,
   'mail.example.com': (await serveSmtp(publicCa.issue())).address,
@@ -116,6 +140,18 @@ const CASES = [
     /tests="2" failures="0"/,
     { 'db.example.com:5432': `127.0.0.1:${await closedPort()}` },
     /name="database".*connection_refused/,
+  ],
+  [
+    'A finished rollout',
+    /UP +127.0.0.2/,
+    { 'www.example.com': await twoServers([renewed, 8], [renewed, 7]) },
+    /answers_differ: build differs: "8" at 127.0.0.1; "7" at 127.0.0.2/,
+  ],
+  [
+    'A renewed certificate',
+    /UP +127.0.0.2/,
+    { 'www.example.com': await twoServers([renewed, 8], [publicCa.issue(), 8]) },
+    new RegExp(`answers_differ: certificate differs: "${renewed.fingerprint}" at 127.0.0.1;`),
   ],
 ];
 

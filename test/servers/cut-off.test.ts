@@ -70,7 +70,8 @@ afterAll(() => shell('ip link del scrapes; ip link del uplink'));
 it.each([
   [
     'drops every packet',
-    () => shell(`nft 'add table t; add chain t in { type filter hook input priority 0; }; add rule t in iif uplink drop'`),
+    () =>
+      shell(`nft 'add table t; add chain t in { type filter hook input priority 0; }; add rule t in iif uplink drop'`),
     () => shell('nft delete table t'),
   ],
   ['goes down', () => shell('ip link set uplink down', namespace), () => shell('ip link set uplink up', namespace)],

@@ -15,12 +15,12 @@ spec:
           expr: avg by (job) (instance:probe_success:avg5m)
         - record: target:probe_success:avg5m
           expr: |
-            avg without (address) (quantile without (probe_location, sonde_url) (0.5,
+            avg without (address, nameserver) (quantile without (probe_location, sonde_url) (0.5,
               instance:probe_success:avg5m and last_over_time(probe_slo_ratio[5m])
               or 1 + (count without (probe_location, sonde_url) (instance:probe_success:avg5m and last_over_time(probe_slo_ratio[5m])) % 2 == 0)
             ))
         - record: target:error_budget_burn:rate5m
-          expr: (1 - target:probe_success:avg5m) / (1 - max without (probe_location, sonde_url, address) (last_over_time(probe_slo_ratio[5m])))
+          expr: (1 - target:probe_success:avg5m) / (1 - max without (probe_location, sonde_url, address, nameserver) (last_over_time(probe_slo_ratio[5m])))
         - alert: ErrorBudgetBurnFast
           expr: |
             (
@@ -72,11 +72,11 @@ spec:
             (
               last_over_time(probe_cert_expiring_timestamp_seconds[10m])
               or last_over_time(probe_cert_expiring_timestamp_seconds[1d]) unless last_over_time(instance_cert:expiring:gone[1d])
-                and ignoring (level, role, window, subject, fingerprint_sha256, source, address, target) (probe_success == 0 or up == 0)
-            ) unless ignoring (level, role, window, subject, fingerprint_sha256, source, address) probe_maintenance == 1
+                and ignoring (level, role, window, subject, fingerprint_sha256, source, address, nameserver, target) (probe_success == 0 or up == 0)
+            ) unless ignoring (level, role, window, subject, fingerprint_sha256, source, address, nameserver) probe_maintenance == 1
         - record: cert:expiring:min
           expr: |
-            min without (job, instance, module, hostname, suite, component, target, address, probe_location, sonde_url, source, role) (
+            min without (job, instance, module, hostname, suite, component, target, address, nameserver, probe_location, sonde_url, source, role) (
               instance_cert:expiring:recent unless on (level, cert_warning_days, cert_critical_days) cert:days_label:seconds
               or cert:days_label:expiring
             )
@@ -121,7 +121,7 @@ spec:
             description: Seen at {{- range printf `topk(10, group by (instance, target, source, role) (instance_cert:expiring:recent{fingerprint_sha256=%[1]q}) or ignoring (role) group by (instance, target, source) ({__name__=~"probe_ssl_last_chain_info|probe_tls_cert_not_after_timestamp_seconds", fingerprint_sha256=%[1]q}))` $labels.fingerprint_sha256 | query | sortByLabel "instance" }} {{ or .Labels.source .Labels.target .Labels.instance }} {{- if eq .Labels.role "intermediate" "root" "client" }} (as {{ .Labels.role }}){{ end }}{{ end }}
         - alert: ProbeDownWithExpiredCertificate
           expr: |
-            group without (job, instance, module, hostname, suite, component, target, address, probe_location, sonde_url, source, role, level, window) (
+            group without (job, instance, module, hostname, suite, component, target, address, nameserver, probe_location, sonde_url, source, role, level, window) (
               probe_cert_expiring_timestamp_seconds < time()
               and ignoring (level, role, window, subject, fingerprint_sha256, source, probe_location, sonde_url) target:probe_down:quorum
             )
@@ -134,7 +134,7 @@ spec:
             description: Seen at {{- range printf `topk(10, group by (instance, target, source, role) (instance_cert:expiring:recent{fingerprint_sha256=%[1]q}) or ignoring (role) group by (instance, target, source) ({__name__=~"probe_ssl_last_chain_info|probe_tls_cert_not_after_timestamp_seconds", fingerprint_sha256=%[1]q}))` $labels.fingerprint_sha256 | query | sortByLabel "instance" }} {{ or .Labels.source .Labels.target .Labels.instance }} {{- if eq .Labels.role "intermediate" "root" "client" }} (as {{ .Labels.role }}){{ end }}{{ end }}
         - alert: CertificateRevoked
           expr: |
-            group without (job, instance, module, hostname, suite, component, target, address, probe_location, sonde_url, source,
+            group without (job, instance, module, hostname, suite, component, target, address, nameserver, probe_location, sonde_url, source,
               chain_pos, issuer, serialnumber, subjectalternative, crl_url) (
               probe_ssl_crl_revoked == 1
               or probe_ssl_last_chain_info and ignoring (fingerprint_sha256, subject, issuer, serialnumber, subjectalternative, status, source)
@@ -149,7 +149,7 @@ spec:
             description: Seen at {{- range printf `topk(10, group by (instance, target, source, role) (instance_cert:expiring:recent{fingerprint_sha256=%[1]q}) or ignoring (role) group by (instance, target, source) ({__name__=~"probe_ssl_last_chain_info|probe_tls_cert_not_after_timestamp_seconds", fingerprint_sha256=%[1]q}))` $labels.fingerprint_sha256 | query | sortByLabel "instance" }} {{ or .Labels.source .Labels.target .Labels.instance }} {{- if eq .Labels.role "intermediate" "root" "client" }} (as {{ .Labels.role }}){{ end }}{{ end }}
         - alert: CertificateWeak
           expr: |
-            group without (job, instance, module, hostname, suite, component, target, address, probe_location, sonde_url, source,
+            group without (job, instance, module, hostname, suite, component, target, address, nameserver, probe_location, sonde_url, source,
               chain_pos, issuer, serialnumber) (
               probe_tls_cert_not_after_timestamp_seconds and ignoring (fingerprint_sha256, subject, issuer, serialnumber, finding)
                 label_replace(probe_tls_finding_info{finding=~"weak_key|weak_signature"}, "chain_pos", "0", "chain_pos", "")
@@ -464,8 +464,9 @@ spec:
         - record: instance:probe_down:vote
           expr: |
             clamp_max(instance:probe_down:bool + (avg_over_time(instance:probe_down:bool[10m]) > bool 0.5), 1)
-            or last_over_time(instance:probe_down:bool{address!=""}[6h]) == 1 and ignoring (address) instance:probe_down:bool{address=""} == 1
+            or last_over_time(instance:probe_down:bool{address!=""}[6h]) == 1 and ignoring (address, nameserver) instance:probe_down:bool{address=""} == 1
             or 0 * group without (address) (instance:probe_down:bool{address!=""})
+            or 0 * group without (address, nameserver) (instance:probe_down:bool{nameserver!=""})
         - record: target:probe_down:quorum
           expr: |
             sum without (probe_location, sonde_url) (instance:probe_down:vote) >= (
@@ -493,8 +494,8 @@ spec:
             sonde_url: ""
           annotations:
             runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#probedown'
-            summary: "{{ or $labels.target $labels.instance }}{{ with $labels.address }} at {{ . }}{{ end }} is down"
-            description: '{{ $same := "" }}{{ $from := " It is down from" }}{{ range $name, $value := $labels -}} {{ if and (not (eq $name "probe_location" "sonde_url")) (match `^[a-zA-Z]\w*$` $name) -}} {{ $same = printf "%s%s=%q," $same $name $value }}{{ end }}{{ end -}} {{ range printf "target:probe_down:details{%s}" $same | query | sortByLabel "check" | sortByLabel "step" | sortByLabel "subject" | sortByLabel "probe_location" -}} {{ if and (eq .Labels.address $labels.address) (eq .Labels.hostname $labels.hostname) -}} {{ if .Labels.reason }}The probe fails with {{ .Labels.reason }} in the {{ .Labels.phase }} phase.{{ end }} {{- if gt .Value 1.0 }} The status code is {{ .Value }}.{{ end }} {{- if .Labels.check }} The check {{ .Labels.check }} fails{{ with .Labels.message }} ({{ . }}){{ end }}.{{ end }} {{- with .Labels.step }} The step {{ . }} fails.{{ end }} {{- with .Labels.subject }} The certificate {{ . }} has expired.{{ end }} {{- with .Labels.probe_location }}{{ $from }} {{ . }}{{ $from = "," }}{{ end }} {{- end }}{{ else }}The probe fails and gives no reason.{{ end }}{{ if $labels.probe_location }}.{{ end }}'
+            summary: "{{ or $labels.target $labels.instance }}{{ with $labels.nameserver }} on {{ . }}{{ end }}{{ with $labels.address }} at {{ . }}{{ end }} is down"
+            description: '{{ $same := "" }}{{ $from := " It is down from" }}{{ range $name, $value := $labels -}} {{ if and (not (eq $name "probe_location" "sonde_url")) (match `^[a-zA-Z]\w*$` $name) -}} {{ $same = printf "%s%s=%q," $same $name $value }}{{ end }}{{ end -}} {{ range printf "target:probe_down:details{%s}" $same | query | sortByLabel "check" | sortByLabel "step" | sortByLabel "subject" | sortByLabel "probe_location" -}} {{ if and (eq .Labels.address $labels.address) (eq .Labels.nameserver $labels.nameserver) (eq .Labels.hostname $labels.hostname) -}} {{ if .Labels.reason }}The probe fails with {{ .Labels.reason }} in the {{ .Labels.phase }} phase.{{ end }} {{- if gt .Value 1.0 }} The status code is {{ .Value }}.{{ end }} {{- if .Labels.check }} The check {{ .Labels.check }} fails{{ with .Labels.message }} ({{ . }}){{ end }}.{{ end }} {{- with .Labels.step }} The step {{ . }} fails.{{ end }} {{- with .Labels.subject }} The certificate {{ . }} has expired.{{ end }} {{- with .Labels.probe_location }}{{ $from }} {{ . }}{{ $from = "," }}{{ end }} {{- end }}{{ else }}The probe fails and gives no reason.{{ end }}{{ if $labels.probe_location }}.{{ end }}'
             logs: '{{ $url := or $labels.sonde_url $externalLabels.sonde_url }}{{ $url }}/logs?target={{ or $labels.target $labels.instance | urlquery }} {{- with $labels.module }}&module={{ urlquery . }}{{ end }} {{- if and $labels.suite $labels.component }}&component={{ urlquery $labels.suite "/" $labels.component }}{{ end }}{{ if not $url }} on Sonde{{ end }}'
             probe_url: '{{ or $labels.sonde_url $externalLabels.sonde_url }}/? {{- if and $labels.suite $labels.component }}component={{ urlquery $labels.suite "/" $labels.component }} {{- else }}target={{ or $labels.target $labels.instance | urlquery }}{{ range $name, $value := $labels }} {{- if eq $name "module" "hostname" }}&{{ $name }}={{ urlquery $value }} {{- else if eq (printf "%.6s" $name) "param_" }}&{{ slice $name 6 }}={{ urlquery $value }}{{ end }}{{ end }}{{ end }}'
         - alert: ProbeDownFromSomeLocations
@@ -508,8 +509,8 @@ spec:
             sonde_url: ""
           annotations:
             runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#probedownfromsomelocations'
-            summary: "{{ or $labels.target $labels.instance }}{{ with $labels.address }} at {{ . }}{{ end }} is down from some locations"
-            description: '{{ $same := "" }}{{ $from := " It is down from" }}{{ range $name, $value := $labels -}} {{ if and (not (eq $name "probe_location" "sonde_url")) (match `^[a-zA-Z]\w*$` $name) -}} {{ $same = printf "%s%s=%q," $same $name $value }}{{ end }}{{ end -}} {{ range printf "target:probe_down:details{%s}" $same | query | sortByLabel "check" | sortByLabel "step" | sortByLabel "subject" | sortByLabel "probe_location" -}} {{ if and (eq .Labels.address $labels.address) (eq .Labels.hostname $labels.hostname) -}} {{ if .Labels.reason }}The probe fails with {{ .Labels.reason }} in the {{ .Labels.phase }} phase.{{ end }} {{- if gt .Value 1.0 }} The status code is {{ .Value }}.{{ end }} {{- if .Labels.check }} The check {{ .Labels.check }} fails{{ with .Labels.message }} ({{ . }}){{ end }}.{{ end }} {{- with .Labels.step }} The step {{ . }} fails.{{ end }} {{- with .Labels.subject }} The certificate {{ . }} has expired.{{ end }} {{- with .Labels.probe_location }}{{ $from }} {{ . }}{{ $from = "," }}{{ end }} {{- end }}{{ else }}The probe fails and gives no reason.{{ end }}{{ if $labels.probe_location }}.{{ end }}'
+            summary: "{{ or $labels.target $labels.instance }}{{ with $labels.nameserver }} on {{ . }}{{ end }}{{ with $labels.address }} at {{ . }}{{ end }} is down from some locations"
+            description: '{{ $same := "" }}{{ $from := " It is down from" }}{{ range $name, $value := $labels -}} {{ if and (not (eq $name "probe_location" "sonde_url")) (match `^[a-zA-Z]\w*$` $name) -}} {{ $same = printf "%s%s=%q," $same $name $value }}{{ end }}{{ end -}} {{ range printf "target:probe_down:details{%s}" $same | query | sortByLabel "check" | sortByLabel "step" | sortByLabel "subject" | sortByLabel "probe_location" -}} {{ if and (eq .Labels.address $labels.address) (eq .Labels.nameserver $labels.nameserver) (eq .Labels.hostname $labels.hostname) -}} {{ if .Labels.reason }}The probe fails with {{ .Labels.reason }} in the {{ .Labels.phase }} phase.{{ end }} {{- if gt .Value 1.0 }} The status code is {{ .Value }}.{{ end }} {{- if .Labels.check }} The check {{ .Labels.check }} fails{{ with .Labels.message }} ({{ . }}){{ end }}.{{ end }} {{- with .Labels.step }} The step {{ . }} fails.{{ end }} {{- with .Labels.subject }} The certificate {{ . }} has expired.{{ end }} {{- with .Labels.probe_location }}{{ $from }} {{ . }}{{ $from = "," }}{{ end }} {{- end }}{{ else }}The probe fails and gives no reason.{{ end }}{{ if $labels.probe_location }}.{{ end }}'
             logs: '{{ $url := or $labels.sonde_url $externalLabels.sonde_url }}{{ $url }}/logs?target={{ or $labels.target $labels.instance | urlquery }} {{- with $labels.module }}&module={{ urlquery . }}{{ end }} {{- if and $labels.suite $labels.component }}&component={{ urlquery $labels.suite "/" $labels.component }}{{ end }}{{ if not $url }} on Sonde{{ end }}'
             probe_url: '{{ or $labels.sonde_url $externalLabels.sonde_url }}/? {{- if and $labels.suite $labels.component }}component={{ urlquery $labels.suite "/" $labels.component }} {{- else }}target={{ or $labels.target $labels.instance | urlquery }}{{ range $name, $value := $labels }} {{- if eq $name "module" "hostname" }}&{{ $name }}={{ urlquery $value }} {{- else if eq (printf "%.6s" $name) "param_" }}&{{ slice $name 6 }}={{ urlquery $value }}{{ end }}{{ end }}{{ end }}'
         - alert: ProbeFailingOften
@@ -527,7 +528,7 @@ spec:
             sonde_url: ""
           annotations:
             runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#probefailingoften'
-            summary: "{{ or $labels.target $labels.instance }}{{ with $labels.address }} at {{ . }}{{ end }} fails often"
+            summary: "{{ or $labels.target $labels.instance }}{{ with $labels.nameserver }} on {{ . }}{{ end }}{{ with $labels.address }} at {{ . }}{{ end }} fails often"
             description: In the last 20 minutes, {{ humanizePercentage $value }} of its probes{{ with $labels.probe_location }} from {{ . }}{{ end }} failed.
             logs: '{{ $url := or $labels.sonde_url $externalLabels.sonde_url }}{{ $url }}/logs?target={{ or $labels.target $labels.instance | urlquery }} {{- with $labels.module }}&module={{ urlquery . }}{{ end }} {{- if and $labels.suite $labels.component }}&component={{ urlquery $labels.suite "/" $labels.component }}{{ end }}{{ if not $url }} on Sonde{{ end }}'
             probe_url: '{{ or $labels.sonde_url $externalLabels.sonde_url }}/? {{- if and $labels.suite $labels.component }}component={{ urlquery $labels.suite "/" $labels.component }} {{- else }}target={{ or $labels.target $labels.instance | urlquery }}{{ range $name, $value := $labels }} {{- if eq $name "module" "hostname" }}&{{ $name }}={{ urlquery $value }} {{- else if eq (printf "%.6s" $name) "param_" }}&{{ slice $name 6 }}={{ urlquery $value }}{{ end }}{{ end }}{{ end }}'
@@ -546,6 +547,23 @@ spec:
             runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#probecheckfailing'
             summary: The check {{ $labels.check }} of {{ or $labels.target $labels.instance }} keeps failing
             description: '{{ with printf "last_over_time(probe_check_info{instance=%q,module=%q,component=%q,check=%q}[10m])" $labels.instance $labels.module $labels.component $labels.check | query }}{{ first . | label "message" }} {{- else }}The probe still passes. Its log has the values that the check saw.{{ end }}'
+            logs: '{{ $url := or $labels.sonde_url $externalLabels.sonde_url }}{{ $url }}/logs?target={{ or $labels.target $labels.instance | urlquery }} {{- with $labels.module }}&module={{ urlquery . }}{{ end }} {{- if and $labels.suite $labels.component }}&component={{ urlquery $labels.suite "/" $labels.component }}{{ end }}{{ if not $url }} on Sonde{{ end }}'
+            probe_url: '{{ or $labels.sonde_url $externalLabels.sonde_url }}/? {{- if and $labels.suite $labels.component }}component={{ urlquery $labels.suite "/" $labels.component }} {{- else }}target={{ or $labels.target $labels.instance | urlquery }}{{ range $name, $value := $labels }} {{- if eq $name "module" "hostname" }}&{{ $name }}={{ urlquery $value }} {{- else if eq (printf "%.6s" $name) "param_" }}&{{ slice $name 6 }}={{ urlquery $value }}{{ end }}{{ end }}{{ end }}'
+        - alert: ProbeAnswersDiffer
+          expr: |
+            topk without (probe_location, sonde_url) (1,
+              quantile_over_time(0.5, probe_distinct_values[10m]) > 1
+              unless ignoring (name, target, address, nameserver) probe_maintenance == 1
+            )
+          for: 25m
+          labels:
+            severity: warning
+            probe_location: ""
+            sonde_url: ""
+          annotations:
+            runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#probeanswersdiffer'
+            summary: The servers of {{ or $labels.target $labels.instance }} disagree on {{ $labels.name }}
+            description: They have given different values for about half an hour. The probe's log says who has which.
             logs: '{{ $url := or $labels.sonde_url $externalLabels.sonde_url }}{{ $url }}/logs?target={{ or $labels.target $labels.instance | urlquery }} {{- with $labels.module }}&module={{ urlquery . }}{{ end }} {{- if and $labels.suite $labels.component }}&component={{ urlquery $labels.suite "/" $labels.component }}{{ end }}{{ if not $url }} on Sonde{{ end }}'
             probe_url: '{{ or $labels.sonde_url $externalLabels.sonde_url }}/? {{- if and $labels.suite $labels.component }}component={{ urlquery $labels.suite "/" $labels.component }} {{- else }}target={{ or $labels.target $labels.instance | urlquery }}{{ range $name, $value := $labels }} {{- if eq $name "module" "hostname" }}&{{ $name }}={{ urlquery $value }} {{- else if eq (printf "%.6s" $name) "param_" }}&{{ slice $name 6 }}={{ urlquery $value }}{{ end }}{{ end }}{{ end }}'
         - alert: ProbeUnderMinValidity
@@ -584,7 +602,7 @@ spec:
             sonde_url: ""
           annotations:
             runbook_url: '{{ or $externalLabels.sonde_docs "docs" }}/runbook.md#probeslow'
-            summary: "{{ or $labels.target $labels.instance }}{{ with $labels.address }} at {{ . }}{{ end }} is slow"
+            summary: "{{ or $labels.target $labels.instance }}{{ with $labels.nameserver }} on {{ . }}{{ end }}{{ with $labels.address }} at {{ . }}{{ end }} is slow"
             description: Half of its probes{{ with $labels.probe_location }} from {{ . }}{{ end }} take {{ $value | humanizeDuration }} or more.
             probe_url: '{{ or $labels.sonde_url $externalLabels.sonde_url }}/? {{- if and $labels.suite $labels.component }}component={{ urlquery $labels.suite "/" $labels.component }} {{- else }}target={{ or $labels.target $labels.instance | urlquery }}{{ range $name, $value := $labels }} {{- if eq $name "module" "hostname" }}&{{ $name }}={{ urlquery $value }} {{- else if eq (printf "%.6s" $name) "param_" }}&{{ slice $name 6 }}={{ urlquery $value }}{{ end }}{{ end }}{{ end }}'
     - name: sonde-tls

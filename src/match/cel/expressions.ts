@@ -1,11 +1,12 @@
 import type { FactSchema, Facts } from '../../core/facts.ts';
+import { messageOf } from '../../core/failure.ts';
 import { hideCookieValues } from '../../core/redactor.ts';
 import type { Scope } from '../../runtime/scope.ts';
 import { offload } from '../../runtime/threads/offload.ts';
 import { measureJson, textBytes } from '../json.ts';
 import { Budget } from './budget.ts';
 import { type Variables, variablesOf } from './facts.ts';
-import { cel, isTime, secondsOf } from './library.ts';
+import { cel, isTime, secondsOf, TIMESTAMP } from './library.ts';
 import type { CelProgram } from './program.ts';
 import { timestampText } from './time.ts';
 
@@ -21,6 +22,8 @@ const MAX_SHOWN_LENGTH = 2000;
 export interface Outcome {
   /** A timestamp or duration is a number of seconds. Undefined for a list, map or null, and after an error. */
   readonly value?: boolean | number | string;
+  /** For a list, a map or a timestamp. Equal values have equal texts. */
+  readonly text?: string;
   readonly error?: string;
   /** Unless the value is true: each fact that it reads, with that fact's value as text. */
   readonly saw: readonly [fact: string, value: string][];
@@ -31,6 +34,27 @@ function plainValue(value: unknown): Outcome['value'] {
   if (typeof value === 'bigint') return Number(value);
   if (isTime(value)) return secondsOf(value);
   return cel().isCelUint(value) ? Number(value.value) : undefined;
+}
+
+/** Lists and maps are written as JSON, with the keys in order. */
+function textOf(whole: unknown): string | undefined {
+  const { isCelList, isCelMap } = cel();
+  if (isTime(whole)) return whole.message.$typeName === TIMESTAMP ? timestampText(whole) : undefined;
+  if (!isCelList(whole) && !isCelMap(whole)) return undefined;
+  return JSON.stringify(whole, (_key, value) => {
+    if (isCelList(value)) return [...value];
+    if (!isCelMap(value)) return plainValue(value) ?? value;
+    return Object.fromEntries([...value].sort(([a], [b]) => (String(a) < String(b) ? -1 : 1)));
+  });
+}
+
+function outcomeOf(result: unknown): Omit<Outcome, 'saw'> {
+  if (result instanceof Error) return { error: result.message };
+  try {
+    return { value: plainValue(result), text: textOf(result) };
+  } catch (error) {
+    return { error: messageOf(error) };
+  }
 }
 
 function firstOf<T>(items: Iterable<T>, count: number): T[] {
@@ -97,7 +121,7 @@ export class Expressions {
       const result = program.evaluate(variables);
       const reads = result === true ? [] : [...program.reads].slice(0, MAX_VALUES_SHOWN);
       const saw = reads.map(([text, path]): [string, string] => [text, shown(variables, path)]);
-      return result instanceof Error ? { error: result.message, saw } : { value: plainValue(result), saw };
+      return { ...outcomeOf(result), saw };
     });
   }
 

@@ -1,13 +1,30 @@
 import { canonicalIp, ipText } from '../address.ts';
-import { answerCount, CLASS_IN, MalformedMessage, readName, recordsIn } from './message.ts';
+import { answerCount, CLASS_IN, MalformedMessage, readName, recordsIn, type WireRecord } from './message.ts';
 
 const CNAME = 5;
-export const ADDRESS_RECORDS = { 4: { type: 1, bytes: 4 }, 6: { type: 28, bytes: 16 } };
+export const RECORD_TYPES = { A: 1, NS: 2, AAAA: 28 };
+const ADDRESS_RECORDS = { 4: { type: RECORD_TYPES.A, bytes: 4 }, 6: { type: RECORD_TYPES.AAAA, bytes: 16 } };
+
+/** Some forwarders break the later sections, so only the answer section is read. */
+function* answersIn(reply: Buffer): Generator<WireRecord> {
+  const records = recordsIn(reply);
+  for (let left = answerCount(reply); left > 0; left--) {
+    const { value: record, done } = records.next();
+    if (done) throw new MalformedMessage(`it is cut short at byte ${reply.length}`);
+    yield record;
+  }
+}
+
+/** A CNAME record is not followed, since it leads to another zone. Throws a MalformedMessage. */
+export const nameServersIn = (reply: Buffer, zone: string): string[] =>
+  [...answersIn(reply)]
+    .filter(({ name, type }) => type === RECORD_TYPES.NS && name.toLowerCase() === `${zone.toLowerCase()}.`)
+    .map(({ data }) => readName(data));
 
 /**
  * The addresses that `reply` gives for `name` and the names that its CNAME records lead to. Some forwarders put other
- * names' addresses among the answers, and some break the later sections, so only the answer section is read.
- * Throws a MalformedMessage if that is broken before the first address.
+ * names' addresses among the answers.
+ * Throws a MalformedMessage if the answer is broken before the first address.
  */
 export function addressesIn(reply: Buffer, name: string, family: 4 | 6): string[] {
   const wanted = ADDRESS_RECORDS[family];
@@ -15,10 +32,7 @@ export function addressesIn(reply: Buffer, name: string, family: 4 | 6): string[
   const found: { owner: string; ip: string }[] = [];
   let fault: MalformedMessage | undefined;
   try {
-    const records = recordsIn(reply);
-    for (let left = answerCount(reply); left > 0; left--) {
-      const { value: record, done } = records.next();
-      if (done) throw new MalformedMessage(`it is cut short at byte ${reply.length}`);
+    for (const record of answersIn(reply)) {
       const { type, recordClass, data } = record;
       const owner = record.name.toLowerCase();
       if (recordClass !== CLASS_IN) continue;

@@ -1,7 +1,7 @@
 import type { Probe } from '../../runtime/probe.ts';
 import type { Endpoint } from '../address.ts';
 import type { FamilyChoice } from '../settings.ts';
-import { askServers, type Lookup } from './query.ts';
+import { askServers, type Lookup, turnMsFor } from './query.ts';
 import type { ResolverConfig } from './system.ts';
 
 // Node's dns.lookup runs on four threads and cannot be cancelled, so a few dead names would stall every probe.
@@ -40,11 +40,11 @@ function lookUpName(
   namesLeft: number,
 ): Promise<Lookup[]> {
   const servers = serversInOrder(config);
-  // Split the time equally among the servers and the rest of the probe, even if resolv.conf's `timeout` is longer.
-  const turnMs = Math.min(config.timeoutMs, probe.remainingMs / (servers.length + 1));
+  const turnMs = turnMsFor(probe, config);
   const graceMs = (shares: number) => Math.min(MAX_PREFERRED_WAIT_MS, probe.remainingMs / shares);
   return probe.child().run(async (child) => {
-    const ask = (family: 4 | 6) => askServers(child, servers, { name, family, config, turnMs });
+    const ask = (family: 4 | 6) =>
+      askServers(child, servers, { name, type: family === 4 ? 'A' : 'AAAA', config, turnMs });
     if (!choice.ip_protocol_fallback) return [await ask(choice.preferred_ip_protocol)];
     const a = ask(4);
     const aaaa = config.singleRequest ? a.then(() => ask(6)) : ask(6);

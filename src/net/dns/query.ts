@@ -4,7 +4,7 @@ import type { Probe } from '../../runtime/probe.ts';
 import { type Endpoint, hostPort } from '../address.ts';
 import { type Destination, dial } from '../socket/dial.ts';
 import { dialUdp } from '../socket/udp.ts';
-import { ADDRESS_RECORDS, addressesIn } from './answer.ts';
+import { addressesIn, nameServersIn, RECORD_TYPES } from './answer.ts';
 import { askOverStream, askOverUdp, isTruncated } from './exchange.ts';
 import { answerCount, CLASS_IN, encodeName, encodeQuery, MalformedMessage } from './message.ts';
 import { isSilent, markHeard, markSilent } from './silent-servers.ts';
@@ -20,7 +20,7 @@ const SILENT_SERVER_TURN_MS = 200;
 
 export interface Query {
   readonly name: string;
-  readonly family: 4 | 6;
+  readonly type: keyof typeof RECORD_TYPES;
   readonly config: ResolverConfig;
   /** How long a server has before the next one is asked too. */
   readonly turnMs: number;
@@ -28,11 +28,17 @@ export interface Query {
 
 export interface Lookup {
   addresses: string[];
+  /** For an NS query. */
+  nameServers?: string[];
   /** The answer was NXDOMAIN. */
   isUnknownName?: boolean;
   /** Why no server gave a final answer. */
   error?: string;
 }
+
+/** Splits the time equally among the servers and the rest of the probe, even if resolv.conf's `timeout` is longer. */
+export const turnMsFor = (probe: Probe, { servers, timeoutMs }: ResolverConfig): number =>
+  Math.min(timeoutMs, probe.remainingMs / (servers.length + 1));
 
 /** Sends `message` again, at doubling intervals, until it is answered. */
 async function askWithResends(probe: Probe, server: Destination, message: Buffer, turnMs: number): Promise<Buffer> {
@@ -48,10 +54,10 @@ async function askWithResends(probe: Probe, server: Destination, message: Buffer
 }
 
 async function askServer(probe: Probe, server: Endpoint, query: Query, edns = true): Promise<Lookup> {
-  const { name, family, config, turnMs } = query;
+  const { name, type, config, turnMs } = query;
   const message = encodeQuery({
     name: encodeName(name),
-    type: ADDRESS_RECORDS[family].type,
+    type: RECORD_TYPES[type],
     queryClass: CLASS_IN,
     recursion: true,
     bufferSize: edns ? EDNS_BUFFER_SIZE : 0,
@@ -70,7 +76,8 @@ async function askServer(probe: Probe, server: Endpoint, query: Query, edns = tr
   if (!answerCount(reply) && !(flags & (dnsPacket.AUTHORITATIVE_ANSWER | dnsPacket.RECURSION_AVAILABLE)))
     throw failure('does not resolve names for this client');
   try {
-    return { addresses: addressesIn(reply, name, family) };
+    if (type === 'NS') return { addresses: [], nameServers: nameServersIn(reply, name) };
+    return { addresses: addressesIn(reply, name, type === 'A' ? 4 : 6) };
   } catch (error) {
     throw error instanceof MalformedMessage ? failure(`sent a broken answer: ${error.message}`) : error;
   }
@@ -81,7 +88,7 @@ async function askServer(probe: Probe, server: Endpoint, query: Query, edns = tr
  * Throws an AggregateError if all fail.
  */
 async function askInTurn(probe: Probe, servers: readonly Endpoint[], query: Query): Promise<Lookup> {
-  const { name, family, config, turnMs } = query;
+  const { name, type, config, turnMs } = query;
   const startedAt = performance.now();
   const asked: Promise<Lookup>[] = [];
   for (const [index, server] of servers.entries()) {
@@ -93,7 +100,7 @@ async function askInTurn(probe: Probe, servers: readonly Endpoint[], query: Quer
         return lookup;
       },
       (error) => {
-        if (!probe.scope.closedBy) probe.log.debug('A name server failed', { name, family, error: messageOf(error) });
+        if (!probe.scope.closedBy) probe.log.debug('A name server failed', { name, type, error: messageOf(error) });
       },
     );
     if (index === servers.length - 1) break;
@@ -105,7 +112,7 @@ async function askInTurn(probe: Probe, servers: readonly Endpoint[], query: Quer
   return Promise.any(asked);
 }
 
-/** Asks `servers` for one name's addresses of one family. */
+/** Asks `servers` for one name's records of one type. */
 export async function askServers(probe: Probe, servers: readonly Endpoint[], query: Query): Promise<Lookup> {
   let error = 'no name server is configured';
   for (let attempt = 0; attempt < query.config.attempts; attempt++) {

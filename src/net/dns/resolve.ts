@@ -11,7 +11,7 @@ import { type ResolverConfig, systemHostSources, systemHosts, systemResolver } f
 
 const MAX_SORTED_ADDRESSES = 64;
 
-function resolverOf({ network: { nameServer } }: Probe): ResolverConfig {
+export function resolverOf({ network: { nameServer } }: Probe): ResolverConfig {
   return nameServer ? { servers: [nameServer], search: [], ndots: 1, timeoutMs: 2000, attempts: 3 } : systemResolver();
 }
 

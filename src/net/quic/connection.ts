@@ -4,6 +4,7 @@ import type { Probe } from '../../runtime/probe.ts';
 import { Connection } from '../socket/connection.ts';
 import { tlsFailure } from '../socket/errors.ts';
 import type { Datagrams } from '../socket/udp.ts';
+import { ianaGroup } from '../tls/groups.ts';
 import type { Negotiated } from '../tls/session.ts';
 import { CloseFlag, Control, cString, openssl, type Pointer, StreamFlag, withMemory } from './openssl.ts';
 import { QuicStream } from './stream.ts';
@@ -96,7 +97,8 @@ export class QuicConnection {
       }),
     );
     const cipher = ssl.SSL_CIPHER_standard_name(ssl.SSL_get_current_cipher(this.ssl));
-    return { version: 'TLS 1.3', cipher, alpn: this.options.alpn, certificates };
+    const group = ianaGroup(ssl.SSL_get0_group_name(this.ssl));
+    return { version: 'TLS 1.3', cipher, group, alpn: this.options.alpn, certificates };
   }
 
   /** From now on, gives `onStream` each stream that the server has opened. */

@@ -56,6 +56,7 @@ const FUNCTIONS = [
   'int SSL_shutdown_ex(void *ssl, uint64_t flags, ShutdownArguments *arguments, size_t size)',
   'void *SSL_get_current_cipher(void *ssl)',
   'const char *SSL_CIPHER_standard_name(void *cipher)',
+  'const char *SSL_get0_group_name(void *ssl)',
   'void *SSL_get_peer_cert_chain(void *ssl)',
   'int OPENSSL_sk_num(void *stack)',
   'void *OPENSSL_sk_value(void *stack, int index)',

@@ -1,11 +1,12 @@
 import type { Socket } from 'node:net';
-import { type ConnectionOptions, connect, type TLSSocket } from 'node:tls';
+import { type ConnectionOptions, connect, type EphemeralKeyInfo, type TLSSocket } from 'node:tls';
 import { ProbeFailure } from '../../core/failure.ts';
 import { reserveBytes } from '../../runtime/memory.ts';
 import { beforeDestroy, skipDecodingOfChain } from '../../runtime/patches.ts';
 import { Connection } from '../socket/connection.ts';
 import { socketFailure } from '../socket/errors.ts';
 import type { TlsClient } from './context.ts';
+import { ianaGroup } from './groups.ts';
 import type { HandshakeRecorder } from './old-node.ts';
 import { sessionOf, sniFor, type TlsConnection, watchClientCertificate } from './session.ts';
 
@@ -30,6 +31,13 @@ function sentCertificates(socket: TLSSocket): Buffer[] {
   return certificates;
 }
 
+function groupOf(socket: TLSSocket): string {
+  const { type, name, size } = (socket.getEphemeralKeyInfo() ?? {}) as Partial<EphemeralKeyInfo>;
+  if (socket.getProtocol() !== 'TLSv1.3') return ianaGroup(name);
+  // TLS 1.3 has one finite field of each size, and its own groups for the Brainpool curves.
+  return ianaGroup(type === 'DH' ? `ffdhe${size}` : name?.replace(/^brainpoolP\d+r1$/, '$&tls13'));
+}
+
 /** What the server has shown, once a cipher suite is in use. It must be read before the socket is destroyed. */
 function negotiated(socket: TLSSocket, recorder: HandshakeRecorder | undefined) {
   const [cipher, protocol] = [socket.getCipher()?.standardName, socket.getProtocol()];
@@ -37,6 +45,7 @@ function negotiated(socket: TLSSocket, recorder: HandshakeRecorder | undefined) 
   return {
     version: protocol === 'TLSv1' ? 'TLS 1.0' : protocol.replace('v', ' '),
     cipher,
+    group: groupOf(socket),
     alpn: socket.alpnProtocol || '',
     certificates: recorder?.certificates(cipher) ?? sentCertificates(socket),
   };

@@ -19,6 +19,8 @@ export interface TlsSession extends Verdict {
   readonly version: string;
   /** The IANA name. */
   readonly cipher: string;
+  /** The IANA name of the key exchange group; empty if there was none, or it is not known. */
+  readonly group: string;
   readonly alpn: string;
   /** As the server sent it. */
   readonly chain: Chain;
@@ -37,7 +39,7 @@ export interface TlsConnection extends TlsSession {
 }
 
 /** What OpenSSL reports of a handshake, over TCP or QUIC. */
-export interface Negotiated extends Pick<TlsSession, 'version' | 'cipher' | 'alpn' | 'failure' | 'staple'> {
+export interface Negotiated extends Pick<TlsSession, 'version' | 'cipher' | 'group' | 'alpn' | 'failure' | 'staple'> {
   /** The DER of each, as the server sent them. */
   readonly certificates: Buffer[];
 }
@@ -76,7 +78,7 @@ export async function sessionOf(
   peer: string,
   client: TlsClient,
   serverName: string,
-  { certificates, version, cipher, alpn, failure, staple }: Negotiated,
+  { certificates, version, cipher, group, alpn, failure, staple }: Negotiated,
 ): Promise<TlsSession> {
   const { trust } = client.context();
   const chain = readChain(certificates, peer);
@@ -84,12 +86,13 @@ export async function sessionOf(
     server_name: serverName,
     version,
     cipher,
+    group,
     subject: chain[0].subject.text,
     issuer: chain[0].issuer.text,
   });
   const { paths, problems } = await verifyChain(chain, trust, serverName, probe.scope);
   const skipsVerify = client.settings.insecure_skip_verify;
-  return { serverName, chain, trust, skipsVerify, version, cipher, alpn, failure, staple, paths, problems };
+  return { serverName, chain, trust, skipsVerify, version, cipher, group, alpn, failure, staple, paths, problems };
 }
 
 /** The ways in which a server refuses a client certificate, in the handshake or in its own protocol. */

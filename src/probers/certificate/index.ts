@@ -66,11 +66,13 @@ const CERTIFICATES_FACTS = named(
   }),
 );
 
-function findingsOf(certificate: Certificate, position: number, subjects: ReadonlySet<string>): Finding[] {
+function findingsOf(certificates: readonly Certificate[], position: number, subjects: ReadonlySet<string>): Finding[] {
+  const certificate = certificates[position] as Certificate;
   const { isCa, dnsNames, ipAddresses } = certificate.extensions;
   // `openssl req -x509` marks a self-signed server certificate as a CA.
   if (!isCa || (position === 0 && dnsNames.length + ipAddresses.length > 0)) {
-    return leafFindings(certificate, subjects.has(certificate.issuer.key) || systemRoots().vouchesFor(certificate));
+    const hasIssuer = subjects.has(certificate.issuer.key) || systemRoots().vouchesFor(certificate);
+    return leafFindings(certificate, position ? [] : certificates.slice(1), hasIssuer);
   }
   return [...issuerFindings(certificate), ...(certificate.isSelfSigned ? (['self_signed'] as const) : [])];
 }
@@ -84,7 +86,7 @@ async function record(probe: Probe, { name: file, sources, failure }: SourceFile
     for (const [position, certificate] of certificates.entries()) {
       recordCertificate(probe, certificate, position, name);
       probe.certificates.push({ role: 'stored', source: name, certificate });
-      for (const finding of [...findingsOf(certificate, position, subjects), ...(position ? [] : keyFindings)])
+      for (const finding of [...findingsOf(certificates, position, subjects), ...(position ? [] : keyFindings)])
         recordFinding(probe, finding, { chain_pos: String(position), source: name });
       await probe.scope.pause();
     }

@@ -73,4 +73,4 @@ export const SERVICE_KEYS = new CodeTable(
   'mandatory=0 alpn=1 no-default-alpn=2 port=3 ipv4hint=4 ech=5 ipv6hint=6 dohpath=7 ohttp=8',
 );
 
-export const Type = { SOA: 6, OPT: 41, RRSIG: 46 } as const;
+export const Type = { SOA: 6, OPT: 41, RRSIG: 46, ANY: 255 } as const;

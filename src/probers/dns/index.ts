@@ -1,8 +1,9 @@
+import { isIP } from 'node:net';
 import { fact, factGroup, factList, main, named, schemaOf } from '../../core/facts.ts';
 import { ProbeFailure } from '../../core/failure.ts';
 import { gauge } from '../../core/metric.ts';
 import { type HttpUrl, parseUrl } from '../../http/url.ts';
-import { type Endpoint, parseEndpoint } from '../../net/address.ts';
+import { type Endpoint, invalidTarget, parseEndpoint } from '../../net/address.ts';
 import { encodeQuery, MalformedMessage } from '../../net/dns/message.ts';
 import type { Probe } from '../../runtime/probe.ts';
 import { defineProber } from '../prober.ts';
@@ -13,7 +14,7 @@ import { TLS_METRICS } from '../shared/tls.ts';
 import { RCODES, TYPES, Type } from './codes.ts';
 import { earliestSignatureExpiry, type Reply, readReply, zoneSerial } from './message.ts';
 import { judgeReply, requireValid } from './rules.ts';
-import { type DnsSettings, dnsSettings } from './settings.ts';
+import { type DnsSettings, dnsSettings, nameToAsk } from './settings.ts';
 import { sendQuery } from './transport.ts';
 
 const durations = gauge('probe_dns_duration_seconds', 'Time by phase', ['phase']);
@@ -52,6 +53,7 @@ const DNS_FACTS = named(
     authoritative: fact('bool', 'The AA flag'),
     authenticated_data: fact('bool', 'The AD flag'),
     truncated: fact('bool', 'The TC flag'),
+    serial: fact('int', 'Of the SOA record in the answer section; absent if there is none'),
     answers: main(factList('The answer section', RECORD_FIELDS)),
     authority: factList('Each like an answer', RECORD_FIELDS),
     additional: factList('Each like an answer', RECORD_FIELDS),
@@ -67,10 +69,11 @@ function recordFacts(records: Reply['answer']) {
     });
 }
 
-function queryFor(settings: DnsSettings): Buffer {
-  const { query_type: type, query_class: queryClass, recursion_desired: recursion, dnssec } = settings;
+function queryFor(name: Buffer, settings: DnsSettings): Buffer {
+  const { query_type: type, query_class: queryClass, dnssec } = settings;
+  const recursion = settings.recursion_desired && !settings.all_nameservers;
   const bufferSize = settings.edns_buffer_size || (dnssec ? DNSSEC_BUFFER_SIZE : 0);
-  return encodeQuery({ name: requireValid(settings.query_name).wire, type, queryClass, recursion, bufferSize, dnssec });
+  return encodeQuery({ name, type, queryClass, recursion, bufferSize, dnssec });
 }
 
 function parse(message: Buffer): Reply {
@@ -91,8 +94,8 @@ function record(probe: Probe, reply: Reply, wasTruncated: boolean, settings: Dns
     samples.set(count, reply[section].length);
     for (const { text } of reply[section]) log.debug('Record', { section, record: text });
   }
+  const soa = reply.answer.findLast(({ type }) => type === Type.SOA);
   if (settings.query_type === Type.SOA) {
-    const soa = reply.answer.findLast(({ type }) => type === Type.SOA);
     samples.set(serial, zoneSerial(soa));
     if (soa) samples.set(zoneInfo, 1, { zone: soa.name.toLowerCase() });
   }
@@ -106,11 +109,14 @@ function record(probe: Probe, reply: Reply, wasTruncated: boolean, settings: Dns
     authoritative: reply.isAuthoritative,
     authenticated_data: reply.isAuthenticated,
     truncated: wasTruncated,
+    serial: soa && zoneSerial(soa),
     answers: recordFacts(reply.answer),
     authority: recordFacts(reply.authority),
     additional: recordFacts(reply.additional),
   }));
 }
+
+const isZoneName = (host: string): boolean => !isIP(host) && (host === '.' || /^([\w-]{1,63}(\.|$))+$/.test(host));
 
 const scheme: Scheme = (parts) => {
   const { path, query } = parts;
@@ -137,9 +143,11 @@ const scheme: Scheme = (parts) => {
 export const dns = defineProber({
   name: 'dns',
   summary: 'Asks a name server one question over UDP, TCP, TLS or HTTPS, and checks the answer.',
-  targetForm: 'The server: `host` or `host:port`; over HTTPS also a URL, whose path defaults to `/dns-query`',
+  targetForm:
+    'The server: `host` or `host:port`; over HTTPS also a URL, whose path defaults to `/dns-query`. With `all_nameservers`: a zone',
   schemes: { dns: scheme },
   settings: dnsSettings,
+  guardedKeys: ['all_nameservers'],
   metrics: [
     ...zeroed,
     serial,
@@ -162,21 +170,27 @@ export const dns = defineProber({
   },
   parseTarget(text, settings): Endpoint | HttpUrl {
     const protocol = settings.transport_protocol === 'udp' ? 'udp' : 'tcp';
-    if (settings.transport_protocol !== 'https')
-      return parseEndpoint(text, settings.dns_over_tls ? 853 : 53, text, protocol);
+    if (settings.transport_protocol !== 'https') {
+      const endpoint = parseEndpoint(text, settings.dns_over_tls ? 853 : 53, text, protocol);
+      if (settings.all_nameservers && !isZoneName(endpoint.host))
+        throw invalidTarget(text, 'is not the name of a zone, which all_nameservers needs');
+      return endpoint;
+    }
     const url = parseUrl(text.includes('://') ? text : `https://${text}`, { https: 443 });
     return url.path === '/' && !text.endsWith('/') ? { ...url, path: '/dns-query' } : url;
   },
   hostOf: (target, settings) => targetHost(target, settings),
+  takesZones: (settings) => settings.all_nameservers,
 
-  async run(probe, server, settings) {
-    const query = queryFor(settings);
-    const name = requireValid(settings.query_name).text;
+  async run(probe, target, settings) {
+    const nameserver = probe.options.pinned?.nameserver;
+    const server = nameserver ? { host: nameserver, port: target.port } : target;
+    const { text: name, wire } = requireValid(settings.query_name ?? nameToAsk(nameserver ? target.host : ''));
     probe.log.debug('Sending the query', { name, type: TYPES.name(settings.query_type) });
-    const { message, wasTruncated } = await sendQuery(probe, server, query, settings);
+    const { message, wasTruncated } = await sendQuery(probe, server, queryFor(wire, settings), settings);
     const reply = parse(message);
     probe.enter('validate', 'checking the answer');
     record(probe, reply, wasTruncated, settings);
-    judgeReply(probe, reply, settings);
+    judgeReply(probe, name, reply, settings);
   },
 });

@@ -41,9 +41,14 @@ function sectionProblem(probe: Probe, records: readonly DnsRecord[], rules: Vali
     .join(', ')}`;
 }
 
-export function judgeReply(probe: Probe, reply: Reply, settings: DnsSettings): void {
-  const question = () => `${requireValid(settings.query_name).text} ${TYPES.name(settings.query_type)}`;
+export function judgeReply(probe: Probe, name: string, reply: Reply, settings: DnsSettings): void {
+  const question = () => `${name} ${TYPES.name(settings.query_type)}`;
   const valid = settings.valid_rcodes?.map(requireValid) ?? [0];
+  if (settings.all_nameservers && !reply.isAuthoritative) {
+    const answer = `its answer to ${question()} is ${RCODES.name(reply.rcode)} and not authoritative`;
+    const reason = valid.includes(reply.rcode) ? 'unhealthy' : 'dns_rcode';
+    throw new ProbeFailure(reason, `the name server is lame, which means that it does not serve the zone: ${answer}`);
+  }
   if (!valid.includes(reply.rcode)) {
     const wanted = valid.map((code) => RCODES.name(code)).join(' or ') || 'none, as valid_rcodes is empty';
     throw new ProbeFailure('dns_rcode', `the answer to ${question()} is ${RCODES.name(reply.rcode)}; wanted ${wanted}`);

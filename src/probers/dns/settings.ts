@@ -3,10 +3,10 @@ import { Regexp } from '../../match/regexp.ts';
 import { encodeName } from '../../net/dns/message.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
 import { tlsConfig } from '../../net/tls/context.ts';
-import { block, type Field, type Infer, list } from '../../schema/field.ts';
+import { block, Field, type Infer, list } from '../../schema/field.ts';
 import { flag, integer, text } from '../../schema/scalars.ts';
 import { didYouMean } from '../../schema/suggest.ts';
-import { CLASSES, RCODES, TYPES } from './codes.ts';
+import { CLASSES, RCODES, TYPES, Type } from './codes.ts';
 
 const codeField = (description: string, fallback: string, what: string, codes: typeof TYPES) =>
   text(description, fallback).map((name) => {
@@ -54,21 +54,23 @@ function transportOf(name: string): 'udp' | 'tcp' | 'https' {
   throw new Error(`the transport "${name}" is not udp, tcp or https`);
 }
 
-// It is empty only in a module without a dns block, which blackbox_exporter loads.
-const queryName = text('The name to ask about.')
-  .required()
-  .check((name, at) => {
-    if (!name && !at.hasErrors) at.warn('this key is missing, so probes with this module ask about the root zone');
-  });
+const queryName = text('The name to ask about. It is required, unless `all_nameservers` is on.').with({ minLength: 1 });
+
+export const nameToAsk = (name: string) => ({ text: name || '.', wire: encodeName(name) });
 
 export const DOT_NEEDS_TCP = 'dns_over_tls needs transport_protocol: tcp';
 
-export const dnsSettings = block('', {
-  query_name: lenient(queryName, (name) => ({
-    text: name || '.',
-    wire: encodeName(name),
-  })).required(),
-  query_type: codeField('A type’s name, or `TYPE` and its number.', 'ANY', 'type', TYPES),
+const keys = block('', {
+  all_nameservers: flag(
+    'The target is a zone: [ask each of its name servers](agreement.md#the-name-servers-of-a-zone), without recursion.',
+  ),
+  query_name: lenient(queryName, nameToAsk).optional(),
+  query_type: codeField(
+    'A type’s name, or `TYPE` and its number. With `all_nameservers` the default is `SOA`.',
+    'ANY',
+    'type',
+    TYPES,
+  ).optional(),
   query_class: codeField('A class’s name, or `CLASS` and its number.', 'IN', 'class', CLASSES),
   recursion_desired: flag('Set the RD flag.', true),
   valid_rcodes: list('The accepted response codes. By default `NOERROR`.', lenient(text(), rcodeOf)).optional(),
@@ -85,10 +87,23 @@ export const dnsSettings = block('', {
   tls_config: tlsConfig,
   ...familyKeys,
   ...sourceKeys,
-}).check(({ dns_over_tls, transport_protocol, valid_rcodes }, at) => {
+}).check(({ all_nameservers, dns_over_tls, transport_protocol, valid_rcodes }, at) => {
+  if (all_nameservers && transport_protocol === 'https')
+    at.child('all_nameservers').error('the name servers of a zone have no URL: use udp or tcp');
   if (dns_over_tls && transport_protocol === 'udp')
     at.child('dns_over_tls').warn(`${DOT_NEEDS_TCP}, so probes with this module will fail`);
   if (valid_rcodes?.length === 0)
     at.child('valid_rcodes').warn('an empty list accepts no answer, so probes with this module will fail');
+});
+
+export const dnsSettings = new Field(keys.schema, (raw, at) => {
+  const given = keys.read(raw, at);
+  const place = at.child('query_name');
+  if (!given.query_name && !given.all_nameservers && !place.hasErrors) {
+    // blackbox_exporter loads a module without a dns block.
+    if (raw === undefined) place.warn('this key is missing, so probes with this module ask about the root zone');
+    else place.error('this key is required');
+  }
+  return { ...given, query_type: given.query_type ?? (given.all_nameservers ? Type.SOA : Type.ANY) };
 });
 export type DnsSettings = Infer<typeof dnsSettings>;

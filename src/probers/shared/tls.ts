@@ -60,8 +60,16 @@ export function recordTls(probe: Probe, session: TlsSession | undefined): void {
     skipsVerify,
     version,
     cipher,
+    group,
   } = session;
-  probe.summary.tls = { version, cipher, chain: chain.map((certificate) => summarize(probe, certificate)) };
+  const root = path?.at(-1)?.subject.text;
+  probe.summary.tls = {
+    version,
+    cipher,
+    group,
+    root,
+    chain: chain.map((certificate) => summarize(probe, certificate)),
+  };
   samples.set(earliest, earliestExpiry(chain));
   if (path && !problems.length && !skipsVerify) samples.set(chainExpiry, earliestExpiry(path));
   samples.set(notBefore, chain[0].notBefore);

@@ -26,13 +26,16 @@ const verified = gauge(
 const hostnameMatch = gauge('probe_tls_hostname_match', '1 if the certificate is for the name that was asked for');
 const chainLength = gauge('probe_tls_chain_length', 'The number of certificates that the server sent');
 const stapled = gauge('probe_tls_ocsp_stapled', '1 if the server stapled an OCSP answer');
+const groupInfo = gauge('probe_tls_group_info', 'The key exchange group that was agreed; absent if it is not known', [
+  'group',
+]);
 const revocationInfo = gauge(
   'probe_tls_revocation_info',
   'The chain is `good`, `revoked` or `unknown`, going by `stapled`, `ocsp`, `crl` or `none`',
   ['status', 'source'],
 );
 
-export const CHAIN_METRICS = [verified, hostnameMatch, chainLength, stapled, revocationInfo, findingInfo];
+export const CHAIN_METRICS = [verified, hostnameMatch, chainLength, stapled, groupInfo, revocationInfo, findingInfo];
 
 const MAX_PATHS_TRIED = 4;
 
@@ -52,7 +55,7 @@ function findingsOf({ chain: [leaf, ...others], paths, trust }: TlsSession): Fin
   const hasIssuer = trust.vouchesFor(leaf) || others.some(({ subject }) => subject.key === leaf.issuer.key);
   return [
     ...new Set([
-      ...leafFindings(leaf, hasIssuer),
+      ...leafFindings(leaf, paths[0]?.slice(1) ?? others, hasIssuer),
       ...[...others, ...(paths[0]?.slice(1) ?? [])].flatMap(issuerFindings),
     ]),
   ];
@@ -67,6 +70,7 @@ function recordChain(probe: Probe, session: TlsSession): void {
   samples.set(hostnameMatch, trust.hostname_match);
   samples.set(chainLength, session.chain.length);
   samples.set(stapled, session.staple !== undefined);
+  if (session.group) samples.set(groupInfo, 1, { group: session.group });
   samples.clear(findingInfo);
   probe.summary.findings = [];
   for (const finding of findings) recordFinding(probe, finding);

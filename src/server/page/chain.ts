@@ -21,6 +21,7 @@ export function chainPanel(result: ProbeResult, at: number): Content {
   const notes = [
     tls?.version,
     tls?.cipher,
+    tls?.group,
     ...certificateNotes(result),
     leftOut > 0 && `${plural(leftOut, 'certificate')} with more time left not shown`,
   ].filter(Boolean);

@@ -8,12 +8,21 @@ import { filterForm, paginate, search } from './lists.ts';
 import { codeBlock, inlineCode, notice, plural, table, truncate } from './parts.ts';
 import type { PageRequest, View } from './view.ts';
 
-function settingsSummary({ timeoutMs, checks, retries, allAddresses, expectFailure, allowedParams }: Module): string {
+function settingsSummary({
+  timeoutMs,
+  checks,
+  retries,
+  allAddresses,
+  allNameServers,
+  expectFailure,
+  allowedParams,
+}: Module): string {
   return [
     timeoutMs > 0 && `timeout ${describeDuration(timeoutMs)}`,
     checks?.checks.length && plural(checks.checks.length, 'check'),
     retries && `up to ${retries + 1} attempts`,
-    allAddresses && 'all addresses',
+    allNameServers ? 'all name servers' : allAddresses && 'all addresses',
+    checks?.compared.length && `compares ${truncate(checks.compared.join(', '))}`,
     expectFailure && 'expects failure',
     allowedParams.length && `takes ${truncate(allowedParams.join(', '))}`,
   ]

@@ -7,7 +7,7 @@ import { type Html, html } from './html.ts';
 import { notice, number, truncate } from './parts.ts';
 import { entryFinder, recentProbes, resultTable } from './recent.ts';
 import { refusedRequests } from './refusals.ts';
-import { moduleSection, resultCard, startOf } from './result.ts';
+import { comparisonsCard, moduleSection, resultCard, startOf } from './result.ts';
 import { componentSnippet, probeSnippets } from './snippets.ts';
 import { targetList } from './targets.ts';
 import { handleRefusal, type PageRequest, type View } from './view.ts';
@@ -80,6 +80,7 @@ export async function probeResultView(request: PageRequest): Promise<View> {
   ];
   const body = [
     form,
+    comparisonsCard(outcome.comparisons),
     failuresFirst.length > 1 &&
       html`<section class="card"><div class="head"><h2>${number(down)} of ${number(failuresFirst.length)} addresses down</h2></div>${resultTable(links, failuresFirst)}</section>`,
     failuresFirst.slice(0, MAX_CARDS).map(({ result, id }, index) => resultCard(links, result, id, !index && more)),

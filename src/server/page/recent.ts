@@ -1,4 +1,4 @@
-import type { ProbeResult } from '../../core/result.ts';
+import { type ProbeResult, serverName } from '../../core/result.ts';
 import { milliseconds } from '../../output/summary.ts';
 import type { Entry } from '../state/history.ts';
 import { type Html, html } from './html.ts';
@@ -11,8 +11,9 @@ import type { PageRequest } from './view.ts';
 const HEADINGS = ['Result', 'Target', 'Module', 'Why', 'Took', 'When', 'Debug'];
 
 function row(links: Links, result: ProbeResult, id: number | undefined): Html {
-  const { module, target, address, success, failure, durationSeconds } = result;
-  const name = html`${truncate(target)}${address && ` at ${address}`}`;
+  const { module, target, success, failure, durationSeconds } = result;
+  const server = serverName(result);
+  const name = html`${truncate(target)}${server && ` at ${truncate(server)}`}`;
   return html`<tr><td class="tight">${verdictBadge(success)}</td>
 <td class="target">${id === undefined ? name : html`<a href="${permalink(links, id, result)}">${name}</a>`}</td>
 <td class="name">${truncate(module)}</td>
@@ -29,8 +30,8 @@ export const resultTable = (links: Links, rows: readonly { id?: number; result: 
     rows.map(({ id, result }) => row(links, result, id)),
   );
 
-const searchText = ({ result: { module, target, address = '', failure } }: Entry): string =>
-  `${module} ${target} ${address} ${failure ? `${failure.reason} ${failure.message}` : ''}`;
+const searchText = ({ result: { module, target, address = '', nameserver = '', failure } }: Entry): string =>
+  `${module} ${target} ${address} ${nameserver} ${failure ? `${failure.reason} ${failure.message}` : ''}`;
 
 export function recentProbes(request: PageRequest, entries: readonly Entry[]): Html {
   const { controls, shown, pager } = filterByVerdict(request, entries, {

@@ -1,7 +1,8 @@
+import { type Comparison, outcomeOf, whoHasWhich } from '../../checks/agreement.ts';
 import { REASONS } from '../../core/failure.ts';
 import type { LogLine } from '../../core/log.ts';
 import { clip } from '../../core/redactor.ts';
-import type { CheckResult, ProbeResult } from '../../core/result.ts';
+import { type CheckResult, type ProbeResult, serverName } from '../../core/result.ts';
 import { yamlText } from '../../output/debug.ts';
 import { exposition } from '../../output/exposition.ts';
 import { milliseconds, waterfall } from '../../output/summary.ts';
@@ -14,6 +15,7 @@ const MAX_CHECKS = 100;
 const MAX_SAMPLES = 500;
 const MAX_TEXT_LENGTH = 2000;
 const MIN_BAR_PERCENT = 0.5;
+const MARKS = { agree: ['good', 'Agree'], differ: ['bad', 'Differ'], alone: ['warn', 'Not compared'] } as const;
 
 export const startOf = ({ log }: ProbeResult): number => log[0]?.time ?? 0;
 
@@ -30,11 +32,12 @@ function failureText(text: string, checks: readonly CheckResult[] = []): Content
 }
 
 function verdictHeader(links: Links, result: ProbeResult, id: number | undefined): Html {
-  const { module, target, address, success, failure, durationSeconds, summary } = result;
+  const { module, target, success, failure, durationSeconds, summary } = result;
+  const server = serverName(result);
   const status = summary.http?.status;
   const time = startOf(result);
   return html`<div class="pad verdict${!success && ' down'}">
-<h2>${verdictBadge(success)} <span>${clip(target, MAX_TEXT_LENGTH)}${address && html` <span class="quiet">at ${address}</span>`}</span></h2>
+<h2>${verdictBadge(success)} <span>${clip(target, MAX_TEXT_LENGTH)}${server && html` <span class="quiet">at ${server}</span>`}</span></h2>
 ${
   failure &&
   html`<p class="why"><code class="bad">${failure.reason}</code> <span class="quiet">in phase ${failure.phase}:</span> ${failureText(failure.message, result.checks)}</p>
@@ -97,6 +100,28 @@ function extractedPanel({ extracted }: ProbeResult): Content {
   return pairs && html`<section><h3>Extracted</h3><dl class="pairs">${pairs}</dl></section>`;
 }
 
+function comparedPanel({ compared }: ProbeResult): Content {
+  const pairs = compared
+    ?.slice(0, MAX_CHECKS)
+    .map(
+      ({ name, value, problem }) =>
+        html`<dt>${truncate(name)}</dt><dd>${value ?? html`<span class="warn">nothing: ${problem}</span>`}</dd>`,
+    );
+  return pairs && html`<section><h3>Compared</h3><dl class="pairs">${pairs}</dl></section>`;
+}
+
+/** Who has which value of each entry of `agree_on`. */
+export function comparisonsCard(comparisons: readonly Comparison[]): Content {
+  const items = comparisons.slice(0, MAX_CHECKS).map((comparison) => {
+    const [tone, verdict] = MARKS[outcomeOf(comparison)];
+    return html`<li>${badge(tone, verdict)}<span><strong>${truncate(comparison.name)}</strong> ${whoHasWhich(comparison.values)}</span></li>`;
+  });
+  return (
+    items.length > 0 &&
+    html`<section class="card"><div class="head"><h2>Agreement</h2></div><div class="pad"><ul class="checks">${items}</ul></div></section>`
+  );
+}
+
 function logItem({ time, level, message, fields = {} }: LogLine, start: number): Html {
   const tone = level === 'error' ? 'bad' : level === 'warn' ? 'warn' : '';
   const pairs = Object.entries(fields).map(
@@ -124,6 +149,7 @@ export function resultCard(links: Links, result: ProbeResult, id: number | undef
     chainPanel(result, startOf(result)),
     checksPanel(result),
     extractedPanel(result),
+    comparedPanel(result),
   ].filter(Boolean);
   return html`<article class="card" aria-label="Result">${verdictHeader(links, result, id)}
 ${panels.length > 0 && html`<div class="pad panels">${panels}</div>`}${detailSections(result)}${more}</article>`;

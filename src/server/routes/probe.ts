@@ -2,6 +2,7 @@ import type { Context } from 'koa';
 import { alertsIn } from '../../config/alerts.ts';
 import { Refusal } from '../../core/failure.ts';
 import { clip } from '../../core/redactor.ts';
+import { serverName } from '../../core/result.ts';
 import { debugText } from '../../output/debug.ts';
 import { EXPOSITION_TYPE, exposition } from '../../output/exposition.ts';
 import { jointExposition, resultsJson } from '../../output/results.ts';
@@ -63,26 +64,30 @@ export async function probeQuery(
   const timeoutMs = timeoutMsFor(module.timeoutMs, scrapeSeconds(context), state.timeoutOffsetSeconds);
   const requests = [...new Set(targets)].map((target) => ({ ...asked, target, timeoutMs, facts }));
   state.concurrency.requireRoomFor(requests.length);
-  const runs = new RequestRuns(context, state);
-  const results = (await Promise.all(requests.map((request) => runs.probe(request)))).flat();
-  return { module, results, hasSeveralTargets: targets.length > 1 };
+  const { results, comparisons } = await new RequestRuns(context, state).probeAll(requests);
+  return { module, results, comparisons, hasSeveralTargets: targets.length > 1 };
 }
 
 export async function probeRoute(context: Context, state: ServerState): Promise<void> {
   const query = new URLSearchParams(context.querystring);
   const isJson = query.get('format') === 'json';
-  const { module, results, hasSeveralTargets } = await probeQuery(context, state, query, isJson ? 'seen' : undefined);
-  if (isJson) return compressed(context, resultsJson(results), JSON_TYPE);
+  const { module, results, comparisons, hasSeveralTargets } = await probeQuery(
+    context,
+    state,
+    query,
+    isJson ? 'seen' : undefined,
+  );
+  if (isJson) return compressed(context, resultsJson(results, comparisons), JSON_TYPE);
   if (query.get('debug') === 'true')
     return compressed(
       context,
       results.map((result) => debugText(result, module.redacted, state.probeLogger.format)).join('\n\n'),
     );
   const [first] = results;
-  const isSingle = first && !first.address && !hasSeveralTargets;
+  const isSingle = first && !serverName(first) && !hasSeveralTargets && !comparisons.length;
   return compressed(
     context,
-    isSingle ? exposition(first.samples) : await jointExposition(results, hasSeveralTargets),
+    isSingle ? exposition(first.samples) : await jointExposition(results, comparisons, hasSeveralTargets),
     EXPOSITION_TYPE,
   );
 }

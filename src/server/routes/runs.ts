@@ -1,5 +1,7 @@
 import type { Context } from 'koa';
+import { type Comparison, compare } from '../../checks/agreement.ts';
 import { Refusal } from '../../core/failure.ts';
+import type { LogLine } from '../../core/log.ts';
 import { clip } from '../../core/redactor.ts';
 import type { Health, ProbeResult } from '../../core/result.ts';
 import type { Component } from '../../runner/component.ts';
@@ -64,7 +66,27 @@ export class RequestRuns {
     );
   }
 
-  async probe(request: ProbeRequest): Promise<ProbeResult[]> {
+  /** Probes the targets of one module side by side, and compares what they gave. */
+  async probeAll(requests: readonly ProbeRequest[]): Promise<{ results: ProbeResult[]; comparisons: Comparison[] }> {
+    const runs = await Promise.all(requests.map((request) => this.probe(request)));
+    const results = runs.flat();
+    const comparisons = compare(runs, requests[0]?.module.allNameServers);
+    for (const comparison of comparisons) this.logDifference(comparison, results);
+    return { results, comparisons };
+  }
+
+  /** Once in Sonde's log, and in the log of each probe, which the history shows. */
+  private logDifference({ target, failure }: Comparison, all: readonly ProbeResult[]): void {
+    if (!failure) return;
+    const results = all.filter((result) => !target || result.target === target);
+    const fields = { reason: failure.reason, error: failure.message };
+    const line: LogLine = { time: Date.now(), level: 'warn', message: 'The servers disagree', fields };
+    for (const { log } of results) log.push(line);
+    const [first] = results;
+    this.state.probeLogger.write([line], { module: first?.module, component: first?.component, target: first?.target });
+  }
+
+  private async probe(request: ProbeRequest): Promise<ProbeResult[]> {
     const { store, metrics, history, targets, probeLogger, concurrency, workers, telemetry } = this.state;
     const lateMs = await this.lateness(request);
     if (this.isOver) throw new Refusal('bad_request', 'the scraper hung up');
@@ -77,9 +99,9 @@ export class RequestRuns {
     try {
       const results = await store.current.selfCheck.guard(run.results, request.timeoutMs - lateMs, this.dueAt);
       for (const result of results) {
-        const { module, component, target, address, failure, log } = result;
+        const { module, component, target, address, nameserver, failure, log } = result;
         metrics.probes.inc({ module, result: failure?.reason ?? 'success' });
-        probeLogger.write(log, { module, component, target, address, trace_id: result.trace?.id });
+        probeLogger.write(log, { module, component, target, address, nameserver, trace_id: result.trace?.id });
       }
       const ids = results.map((result) => history.add(result, request.module.redacted));
       // A probe that was cut short because the scraper hung up says nothing about the target.
@@ -97,5 +119,6 @@ export function runSuites(context: Context, state: ServerState, components: read
   const runs = new RequestRuns(context, state);
   const timeoutMs = availableMs(context, state);
   const run = state.telemetry?.runSuite ?? runSuite;
-  return Promise.all(components.map((component) => run(component, timeoutMs, (request) => runs.probe(request))));
+  const probe = async (request: ProbeRequest) => (await runs.probeAll([request])).results;
+  return Promise.all(components.map((component) => run(component, timeoutMs, probe)));
 }

@@ -2,7 +2,7 @@ import { hash, randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { Reason } from '../../core/failure.ts';
 import { clip } from '../../core/redactor.ts';
-import type { ProbeResult } from '../../core/result.ts';
+import { type ProbeResult, serverName } from '../../core/result.ts';
 import type { ProbeRequest } from '../../runner/run.ts';
 import { roomFor } from '../../runtime/memory.ts';
 
@@ -88,12 +88,14 @@ export class TargetStates {
       0,
       results.findIndex(({ success }) => !success),
     );
-    const { target, address, failure } = results[deciding] as ProbeResult;
+    const result = results[deciding] as ProbeResult;
+    const { target, failure } = result;
+    const server = serverName(result);
     const key = keyOf(request, target);
     const stored = this.states.get(key);
     const before = stored && isCurrent(stored) ? stored : undefined;
     const now = Date.now();
-    const message = failure ? clip(`${address ? `at ${address}: ` : ''}${failure.message}`, MAX_MESSAGE_LENGTH) : '';
+    const message = failure ? clip(`${server ? `at ${server}: ` : ''}${failure.message}`, MAX_MESSAGE_LENGTH) : '';
     this.states.set(key, {
       key: stored?.key ?? key,
       reason: failure?.reason,

@@ -100,7 +100,11 @@ function readStep(given: StepKeys, name: string, known: readonly string[], reads
   }
   const body = readBody(given, headerValue(given.headers, 'content-type') ?? '', used, at);
   const captures = readCaptures(given.capture, factsWith(known), at.child('capture'));
-  const checks = readChecks({ ...given, extract: new Map() }, factsWith([...known, ...given.capture.keys()]), at);
+  const checks = readChecks(
+    { ...given, extract: new Map(), agree_on: new Map() },
+    factsWith([...known, ...given.capture.keys()]),
+    at,
+  );
   return {
     ...given,
     name,

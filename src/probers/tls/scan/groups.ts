@@ -1,33 +1,17 @@
 import { createHash } from 'node:crypto';
+import { GROUP_NAMES, ianaGroup } from '../../../net/tls/groups.ts';
 import type { Certificate } from '../../../pki/certificate.ts';
 import { X25519 } from './wire.ts';
 
-// From IANA's TLS Supported Groups registry. Each entry has a code, then the names of it and of those that follow.
-const REGISTERED: [number, string][] = [
-  [1, 'sect163k1 sect163r1 sect163r2 sect193r1 sect193r2 sect233k1 sect233r1 sect239k1 sect283k1 sect283r1'],
-  [11, 'sect409k1 sect409r1 sect571k1 sect571r1 secp160k1 secp160r1 secp160r2 secp192k1 secp192r1 secp224k1'],
-  [21, 'secp224r1 secp256k1 secp256r1 secp384r1 secp521r1 brainpoolP256r1 brainpoolP384r1 brainpoolP512r1'],
-  [29, 'x25519 x448 brainpoolP256r1tls13 brainpoolP384r1tls13 brainpoolP512r1tls13'],
-  [34, 'GC256A GC256B GC256C GC256D GC512A GC512B GC512C curveSM2'],
-  [256, 'ffdhe2048 ffdhe3072 ffdhe4096 ffdhe6144 ffdhe8192'],
-  [512, 'MLKEM512 MLKEM768 MLKEM1024'],
-  [4587, 'SecP256r1MLKEM768 X25519MLKEM768 SecP384r1MLKEM1024 curveSM2MLKEM768'],
-  [25497, 'X25519Kyber768Draft00 SecP256r1Kyber768Draft00'],
-  [65281, 'arbitrary_explicit_prime_curves arbitrary_explicit_char2_curves'],
-];
+const CODES = new Map([...GROUP_NAMES].map(([code, name]) => [name, code]));
 
-const NAMES = new Map(
-  REGISTERED.flatMap(([first, names]) => names.split(' ').map((name, index) => [first + index, name] as const)),
-);
-const CODES = new Map([...NAMES].map(([code, name]) => [name, code]));
-
-export const groupName = (code: number): string => NAMES.get(code) ?? `0x${code.toString(16).padStart(4, '0')}`;
+export const groupName = (code: number): string => GROUP_NAMES.get(code) ?? `0x${code.toString(16).padStart(4, '0')}`;
 
 export const EXPLICIT_PRIME_CURVE = 65281;
 export const EXPLICIT_CHAR2_CURVE = 65282;
 
 /** The common ones come first. */
-const GROUPS = [...new Set([X25519, 23, 24, 25, 30, 4588, ...NAMES.keys()])];
+const GROUPS = [...new Set([X25519, 23, 24, 25, 30, 4588, ...GROUP_NAMES.keys()])];
 export const TLS13_GROUPS: readonly number[] = GROUPS.filter((code) => code < EXPLICIT_PRIME_CURVE);
 /** What ECDHE can use before TLS 1.3. */
 export const CURVES: readonly number[] = GROUPS.filter((code) => code < 256 || code >= EXPLICIT_PRIME_CURVE);
@@ -47,5 +31,5 @@ export const groupOfPrime = (prime: Buffer): number | undefined =>
 
 /** The group of an ECDSA key. */
 export function curveOf({ publicKey }: Certificate): number | undefined {
-  return CODES.get(publicKey?.asymmetricKeyDetails?.namedCurve?.replace(/^prime(\d+)v1$/, 'secp$1r1') ?? '');
+  return CODES.get(ianaGroup(publicKey?.asymmetricKeyDetails?.namedCurve));
 }
