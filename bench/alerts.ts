@@ -1,13 +1,14 @@
 // What the rules of probes.yml cost Prometheus while 10,000 targets are down.
 import { scratch } from '../test/support/cleanup.ts';
 import { startPrometheus } from '../test/support/debian.ts';
-import { eventually, ROOT } from '../test/support/process.ts';
+import { eventually } from '../test/support/process.ts';
 import { answer, serveHttp } from '../test/support/servers.ts';
+import { shipped } from '../test/support/shipped-prometheus.ts';
 import { median } from './rig.ts';
 
 const [TARGETS, ROUNDS] = [10_000, 3];
 
-/** The least that an alert for each target can cost. */
+/** The least that an alert for each target can cost. It joins the group, so that the two do not run at once. */
 const BARE = { alert: 'Bare', expr: 'probe_success == 0', annotations: { summary: '{{ $labels.instance }} is down' } };
 
 function failures(locations) {
@@ -21,12 +22,11 @@ function failures(locations) {
 async function row(version, locations) {
   const folder = scratch();
   const { address } = await serveHttp(answer(200, { 'content-type': 'text/plain' }, failures(locations)));
+  const { groups } = shipped('rules/probes.yml');
+  groups[0].rules.push(BARE);
   const config = {
-    global: { scrape_interval: '15s', evaluation_interval: '15s' },
-    rule_files: [
-      `${ROOT}prometheus/rules/probes.yml`,
-      folder.write('bare.yml', JSON.stringify({ groups: [{ name: 'bare', rules: [BARE] }] })),
-    ],
+    global: { scrape_interval: '15s', evaluation_interval: '30s' },
+    rule_files: [folder.write('rules.yml', JSON.stringify({ groups }))],
     scrape_configs: [{ job_name: 'probes', honor_labels: true, static_configs: [{ targets: [address] }] }],
   };
   const prometheus = await startPrometheus(folder.write('prometheus.yml', JSON.stringify(config)), [], 9090, version);
@@ -36,17 +36,17 @@ async function row(version, locations) {
     const rules = data.groups.flatMap((group) => group.rules);
     const [down, bare] = ['ProbeDown', 'Bare'].map((name) => rules.find((rule) => rule.name === name));
     const group = data.groups.find((each) => each.rules.includes(down));
-    if (down.alerts.length === TARGETS && bare.alerts.length >= TARGETS && group.lastEvaluation <= down.lastEvaluation)
+    if (down.alerts.length === TARGETS && bare.alerts.length >= TARGETS && group.lastEvaluation <= bare.lastEvaluation)
       rounds.set(group.lastEvaluation, { down, bare, group });
     if (rounds.size > ROUNDS) return;
     // The answer lists every alert, which is work for Prometheus too.
-    await new Promise((resolve) => setTimeout(resolve, 15_000));
+    await new Promise((resolve) => setTimeout(resolve, 30_000));
     throw new Error('too few evaluations');
   }, 300_000);
   await prometheus.stop();
   const seconds = (part) =>
     Number(median([...rounds.values()].slice(1).map((each) => each[part].evaluationTime)).toFixed(2));
-  return { ProbeDown: seconds('down'), 'all of probes.yml': seconds('group'), 'a bare alert': seconds('bare') };
+  return { ProbeDown: seconds('down'), 'the whole group': seconds('group'), 'a bare alert': seconds('bare') };
 }
 
 export async function alerts() {

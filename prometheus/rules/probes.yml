@@ -67,7 +67,7 @@ groups:
           summary: "{{ or $labels.target $labels.instance }}{{ with $labels.nameserver }} on {{ . }}{{ end }}{{ with $labels.address }} at {{ . }}{{ end }} is down"
           description: &why >-
             {{ $same := "" }}{{ $from := " It is down from" }}{{ range $name, $value := $labels -}}
-            {{ if and (not (eq $name "probe_location" "sonde_url")) (match `^[a-zA-Z]\w*$` $name) -}}
+            {{ if not (or (eq $name "__name__" "probe_location" "sonde_url") (match `\W|^\d` $name)) -}}
             {{ $same = printf "%s%s=%q," $same $name $value }}{{ end }}{{ end -}}
             {{ range printf "target:probe_down:details{%s}" $same | query
             | sortByLabel "check" | sortByLabel "step" | sortByLabel "subject" | sortByLabel "probe_location" -}}
