@@ -1,5 +1,5 @@
 // `agree_on`: compares the values that several servers gave.
-import type { Failure } from '../core/failure.ts';
+import type { Failure, Reason } from '../core/failure.ts';
 import { gauge, type Sample } from '../core/metric.ts';
 import { type ProbeResult, type Server, serverName } from '../core/result.ts';
 
@@ -19,7 +19,9 @@ export interface Comparison {
   readonly target?: string;
   /** The most common first. Two that differ only in a secret, or far from their start, look alike. */
   readonly values: readonly { readonly value: string; readonly servers: readonly Server[] }[];
-  /** If there is more than one value. */
+  /** The servers that are up, but gave no value. */
+  readonly missing: readonly Server[];
+  /** If there is more than one value, or if servers are up and none gave one. */
   readonly failure?: Failure;
 }
 
@@ -29,27 +31,43 @@ function firstFew(items: readonly string[], separator: string, more: string): st
 }
 
 /** As in `"1.4" at 192.0.2.1, 192.0.2.2; "1.3" at 192.0.2.3`. */
-export function whoHasWhich(values: Comparison['values']): string {
-  const targets = new Set(values.flatMap(({ servers }) => servers.map(({ target }) => target)));
+export function whoHasWhich({ values, missing }: Pick<Comparison, 'values' | 'missing'>): string {
+  const targets = new Set([...values.flatMap(({ servers }) => servers), ...missing].map(({ target }) => target));
   const nameOf = (server: Server) =>
     [(targets.size > 1 || !server.address) && server.target, serverName(server)].filter(Boolean).join(' on ');
-  const each = values.map(({ value, servers }) => `"${value}" at ${firstFew(servers.map(nameOf), ', ', 'more')}`);
-  return firstFew(each, '; ', 'more values') || 'no server gave a value';
+  const at = (servers: readonly Server[]) => `at ${firstFew(servers.map(nameOf), ', ', 'more')}`;
+  const each = values.map(({ value, servers }) => `${/^[[{]/.test(value) ? value : `"${value}"`} ${at(servers)}`);
+  const parts = [firstFew(each, '; ', 'more values'), missing.length > 0 && `no value ${at(missing)}`];
+  return parts.filter(Boolean).join('; ') || 'no server is up';
 }
 
 function comparison(name: string, results: readonly ProbeResult[], target?: string): Comparison {
   const byDigest = new Map<string, { value: string; servers: Server[] }>();
-  for (const { target, address, nameserver, compared } of results) {
-    const { digest, value = '' } = compared?.find((each) => each.name === name) ?? {};
-    if (!digest) continue;
-    const group = byDigest.get(digest) ?? { value, servers: [] };
-    group.servers.push({ target, address, nameserver });
-    byDigest.set(digest, group);
+  const missing: Server[] = [];
+  let why: string | undefined;
+  for (const { target, address, nameserver, compared, success } of results) {
+    const { digest, value = '', problem } = compared?.find((each) => each.name === name) ?? {};
+    const server = { target, address, nameserver };
+    if (digest) {
+      const group = byDigest.get(digest) ?? { value, servers: [] };
+      group.servers.push(server);
+      byDigest.set(digest, group);
+    } else if (success && problem) {
+      missing.push(server);
+      why ??= problem;
+    }
   }
   const values = [...byDigest.values()].sort((a, b) => b.servers.length - a.servers.length);
-  if (values.length < 2) return { name, target, values };
-  const message = `${name}${target ? ` of ${target}` : ''} differs: ${whoHasWhich(values)}`;
-  return { name, target, values, failure: { reason: 'answers_differ', phase: 'validate', message } };
+  const found = { name, target, values, missing };
+  const failing = (reason: Reason, rest: string): Comparison => ({
+    ...found,
+    failure: { reason, phase: 'validate', message: `${name}${target ? ` of ${target}` : ''} ${rest}` },
+  });
+  if (values.length > 1) return failing('answers_differ', `differs: ${whoHasWhich(found)}`);
+  // A misspelt field must not open a gate.
+  if (why && !values.length)
+    return failing('check_failed', `cannot be compared, because no server gave a value: ${why}`);
+  return found;
 }
 
 function compareAll(results: readonly ProbeResult[], target?: string): Comparison[] {
@@ -71,5 +89,5 @@ export const comparisonSamples = (comparisons: readonly Comparison[]): Sample[] 
   }));
 
 /** `alone` if fewer than two servers gave a value. */
-export const outcomeOf = ({ failure, values }: Comparison) =>
-  failure ? 'differ' : (values[0]?.servers.length ?? 0) > 1 ? 'agree' : 'alone';
+export const outcomeOf = ({ values }: Comparison) =>
+  values.length > 1 ? 'differ' : (values[0]?.servers.length ?? 0) > 1 ? 'agree' : 'alone';

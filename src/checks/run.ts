@@ -53,7 +53,7 @@ const readsCookies = ({ reads }: CelProgram): boolean =>
 function comparedValue({ log, redactor }: Probe, name: string, program: CelProgram, outcome: Outcome): Compared {
   const whole = outcome.text ?? outcome.value?.toString();
   if (whole === undefined) {
-    const problem = redactor.excerpt(outcome.error ?? 'the value is null or bytes');
+    const problem = redactor.excerpt(outcome.error ?? 'it is not a text, a number, a time, a list or a map');
     log.debug('Nothing to compare', { name, error: problem });
     return { name, problem };
   }

@@ -44,7 +44,8 @@ export const REASONS = {
   domain_not_found: 'The registry says that the domain is not registered.',
   unhealthy:
     'The target answers, but is not fit for use: a service or database says so, a name server is lame, a domain is on hold, a clock is too far off, or a Kubernetes resource is missing or not ready.',
-  check_failed: 'A check is false or cannot be evaluated, or a key or a contract is not as the module pins it.',
+  check_failed:
+    'A check is false or cannot be evaluated, no server gave a value for `agree_on`, or a key or a contract is not as the module pins it.',
   answers_differ:
     'The servers gave different values for an entry of `agree_on`. It fails a suite or a command, but never `probe_success`.',
   unexpected_success: 'The probe passed, and `expect_failure` is on.',

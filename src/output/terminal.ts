@@ -14,6 +14,7 @@ import {
 
 const COLOURS = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 };
 const BAR_WIDTH = 40;
+const MARKS = { agree: ['green', 'AGREE'], differ: ['red', 'DIFFER'], alone: ['yellow', 'NOT COMPARED'] } as const;
 
 /** Colours a text, if that is wanted. It also disarms control characters, so all that a target sent goes through it. */
 export type Paint = (colour: keyof typeof COLOURS | 'plain', text: string) => string;
@@ -118,11 +119,11 @@ export function probeText(result: ProbeResult, paint: Paint, withFacts: boolean)
 }
 
 export function comparisonText(comparison: Comparison, paint: Paint): string {
-  const { name, target, values, failure } = comparison;
-  if (failure)
-    return `${paint('red', 'DIFFER')}  ${paint('red', failure.reason)}: ${paint('plain', failure.message)}\n`;
-  const mark = outcomeOf(comparison) === 'agree' ? paint('green', 'AGREE') : paint('yellow', 'NOT COMPARED');
-  return `${mark}  ${paint('plain', `${name}${target ? ` of ${target}` : ''}: ${whoHasWhich(values)}`)}\n`;
+  const { name, target, failure } = comparison;
+  const [colour, word] = MARKS[outcomeOf(comparison)];
+  const mark = paint(colour, word);
+  if (failure) return `${mark}  ${paint('red', failure.reason)}: ${paint('plain', failure.message)}\n`;
+  return `${mark}  ${paint('plain', `${name}${target ? ` of ${target}` : ''}: ${whoHasWhich(comparison)}`)}\n`;
 }
 
 export function healthText(

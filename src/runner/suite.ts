@@ -46,9 +46,10 @@ export function runSuite(
         failure: result.failure,
       }),
     );
-    for (const { failure } of compare([results]))
-      if (failure) healths.push({ name: 'agree_on', success: false, duration_seconds: 0, failure });
-    return results.some(serverName) ? groupHealth(name, healths, started) : (healths[0] as Health);
+    for (const { name: entry, failure } of compare([results]))
+      if (failure) healths.push({ name: `agree_on.${entry}`, success: false, duration_seconds: 0, failure });
+    const isOne = healths.length === 1 && !results.some(serverName);
+    return isOne ? (healths[0] as Health) : groupHealth(name, healths, started);
   }
 
   async function runGroup({ name, components, failFast }: Group, isStopped: boolean): Promise<Health> {

@@ -61,7 +61,7 @@ const redisThatSays = async (reply) => (await serveBytes(reply)).address;
 async function twoServers(...servers) {
   const port = await closedPort();
   for (const [index, [identity, build]] of servers.entries()) {
-    const version = answer(200, {}, JSON.stringify({ version: '1.4', build }));
+    const version = answer(200, {}, JSON.stringify({ version: '1.4.0', build }));
     await serveHttps(identity, version, { host: `127.0.0.${index + 1}`, port });
   }
   return `www.site.test:${port}`;
@@ -145,7 +145,7 @@ const CASES = [
     'A finished rollout',
     /UP +127.0.0.2/,
     { 'www.example.com': await twoServers([renewed, 8], [renewed, 7]) },
-    /answers_differ: build differs: "8" at 127.0.0.1; "7" at 127.0.0.2/,
+    /agree_on.build .*answers_differ: build differs: "8" at 127.0.0.1; "7" at 127.0.0.2/,
   ],
   [
     'A renewed certificate',

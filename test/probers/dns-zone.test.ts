@@ -104,7 +104,11 @@ it('fails a lame server, which is no disagreement', async () => {
 it('fails a name server without an address, and does not let it hold up the others', async () => {
   const { lines } = await ask('gone.test', {}, { timeout: '3s' });
   expect(lines).toEqual([...A_IS_UP, 'gone.ns.test resolve_failed', 'silent.ns.test timeout']);
-  expect((await probe(moduleWith(), 'only-gone.test')).labels('probe_success')).toEqual({ nameserver: 'gone.ns.test' });
+  const { labels, message } = await probe(moduleWith({ ip_protocol_fallback: false }), 'only-gone.test');
+  expect([labels('probe_success'), message]).toEqual([
+    { nameserver: 'gone.ns.test' },
+    expect.stringContaining('no such host'),
+  ]);
 });
 
 it.each([
@@ -114,6 +118,7 @@ it.each([
   ['broken.test', 'resolve_failed', 'answered SERVFAIL'],
   ['crowd.test', 'resolve_failed', 'has 33 name servers; the limit is 32'],
   ['127.0.0.1', 'invalid_target', 'is not the name of a zone'],
+  ['https://good.test', 'invalid_target', 'is not the name of a zone'],
   ['a..test', 'invalid_target', 'is not the name of a zone'],
 ])('fails %s as a whole', async (target, verdict, message) => {
   const result = await probe(moduleWith({}, { expect_failure: true }), target);

@@ -23,6 +23,7 @@ const moduleWith = (agree_on = { version: 'response.json.version' }, settings = 
   moduleOf('http')(settings, { resolver, all_addresses: true, agree_on });
 const halfway = await site(version('1.3'), version('1.4'), version('1.4'));
 const finished = await site(version('1.4'), version('1.4'), version('1.4'));
+const [oneWithout, allWithout] = [await site(version('1'), version('1'), '{}'), await site('{}', '{}', '{}')];
 const SENTENCE = 'version differs: "1.4" at 127.0.0.2, 127.0.0.3; "1.3" at 127.0.0.1';
 const configFile = (config) => `--config.file=${scratch().write('m.yml', JSON.stringify(config))}`;
 
@@ -45,7 +46,7 @@ describe('a scrape', () => {
     ['a text and a number', 'response.json.version', [version('1'), version(1)], 2],
     ['maps in another order', 'response.json', ['{"a":1,"b":{"c":[2],"d":3}}', '{"b":{"d":3,"c":[2]},"a":1}'], 1],
     ['maps that differ deep down', 'response.json', ['{"a":{"b":[1]}}', '{"a":{"b":[2]}}'], 2],
-    ['lists', 'response.json.map(each, int(each))', ['[1,2]', '[1,2]', '[2,1]'], 2],
+    ['lists', 'response.json.map(each, int(each))', ['[1,2]', '[2,1]', '[1,2,2]'], 2],
     ['times', 'timestamp(response.body)', ['2027-01-01T01:00:00+01:00', '2027-01-01T00:00:00Z'], 1],
     ['large bodies that differ at the end', 'response.body', [`${long}1`, `${long}1`, `${long}2`], 2],
     ['large lists', 'response.json', [`["${long}",1]`, `["${long}",2]`], 2],
@@ -89,9 +90,11 @@ describe('who has which value', () => {
           { value: '1.4', servers: servers('127.0.0.2', '127.0.0.3') },
           { value: '1.3', servers: servers('127.0.0.1') },
         ],
+        missing: [],
         failure: { reason: 'answers_differ', phase: 'validate', message: SENTENCE },
       },
     ]);
+    expect((await sonde.get('/')).text).toMatch(/class="warn">version differs: /);
     const logged = JSON.stringify(SENTENCE);
     expect(sonde.logs.filter((line) => line.includes(logged))).toHaveLength(1);
     expect((await sonde.get(`/logs?${query}`)).text).toContain(logged);
@@ -136,6 +139,12 @@ describe('what cannot wait', () => {
   it.each([
     [halfway, 1, `DIFFER  answers_differ: ${SENTENCE}`],
     [finished, 0, 'AGREE  version: "1.4" at 127.0.0.1, 127.0.0.2, 127.0.0.3'],
+    [oneWithout, 0, 'AGREE  version: "1" at 127.0.0.1, 127.0.0.2; no value at 127.0.0.3'],
+    [
+      allWithout,
+      1,
+      'NOT COMPARED  check_failed: version cannot be compared, because no server gave a value: No such key: version',
+    ],
     [finished.replace('site.test', '127.0.0.1'), 0, 'NOT COMPARED  version: "1.4" at 127.0.0.1'],
   ])('sonde probe says how it is (%#)', async (target, code, line) => {
     const result = await run([...SONDE, 'probe', target, '--module=m', configFile({ modules: { m: moduleWith() } })]);
@@ -147,6 +156,8 @@ describe('what cannot wait', () => {
     const { status, text } = await sonde.get('/health/s');
     const failure = { reason: 'answers_differ', message: expect.stringContaining(SENTENCE) };
     expect([status, JSON.parse(text)]).toMatchObject([503, { success: false, failure }]);
+    sonde.configure(suites(allWithout));
+    expect(JSON.parse((await sonde.get('/health/s')).text).failure.reason).toBe('check_failed');
     sonde.configure(suites(finished));
     expect((await sonde.get('/health/s')).status).toBe(200);
   });
@@ -161,6 +172,6 @@ describe('what cannot wait', () => {
 
   it('a JUnit report has the difference as a failed case', async () => {
     const { code, stdout } = await run([...SONDE, 'check', '--format=junit', configFile(suites(halfway))]);
-    expect([code, stdout]).toEqual([1, expect.stringMatching(/name="c\/agree_on".*type="answers_differ"/)]);
+    expect([code, stdout]).toEqual([1, expect.stringMatching(/name="c\/agree_on.version".*type="answers_differ"/)]);
   });
 });

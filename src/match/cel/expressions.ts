@@ -36,16 +36,17 @@ function plainValue(value: unknown): Outcome['value'] {
   return cel().isCelUint(value) ? Number(value.value) : undefined;
 }
 
-/** Lists and maps are written as JSON, with the keys in order. */
-function textOf(whole: unknown): string | undefined {
+/** JSON in which items and keys are sorted, since servers list records and names in any order. */
+function sortedJson(value: unknown): string {
   const { isCelList, isCelMap } = cel();
-  if (isTime(whole)) return whole.message.$typeName === TIMESTAMP ? timestampText(whole) : undefined;
-  if (!isCelList(whole) && !isCelMap(whole)) return undefined;
-  return JSON.stringify(whole, (_key, value) => {
-    if (isCelList(value)) return [...value];
-    if (!isCelMap(value)) return plainValue(value) ?? value;
-    return Object.fromEntries([...value].sort(([a], [b]) => (String(a) < String(b) ? -1 : 1)));
-  });
+  if (isCelList(value)) return `[${[...value].map(sortedJson).sort()}]`;
+  if (!isCelMap(value)) return JSON.stringify(plainValue(value) ?? value);
+  return `{${[...value].map(([key, item]) => `${sortedJson(key)}:${sortedJson(item)}`).sort()}}`;
+}
+
+function textOf(value: unknown): string | undefined {
+  if (isTime(value)) return value.message.$typeName === TIMESTAMP ? timestampText(value) : undefined;
+  return cel().isCelList(value) || cel().isCelMap(value) ? sortedJson(value) : undefined;
 }
 
 function outcomeOf(result: unknown): Omit<Outcome, 'saw'> {

@@ -76,6 +76,7 @@ export async function lookUp(
 ): Promise<Lookup> {
   if (/\.onion\.?$/i.test(host)) return { addresses: [], error: '.onion names are not looked up in DNS (RFC 7686)' };
   let error: string | undefined;
+  let isUnknownName = true;
   const names = candidates(host, config);
   for (const [index, name] of names.entries()) {
     const found = await lookUpName(probe, config, name, choice, waitFor, names.length - index);
@@ -85,6 +86,7 @@ export async function lookUp(
     if (addresses.length)
       return waitFor === 'both' && unanswered ? { addresses: [], error: unanswered } : { addresses };
     error ??= unanswered;
+    isUnknownName &&= found.every((lookup) => lookup.isUnknownName);
   }
-  return { addresses: [], error };
+  return { addresses: [], error, isUnknownName };
 }

@@ -55,7 +55,7 @@ async function resolve(
   config?: ResolverConfig,
 ): Promise<[preferred: string[], other: string[]]> {
   probe.enter('resolve', `resolving ${host}`);
-  const { addresses, error }: Lookup = isIP(host)
+  const { addresses, error, isUnknownName }: Lookup = isIP(host)
     ? { addresses: [canonicalIp(host)] }
     : await findName(probe, host, choice, waitFor, config).catch(blameIntermediary);
   const { preferred_ip_protocol: family, ip_protocol_fallback: fallback } = choice;
@@ -66,7 +66,10 @@ async function resolve(
     probe.log.debug('Resolved', { host, addresses: preferred.concat(other).join(' ') });
     return [preferred, other];
   }
-  const why = fallback ? 'there is no such host' : `it has no IPv${family} address, and ip_protocol_fallback is off`;
+  const why =
+    fallback || isUnknownName
+      ? 'there is no such host'
+      : `it has no IPv${family} address, and ip_protocol_fallback is off`;
   // A name server that has lost its uplink still answers, but with an error, so an error counts as unanswered.
   const exchange = error ? 'unanswered' : 'finished';
   throw new ProbeFailure('resolve_failed', `cannot resolve ${host}: ${error ?? why}`, 'resolve', { exchange });

@@ -171,10 +171,10 @@ export const dns = defineProber({
   parseTarget(text, settings): Endpoint | HttpUrl {
     const protocol = settings.transport_protocol === 'udp' ? 'udp' : 'tcp';
     if (settings.transport_protocol !== 'https') {
-      const endpoint = parseEndpoint(text, settings.dns_over_tls ? 853 : 53, text, protocol);
-      if (settings.all_nameservers && !isZoneName(endpoint.host))
-        throw invalidTarget(text, 'is not the name of a zone, which all_nameservers needs');
-      return endpoint;
+      const endpoint = () => parseEndpoint(text, settings.dns_over_tls ? 853 : 53, text, protocol);
+      if (settings.all_nameservers && (text.includes('://') || !isZoneName(endpoint().host)))
+        throw invalidTarget(text, 'is not the name of a zone, such as example.com');
+      return endpoint();
     }
     const url = parseUrl(text.includes('://') ? text : `https://${text}`, { https: 443 });
     return url.path === '/' && !text.endsWith('/') ? { ...url, path: '/dns-query' } : url;

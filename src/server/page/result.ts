@@ -114,7 +114,7 @@ function comparedPanel({ compared }: ProbeResult): Content {
 export function comparisonsCard(comparisons: readonly Comparison[]): Content {
   const items = comparisons.slice(0, MAX_CHECKS).map((comparison) => {
     const [tone, verdict] = MARKS[outcomeOf(comparison)];
-    return html`<li>${badge(tone, verdict)}<span><strong>${truncate(comparison.name)}</strong> ${whoHasWhich(comparison.values)}</span></li>`;
+    return html`<li>${badge(tone, verdict)}<span><strong>${truncate(comparison.name)}</strong> ${whoHasWhich(comparison)}</span></li>`;
   });
   return (
     items.length > 0 &&

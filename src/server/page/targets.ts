@@ -13,10 +13,11 @@ const HEADINGS = ['Now', 'Target', 'Module', 'Since', 'Certificate', `Last ${REC
 const MAX_LINK_LENGTH = 1000;
 const DAY_MS = 86_400_000;
 
-/** Failures come first, the newest on top. Then come the certificates that expire soonest. */
+/** Failures come first, the newest on top. Then come servers that disagree, and the certificates that expire soonest. */
 function byUrgency(a: TargetState, b: TargetState): number {
   if (a.reason && b.reason) return b.changedAt - a.changedAt;
   if (a.reason || b.reason) return a.reason ? -1 : 1;
+  if (!a.message !== !b.message) return a.message ? -1 : 1;
   return (a.expiresAt ?? Number.MAX_VALUE) - (b.expiresAt ?? Number.MAX_VALUE) || a.firstAt - b.firstAt;
 }
 
@@ -51,7 +52,7 @@ function row(links: Links, state: TargetState, entry: Entry | undefined): Html {
     : `${links.page({ module, target, hostname })}${query && `&${query}`}`;
   return html`<tr><td class="tight">${verdictBadge(!reason)}</td>
 <td class="target">${entry ? html`<a href="${permalink(links, entry.id, entry.result)}">${truncate(target)}</a>` : truncate(target)}${more && html` <span class="quiet">${truncate(more)}</span>`}
-${reason && html`<p class="quiet"><code class="bad">${reason}</code> ${message}</p>`}</td>
+${reason ? html`<p class="quiet"><code class="bad">${reason}</code> ${message}</p>` : message && html`<p class="warn">${message}</p>`}</td>
 <td class="name">${truncate(module)}</td>
 <td class="tight quiet">${since(state)}</td>
 <td class="tight">${expiry(state)}</td>

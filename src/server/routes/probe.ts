@@ -1,4 +1,5 @@
 import type { Context } from 'koa';
+import { comparisonSamples } from '../../checks/agreement.ts';
 import { alertsIn } from '../../config/alerts.ts';
 import { Refusal } from '../../core/failure.ts';
 import { clip } from '../../core/redactor.ts';
@@ -81,7 +82,12 @@ export async function probeRoute(context: Context, state: ServerState): Promise<
   if (query.get('debug') === 'true')
     return compressed(
       context,
-      results.map((result) => debugText(result, module.redacted, state.probeLogger.format)).join('\n\n'),
+      [
+        ...results.map((result) => debugText(result, module.redacted, state.probeLogger.format)),
+        ...(comparisons.length
+          ? [`Metrics of all probes together:\n${exposition(comparisonSamples(comparisons))}`]
+          : []),
+      ].join('\n\n'),
     );
   const [first] = results;
   const isSingle = first && !serverName(first) && !hasSeveralTargets && !comparisons.length;

@@ -71,16 +71,16 @@ export class RequestRuns {
     const runs = await Promise.all(requests.map((request) => this.probe(request)));
     const results = runs.flat();
     const comparisons = compare(runs, requests[0]?.module.allNameServers);
-    for (const comparison of comparisons) this.logDifference(comparison, results);
+    for (const comparison of comparisons) this.logFailure(comparison, results);
     return { results, comparisons };
   }
 
   /** Once in Sonde's log, and in the log of each probe, which the history shows. */
-  private logDifference({ target, failure }: Comparison, all: readonly ProbeResult[]): void {
+  private logFailure({ target, failure }: Comparison, all: readonly ProbeResult[]): void {
     if (!failure) return;
     const results = all.filter((result) => !target || result.target === target);
     const fields = { reason: failure.reason, error: failure.message };
-    const line: LogLine = { time: Date.now(), level: 'warn', message: 'The servers disagree', fields };
+    const line: LogLine = { time: Date.now(), level: 'warn', message: 'A comparison failed', fields };
     for (const { log } of results) log.push(line);
     const [first] = results;
     this.state.probeLogger.write([line], { module: first?.module, component: first?.component, target: first?.target });

@@ -1,5 +1,6 @@
 import { hash, randomUUID } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import { compare } from '../../checks/agreement.ts';
 import type { Reason } from '../../core/failure.ts';
 import { clip } from '../../core/redactor.ts';
 import { type ProbeResult, serverName } from '../../core/result.ts';
@@ -24,6 +25,7 @@ export interface TargetState {
   readonly key: string;
   /** Undefined if the target is up. */
   readonly reason?: Reason;
+  /** Why it is down. If it is up: how its servers disagree, if they do. */
   readonly message: string;
   readonly firstAt: number;
   /** When it went up or down. It is `firstAt` if that happened before Sonde first probed it. */
@@ -95,7 +97,10 @@ export class TargetStates {
     const stored = this.states.get(key);
     const before = stored && isCurrent(stored) ? stored : undefined;
     const now = Date.now();
-    const message = failure ? clip(`${server ? `at ${server}: ` : ''}${failure.message}`, MAX_MESSAGE_LENGTH) : '';
+    const why = failure
+      ? `${server ? `at ${server}: ` : ''}${failure.message}`
+      : compare([results]).find((each) => each.failure)?.failure?.message;
+    const message = clip(why ?? '', MAX_MESSAGE_LENGTH);
     this.states.set(key, {
       key: stored?.key ?? key,
       reason: failure?.reason,
