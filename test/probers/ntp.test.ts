@@ -1,7 +1,7 @@
 import dgram from 'node:dgram';
 import { once } from 'node:events';
 import fc from 'fast-check';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 import { ProbeFailure } from '../../src/core/failure.ts';
 import { newRequest, readReply } from '../../src/probers/ntp/packet.ts';
 import { atEnd } from '../support/cleanup.ts';
@@ -48,6 +48,7 @@ it.each([
   [{ rootDispersion: 16 }, 'unhealthy', /may be off by 16.25s/],
   [{ stratum: 0, leap: 3, id: 'RATE', transmit: 0n }, 'unhealthy', /kiss code RATE: it is asked too often/],
   [{ stratum: 0, id: 'XYZ' }, 'unhealthy', /kiss code XYZ/],
+  [{ rootDelay: 4, rootDispersion: 1.5 }, 'unhealthy', /root distance of .* is 3.[5-9].*max_root_distance is 3s/],
   [{ transmit: 0n }, 'protocol_error', /timestamp of zero/],
   [{ receive: 0n }, 'protocol_error', /timestamp of zero/],
   [{ mode: 5 }, 'protocol_error', /mode 5/],
@@ -60,6 +61,60 @@ it('keeps the offset of a clock that is too far off, takes none from a kiss, and
   const server = await serveNtp({ stratum: 0, id: 'DENY' });
   const kissed = await probe(ntp(), server.address);
   expect([kissed.value('probe_ntp_offset_seconds'), server.heard.length]).toEqual([undefined, 1]);
+});
+
+it.each([
+  [{ rootDispersion: 2 }, {}, 'up'],
+  [{ rootDispersion: 10 }, { max_root_distance: '12s' }, 'up'],
+  [{}, { max_root_distance: '300ms' }, 'unhealthy'],
+])('judges the root distance of %o with %o', async (fields, settings, verdict) => {
+  expect((await ask(fields, settings)).verdict).toBe(verdict);
+});
+
+it.each([
+  [{}, 4],
+  [{ version: 3 }, 3],
+])('asks with %o in version %i', async (settings, version) => {
+  const server = await serveNtp();
+  expect((await probe(ntp(settings), server.address)).verdict).toBe('up');
+  expect(server.heard[0].message[0] >> 3).toBe(version);
+});
+
+it.each([
+  ['DENY', 0, [1024, 1024]],
+  ['RSTR', 0, [1024]],
+  ['RATE', 0, [8, 16, 32]],
+  ['RATE', 6, [64, 128]],
+  ['RATE', 127, [1024]],
+])('leaves a server alone that has sent %s with the poll value %i', async (id, poll, pauses) => {
+  vi.setSystemTime(Date.now());
+  onTestFinished(() => vi.useRealTimers());
+  const fields = { stratum: 0, id, poll };
+  const server = await serveNtp(fields);
+  const after = async (seconds) => {
+    vi.setSystemTime(Date.now() + seconds * 1000);
+    const { verdict, message } = await probe(ntp(), server.address);
+    return { verdict, message, requests: server.heard.splice(0).length };
+  };
+  const refused = { verdict: 'unhealthy', message: expect.stringMatching(`kiss code ${id}.*not ask it again before`) };
+  for (const seconds of pauses) {
+    expect(await after(2)).toEqual({ ...refused, requests: 1 });
+    expect(await after(seconds - 1)).toEqual({ ...refused, requests: 0 });
+  }
+  fields.stratum = 2;
+  expect(await after(2)).toMatchObject({ verdict: 'up', requests: 1 });
+  // An answer has put the pause back to its start.
+  fields.stratum = 0;
+  await after(0);
+  expect((await after(pauses[0] + 1)).requests).toBe(1);
+});
+
+it('asks a server again that only has not synchronised yet', async () => {
+  const server = await serveNtp({ stratum: 0, id: 'INIT' });
+  for (const count of [1, 2]) {
+    await probe(ntp(), server.address);
+    expect(server.heard).toHaveLength(count);
+  }
 });
 
 it('does not take a slow way back for an offset, nor the server’s own time for the round trip', async () => {
@@ -83,8 +138,8 @@ it('ignores what does not echo its request, and what follows the header', async 
   const server = await serveUdp((request) => [
     Buffer.alloc(0),
     request,
-    ntpReply(newRequest(), { stratum: 0, id: 'DENY' }),
-    ntpReply(newRequest(), { ahead: 1000 }),
+    ntpReply(newRequest(4), { stratum: 0, id: 'DENY' }),
+    ntpReply(newRequest(4), { ahead: 1000 }),
     Buffer.concat([ntpReply(request), Buffer.alloc(1000, 0xff)]),
   ]);
   const result = await probe(ntp(), server.address);
@@ -120,7 +175,7 @@ it('refuses a negative max_offset', () => {
 });
 
 it('reads any time within 68 years of its own, on both sides of 2036', () => {
-  const request = newRequest();
+  const request = newRequest(4);
   fc.assert(
     fc.property(
       fc.integer({ min: 0, max: 200 * YEAR }),
@@ -135,7 +190,7 @@ it('reads any time within 68 years of its own, on both sides of 2036', () => {
 
 it('reads or refuses any damaged reply', () =>
   fc.assert(
-    fc.asyncProperty(damaged(ntpReply(newRequest())), (packet) =>
+    fc.asyncProperty(damaged(ntpReply(newRequest(4))), (packet) =>
       onlyThrows(ProbeFailure, () => readReply(packet, 0, 'peer')),
     ),
   ));

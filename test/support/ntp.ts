@@ -8,7 +8,7 @@ export function ntpReply(request, { ahead = 0, leap = 0, mode = 4, stratum = 2, 
   const now = ntpTimestamp(Date.now() / 1000 + ahead);
   const { rootDelay = 0.5, rootDispersion = 0.125, receive = now, transmit = now } = more;
   const reply = Buffer.alloc(48);
-  reply.set([(leap << 6) | (4 << 3) | mode, stratum, 0, -20]);
+  reply.set([(leap << 6) | (4 << 3) | mode, stratum, more.poll ?? 0, -20]);
   reply.writeInt32BE(rootDelay * 2 ** 16, 4);
   reply.writeUInt32BE(rootDispersion * 2 ** 16, 8);
   reply.write(id, 12, 'latin1');

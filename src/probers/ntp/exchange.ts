@@ -26,7 +26,7 @@ function now(): number {
 }
 
 /** Asks until a reply comes that echoes a request, and that did not have to wait for Sonde to read it. */
-export async function exchange(probe: Probe, socket: Datagrams): Promise<Exchange> {
+export async function exchange(probe: Probe, socket: Datagrams, version: number): Promise<Exchange> {
   const waiting = `waiting for an NTP reply from ${socket.peer}`;
   const pending = new Set<{ request: Buffer; sentAt: number; stalledBefore: number }>();
   let [sent, ignored] = [0, 0];
@@ -36,7 +36,7 @@ export async function exchange(probe: Probe, socket: Datagrams): Promise<Exchang
   function send(): void {
     sent++;
     probe.log.debug(sent > 1 ? 'Asking again' : 'Asking for the time', { server: socket.peer });
-    const request = newRequest();
+    const request = newRequest(version);
     pending.add({ request, stalledBefore: stalls.totalMs, sentAt: now() });
     socket.send(request);
     if (sent < MAX_REQUESTS) timer = setTimeout(send, RESEND_MS);

@@ -5,10 +5,12 @@ import { parseEndpoint } from '../../net/address.ts';
 import { familyKeys, sourceKeys } from '../../net/settings.ts';
 import { dialUdp } from '../../net/socket/udp.ts';
 import { block } from '../../schema/field.ts';
-import { duration } from '../../schema/scalars.ts';
+import { duration, integer } from '../../schema/scalars.ts';
+import { describeTime } from '../../schema/units.ts';
 import { defineProber } from '../prober.ts';
 import { hostOnly } from '../scheme.ts';
 import { ADDRESS_METRICS, chooseAddress, targetHost } from '../shared/address.ts';
+import { withBackOff } from './back-off.ts';
 import { CLOCK_RESOLUTION_SECONDS, type Exchange, exchange } from './exchange.ts';
 import type { Reply } from './packet.ts';
 
@@ -87,6 +89,15 @@ export const ntp = defineProber({
       if (milliseconds < 0) throw new Error('must not be negative; it applies in both directions');
       return milliseconds;
     }),
+    max_root_distance: duration(
+      'Fail if the time that Sonde gets may be further than this from the reference clock’s. chrony has the same default.',
+      '3s',
+      'ms',
+    ).map((milliseconds) => {
+      if (milliseconds <= 0) throw new Error('must be more than 0');
+      return milliseconds;
+    }),
+    version: integer('The NTP version to ask in. Some old devices answer only 3.', { minimum: 3, maximum: 4 }, 4),
     ...familyKeys,
     ...sourceKeys,
   }),
@@ -100,7 +111,9 @@ export const ntp = defineProber({
   async run(probe, { host, port }, settings) {
     const ip = await chooseAddress(probe, host, settings);
     const socket = await dialUdp(probe, { host, ip, port, sourceIp: settings.source_ip_address });
-    const exchanged = await exchange(probe, socket);
+    const exchanged = await withBackOff(`${socket.peer} ${settings.source_ip_address}`, () =>
+      exchange(probe, socket, settings.version),
+    );
     const [{ reply }, measured] = [exchanged, measure(exchanged)];
     const { stratum, leap, version, precision } = reply;
     probe.log.debug('Got a reply', { stratum, leap, reference_id: reply.referenceId, ...measured });
@@ -123,8 +136,18 @@ export const ntp = defineProber({
     }
 
     const problem = problemOf(reply);
-    if (problem) throw new ProbeFailure('unhealthy', `${socket.peer} ${problem}`, 'validate');
+    const pause = exchanged.until
+      ? `. Sonde does not ask it again before ${describeTime(Math.ceil(exchanged.until))}`
+      : '';
+    if (problem) throw new ProbeFailure('unhealthy', `${socket.peer} ${problem}${pause}`, 'validate');
     if (!measured) throw new ProbeFailure('protocol_error', `${socket.peer} sent a timestamp of zero`);
+    const maxDistance = settings.max_root_distance / 1000;
+    if (measured.root_distance > maxDistance)
+      throw new ProbeFailure(
+        'unhealthy',
+        `the root distance of ${socket.peer} is ${showSeconds(measured.root_distance)}, so clients would refuse its time; max_root_distance is ${showSeconds(maxDistance)}`,
+        'validate',
+      );
     // All of the round trip may have been spent in one direction.
     const margin = measured.rtt / 2 + CLOCK_RESOLUTION_SECONDS;
     const [distance, limit] = [Math.abs(measured.offset), settings.max_offset / 1000];

@@ -3,7 +3,7 @@ import { randomFillSync } from 'node:crypto';
 import { ProbeFailure } from '../../core/failure.ts';
 
 const PACKET_BYTES = 48;
-const [VERSION, CLIENT_MODE, SERVER_MODE] = [4, 3, 4];
+const [CLIENT_MODE, SERVER_MODE] = [3, 4];
 const [REFERENCE, ORIGIN, RECEIVE, TRANSMIT] = [16, 24, 32, 40];
 const SECONDS_FROM_1900_TO_1970 = 2_208_988_800;
 const ERA_SECONDS = 2 ** 32;
@@ -12,6 +12,8 @@ export interface Reply {
   readonly leap: number;
   readonly version: number;
   readonly stratum: number;
+  /** With the kiss code RATE: how long to wait between requests. */
+  readonly poll: number;
   readonly precision: number;
   readonly rootDelay: number;
   readonly rootDispersion: number;
@@ -24,9 +26,9 @@ export interface Reply {
 }
 
 /** The server only copies the transmit timestamp, so it is random: nobody who has not seen it can forge a reply. */
-export function newRequest(): Buffer {
+export function newRequest(version: number): Buffer {
   const request = Buffer.alloc(PACKET_BYTES);
-  request[0] = (VERSION << 3) | CLIENT_MODE;
+  request[0] = (version << 3) | CLIENT_MODE;
   return randomFillSync(request, TRANSMIT);
 }
 
@@ -56,6 +58,7 @@ export function readReply(packet: Buffer, now: number, peer: string): Reply {
     leap: flags >> 6,
     version: (flags >> 3) & 7,
     stratum,
+    poll: 2 ** packet.readInt8(2),
     precision: 2 ** packet.readInt8(3),
     // RFC 4330 lets a small delay come out negative.
     rootDelay: Math.max(0, packet.readInt32BE(4) / 2 ** 16),
