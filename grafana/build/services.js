@@ -1,10 +1,21 @@
 import { CHOSEN, dashboard, linkToTarget, PROBE, PROBE_NAME } from './dashboard.js';
 import { graph, list, table } from './panels.js';
-import { AGE, COUNT, DAYS_LEFT, DURATION, PASS_OR_FAIL, SECONDS, STATUS_CODE, UP_OR_DOWN } from './styles.js';
+import {
+  AGE,
+  COUNT,
+  DAYS_LEFT,
+  DURATION,
+  PASS_OR_FAIL,
+  SECONDS,
+  STATUS_CODE,
+  UP_OR_DOWN,
+  WATCHED_OR_NOT,
+} from './styles.js';
 
 const series = (name) => `probe_${name}{${CHOSEN}}`;
 const openTarget = [linkToTarget('__field.labels')];
 const daysToExpiry = `(${series('domain_expiry_timestamp_seconds')} - time()) / 86400`;
+const isExpiryWatched = `${series('domain_expiry_timestamp_seconds')} > bool 0 or 0 * ${series('domain_expiry_unwatched_info')}`;
 
 export const services = dashboard('services', {
   description: 'Journeys, domains, databases, clocks and routes.',
@@ -30,9 +41,10 @@ export const services = dashboard('services', {
     [
       table('Registrations', PROBE, [
         ['Expires in', daysToExpiry, DAYS_LEFT],
+        ['Expiry', isExpiryWatched, WATCHED_OR_NOT],
         ['Status', `${series('success')} and ${series('domain_checked_timestamp_seconds')}`, UP_OR_DOWN],
         ['Age of the answer', `time() - ${series('domain_checked_timestamp_seconds')}`, AGE],
-      ]).description('Some registries publish no expiry date.'),
+      ]).description('No alert warns of an expiry that is not watched. `sonde probe` says why a domain has no date.'),
     ],
     [list('Registrars', [...PROBE, 'domain', 'registrar', 'source'], series('domain_info'))],
     'Databases',

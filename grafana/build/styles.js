@@ -19,6 +19,7 @@ const verdict = (bad, good) => ({
 
 export const UP_OR_DOWN = verdict('Down', 'Up');
 export const PASS_OR_FAIL = verdict('Fail', 'Pass');
+export const WATCHED_OR_NOT = verdict('Not watched', 'Watched');
 export const COUNT = { unit: 'locale', decimals: 0, thresholds: thresholds('text') };
 export const PROBLEMS = { ...COUNT, thresholds: thresholds('green', [1, 'red']) };
 export const UPTIME = {

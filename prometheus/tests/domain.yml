@@ -96,3 +96,19 @@ tests:
               runbook_url: "docs/runbook.md#domainlookupfailing"
               summary: The domain of away cannot be looked up
               description: Sonde has no answer from its registry to go by, so its expiry is not watched.
+
+  - name: a date that cannot be looked up is a warning, and one that is not published is none
+    interval: 4m
+    input_series:
+      - { series: 'probe_domain_expiry_unwatched_info{instance="blocked", cause="lookup_failed"}', values: 1x20 }
+      - { series: 'probe_domain_expiry_unwatched_info{instance="dateless", cause="not_published"}', values: 1x20 }
+      - { series: 'probe_domain_expiry_unwatched_info{instance="renewing", cause="auto_renewal"}', values: 1x20 }
+    alert_rule_test:
+      - alertname: DomainLookupFailing
+        eval_time: 64m
+        exp_alerts:
+          - exp_labels: { severity: warning, instance: blocked }
+            exp_annotations:
+              runbook_url: "docs/runbook.md#domainlookupfailing"
+              summary: The domain of blocked cannot be looked up
+              description: Sonde has no answer from its registry to go by, so its expiry is not watched.

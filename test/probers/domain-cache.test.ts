@@ -158,11 +158,62 @@ it.each([
   expect([(await ask()).value(CHECKED), (await ask('other.com')).verdict]).toEqual([inDays(0), 'domain_not_found']);
 });
 
-it('leaves a WHOIS server alone that is at its limit', async () => {
-  const whois = await serveWhois('% Query limit exceeded\n');
+it.each([
+  '% Query limit exceeded',
+  'Please go away for 40 Seconds',
+  'Please maintain at least 10-second time before the next enquiry.',
+  '-3: IP address blocked',
+  'query_status: 440 Request Denied',
+])('leaves a WHOIS server alone that says %j', async (refusal) => {
+  const whois = await serveWhois(`${refusal}\n`);
   const ask = await proberFor({ whois_server: whois.address });
   for (const name of ['a.io', 'a.io', 'b.io']) expect((await ask(name)).verdict).toBe('protocol_error');
   expect(whois.queries).toHaveLength(1);
+});
+
+it('pauses the server behind a redirect, and not the one that redirects', async () => {
+  const [limited, willing] = [await serveHttp(rdapJson(429, {})), await serveRdap({ 'a.net': {} })];
+  const { url } = await serveHttp(({ url: path }, response) =>
+    response.writeHead(302, { location: (path.endsWith('.org') ? limited : willing).url + path }).end(),
+  );
+  const ask = await proberFor({ rdap_url: url });
+  for (const name of ['a.org', 'b.org']) expect((await ask(name)).verdict).toBe('http_status');
+  expect([(await ask('a.net')).verdict, limited.requests.length]).toEqual(['up', 1]);
+});
+
+it('keeps asking the registry while a registrar is paused', async () => {
+  const registrar = await serveRdap({ 'shop.com': { expiry: inDays(-3) } });
+  const links = [{ rel: 'related', href: `${registrar.url}/domain/shop.com` }];
+  const { ask, registry } = await setUp({ expiry: inDays(362), links });
+  await ask();
+  registrar.away = rdapJson(429, {}, { 'retry-after': '86400' });
+  pass(HOUR);
+  expect((await ask()).verdict).toBe('domain_expired');
+  registry.domains['shop.com'].expiry = inDays(727);
+  pass(HOUR);
+  expect((await ask()).verdict).toBe('up');
+});
+
+it('does not need a registrar again that has been paid', async () => {
+  const registrar = await serveRdap({ 'shop.com': { expiry: inDays(362) } });
+  const links = [{ rel: 'related', href: `${registrar.url}/domain/shop.com` }];
+  const { ask } = await setUp({ expiry: inDays(362), links });
+  await ask();
+  registrar.away = answer(500);
+  pass(DAY);
+  expect((await ask()).value(CHECKED)).toBe(inDays(0));
+});
+
+it('soon asks WHOIS again for a date that it did not give, and keeps the one that it gave', async () => {
+  let reply = 'Back soon\n';
+  const { ask } = await setUp({}, { whois_server: (await serveWhois(() => reply)).address });
+  expect((await ask()).verdict).toBe('up');
+  reply = `Expires: ${iso(inDays(-1))}\n`;
+  pass(15 * MINUTE);
+  expect((await ask()).verdict).toBe('domain_expired');
+  reply = 'Back soon\n';
+  pass(HOUR);
+  expect((await ask()).verdict).toBe('domain_expired');
 });
 
 it.each([500, 404])('does not take a registrar that answers %i for a renewal', async (status) => {
@@ -189,7 +240,7 @@ it('sees a new hold while the registrar is away', async () => {
 });
 
 it('goes on with the last bootstrap file while there is no new one', async () => {
-  const registry = await serveRdap({ 'shop.com': {} });
+  const registry = await serveRdap({ 'shop.com': { expiry: inDays(100) } });
   const bootstrap = await serveHttp(rdapJson(200, { services: [[['com'], [registry.url]]] }));
   const ask = await proberFor({ bootstrap_url: bootstrap.url });
   await ask();

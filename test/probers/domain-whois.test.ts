@@ -4,6 +4,7 @@ import { parseDate } from '../../src/probers/domain/dates.ts';
 import { readWhoisRecord, saysNotFound } from '../../src/probers/domain/whois-text.ts';
 import { inDays, iso, serveWhois } from '../support/domain.ts';
 import { serveProxy } from '../support/proxies.ts';
+import { serveTcp } from '../support/servers.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
 
 const domain = moduleOf('domain');
@@ -97,6 +98,28 @@ Registrant State/Province: CA\n${TERMS}`,
     expiry: '2090-11-08T16:00:00Z',
   },
   'shop.eu': { reply: 'Domain: shop.eu\n\nRegistrar:\n        Name: Example BV\n', registrar: 'Example BV' },
+  'office.gov.ua': {
+    reply: 'domain: office.gov.ua\nstatus: OK-UNTIL 20900914040506\n',
+    expiry: '2090-09-14T04:05:06Z',
+    statuses: ['active'],
+  },
+  'shop.pt': {
+    reply:
+      'Nome de domínio / Domain Name: shop.pt\nValidade / Expiration Date (dd/mm/yyyy): 04/09/2090\nEstado / Status: ACTIVE\n',
+    expiry: '2090-09-04T23:59:59Z',
+    statuses: ['active'],
+  },
+  'shop.cl': { reply: 'Dominio: shop.cl\nFin (Expiration date): 2090-09-04\n', expiry: '2090-09-04T23:59:59Z' },
+  'shop.tk': { reply: 'Domain name:\n  SHOP.TK\nRecord will expire on: 03/02/2090\n', expiry: '2090-03-02T23:59:59Z' },
+  'shop.sn': {
+    reply: "Domain:......shop.sn\nLock expiration: 2001-01-01\nDate d'expiration: 2090-01-02\n",
+    expiry: '2090-01-02T23:59:59Z',
+  },
+  'shop.dk': {
+    reply: 'Domain: shop.dk\nExpires: 2090-01-02\nStatus: Reserved\n',
+    expiry: '2090-01-02T23:59:59Z',
+    statuses: ['reserved'],
+  },
   'shop.ee': { reply: 'domain: shop.ee\nexpire: 0000-00-00\n' },
 };
 
@@ -119,6 +142,21 @@ it.each([
   ['domain_not_found', '[ A notice ]\n\nNo match!!\n'],
   ['domain_not_found', 'shop.com is free\n'],
   ['domain_not_found', '%ERROR:101: no entries found\n'],
+  ['domain_not_found', '% release process: waiting\n'],
+  ['domain_not_found', '% Object "shop.com" NOT FOUND.\n'],
+  ['domain_not_found', 'Reserved by Registry\n'],
+  ['domain_not_found', 'Domain: shop.com\nStatus: UNASSIGNABLE\n'],
+  ['domain_not_found', `No match for "SHOP.COM".\n${TERMS}`],
+  ['protocol_error', 'Domain: shop.com\nStatus: unavailable\n'],
+  ['protocol_error', '% Query rate limit exceeded. Reduced information.\ndomain: shop.com\nstatus: published\n'],
+  ['up', 'domain: shop.com\nstate: REGISTERED, DELEGATED, UNVERIFIED\n'],
+  ['up', 'Domain: shop.com\nStatus: NOT AVAILABLE\n'],
+  ['unhealthy', 'domain: shop.com\nstate: REGISTERED, NOT DELEGATED\n'],
+  ['unhealthy', 'Domain: shop.com\nStatus: failed\n'],
+  ['unhealthy', 'Domain: shop.com\nStatus: OUT OF SERVICE\n'],
+  ['unhealthy', 'Domain: shop.com\nStatus: inactive / dnsHold\n'],
+  ['unhealthy', 'domain_name: shop.com\nquery_status: 210 PendingRelease\n'],
+  ['unhealthy', 'Domain: shop.com\nStatus: clientTransferProhibited clientHold\n'],
   ['unhealthy', 'Domain Name: shop.com\nDomain Status: serverHold https://icann.org/epp#serverHold\n'],
   ['unhealthy', 'Domain: shop.com\nStatus: pendingDelete / redemptionPeriod\n'],
   ['unhealthy', 'Domain name: shop.com\nStatus: in quarantine\n'],
@@ -133,6 +171,21 @@ it.each([
   ['protocol_error', 'Domain Name: shop.com\nExpiry Date: 01/02/03\n'],
   ['connection_closed', ''],
 ])('is %s for %j', async (verdict, reply) => expect((await ask('shop.com', reply)).verdict).toBe(verdict));
+
+it.each([
+  ['up', 'Domain: shop.com\nExpires: 2090-01-01\n'],
+  ['up', `Domain: shop.com\nStatus: ok\n${TERMS}`],
+  ['domain_not_found', 'No match\n'],
+  ['connection_closed', 'Domain: shop.com\nStatus: ok\n'],
+  ['connection_closed', 'Domain: shop.com\nExpires: 2090-01-1'],
+  ['connection_closed', '% Welcome\n'],
+])('is %s for %j and then a reset', async (verdict, reply) => {
+  // A reset that arrives with the data can look like a normal close.
+  const { address } = await serveTcp((socket) =>
+    socket.once('data', () => socket.write(reply, () => setTimeout(() => socket.resetAndDestroy(), 300))),
+  );
+  expect((await probe(domain({ whois_server: address }), 'shop.com')).verdict).toBe(verdict);
+});
 
 it('stops reading an endless reply', async () => {
   expect((await ask('shop.com', 'x'.repeat(200_000))).verdict).toBe('body_too_large');
@@ -165,6 +218,8 @@ it.each([
   ['11-07-2030', '2030-07-11T23:59:59Z'],
   ['7th April, 2030', '2030-04-07T23:59:59Z'],
   ['Thu Jan 31 10:00:00 GMT 2030', '2030-01-31T10:00:00Z'],
+  ['15-abr-2030', '2030-04-15T23:59:59Z'],
+  ['"2030-01-13T15:45:18+01:00"', '2030-01-13T14:45:18Z'],
   ['2030-02-30', undefined],
   ['12/31/2030', undefined],
   ['31 foo 2030', undefined],

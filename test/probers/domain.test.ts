@@ -83,6 +83,10 @@ describe('RDAP', () => {
     ['unhealthy', { status: ['clientHold'] }],
     ['unhealthy', { expiry: inDays(300), status: ['redemption period'] }],
     ['unhealthy', { expiry: inDays(300), status: ['pending delete'] }],
+    ['domain_expired', { expiry: 1e9, events: [{ eventAction: 'Record expires', eventDate: iso(1e9) }] }],
+    ['domain_expired', { expiry: 1e9, events: [{ eventAction: 'soft expiration', eventDate: iso(1e9) }] }],
+    ['up', { events: [{ eventAction: 'enum validation expiration', eventDate: iso(1e9) }] }],
+    ['domain_expired', { expiry: inDays(-50), status: ['auto renew period'] }],
     ['domain_not_found', undefined],
     ['protocol_error', { ldhName: 'other.com' }],
     ['protocol_error', { events: [{ eventAction: 'expiration', eventDate: '2040-13-45' }] }],
@@ -158,15 +162,18 @@ describe('the registrar', () => {
     ['domain_expired', autoRenewed, inDays(-3)],
     ['up', autoRenewed, inDays(361)],
     ['up', {}, inDays(50)],
+    ['domain_expired', { expiry: inDays(364) }, inDays(-1)],
+    ['domain_expired', { expiry: inDays(325) }, inDays(-40)],
+    ['domain_expired', { ...autoRenewed, expiry: inDays(-3) }, inDays(-3)],
   ])('gives the date, and so %s, where the registry has %j', async (verdict, record, paid) => {
     const registrar = await serveRdap({ 'shop.com': paidUntil(paid) });
     const result = await probeRecord({ ...record, links: linkTo(registrar.url) });
     expect([result.verdict, result.value(EXPIRY)]).toEqual([verdict, paid]);
   });
 
-  it('is not asked while the registry’s date can be trusted', async () => {
+  it.each([100, 315, 370])('is not asked while the registry has %i days left', async (days) => {
     const registrar = await serveRdap({ 'shop.com': paidUntil(inDays(-3)) });
-    expect((await probeRecord({ expiry: inDays(100), links: linkTo(registrar.url) })).verdict).toBe('up');
+    expect((await probeRecord({ expiry: inDays(days), links: linkTo(registrar.url) })).verdict).toBe('up');
     expect(registrar.requests).toEqual([]);
   });
 
@@ -178,11 +185,86 @@ describe('the registrar', () => {
   });
 });
 
+describe('a record without a date', () => {
+  const BLANK = { status: [], events: [], entities: [], nameservers: [] };
+  const causeOf = (result) => result.all('probe_domain_expiry_unwatched_info')[0]?.labels.cause;
+
+  it.each([
+    ['up', undefined, {}, 'Expires: 2090-01-01\n'],
+    ['domain_expired', undefined, {}, 'Expires: 2001-01-01\n'],
+    ['unhealthy', undefined, {}, 'Expires: 2090-01-01\nStatus: serverHold\n'],
+    ['up', 'not_published', {}, 'Domain: shop.com\nStatus: ok\n'],
+    ['up', 'not_published', {}, 'No match\n'],
+    ['up', 'lookup_failed', {}, ''],
+    ['domain_not_found', undefined, BLANK, '% release process: waiting\n'],
+    ['connection_closed', undefined, BLANK, ''],
+  ])('is %s and unwatched for the cause %s, with %j and the WHOIS reply %j', async (verdict, cause, record, reply) => {
+    const result = await probeRecord(record, { whois_server: (await serveWhois(reply)).address });
+    expect([result.verdict, causeOf(result)]).toEqual([verdict, cause]);
+  });
+
+  it('is not taken for a registration if it is empty', async () => {
+    expect((await probeRecord(BLANK)).verdict).toBe('protocol_error');
+  });
+
+  it('leads to the WHOIS server that it names, unless that is known to have no date', async () => {
+    const { address: port43, queries } = await serveWhois('Expires: 2001-01-01\n');
+    const { url } = await serveRdap({ 'a.fi': { port43 }, 'a.de': { port43 }, 'b.fi': { port43, expiry: inDays(99) } });
+    const ask = (name) => probe(domain({ rdap_url: url }), name);
+    expect((await ask('a.fi')).message).toContain(`by the date of ${port43}`);
+    expect([causeOf(await ask('a.de')), (await ask('b.fi')).verdict]).toEqual(['not_published', 'up']);
+    expect(queries).toEqual(['a.fi\r\n']);
+  });
+
+  it('says in a fact that its expiry is not watched', async () => {
+    const checks = ['domain.unwatched.contains("not watched")'];
+    expect((await probeRecord({}, {}, { checks })).verdict).toBe('up');
+    expect((await probeRecord({ expiry: inDays(99) }, {}, { checks })).verdict).toBe('check_failed');
+  });
+
+  it('is what an old date counts as during an automatic renewal', async () => {
+    const result = await probeRecord({ expiry: inDays(-3), status: ['auto renew period'] }, { min_validity: '30d' });
+    expect([result.verdict, causeOf(result), result.value(EXPIRY)]).toEqual(['up', 'auto_renewal', undefined]);
+  });
+});
+
+describe('a named server', () => {
+  const [lapsed, paid] = [{ expiry: inDays(-3) }, { expiry: inDays(200) }];
+
+  it.each([
+    ['domain_expired', 'me.github.io', { 'me.github.io': lapsed, 'github.io': paid }],
+    ['up', 'github.io', { 'github.io': paid }],
+    ['domain_not_found', 'me.github.io', {}],
+  ])('is %s for %s in a private zone if it has %j', async (verdict, name, domains) => {
+    const result = await probe(domain({ rdap_url: (await serveRdap(domains)).url }), 'www.me.github.io');
+    expect([result.verdict, result.labels('probe_domain_info').domain]).toEqual([verdict, name]);
+  });
+
+  it('is asked about the zone if it takes the longer name for an error', async () => {
+    const { address } = await serveWhois((name) => (name === 'github.io' ? 'Expires: 2090-01-01' : 'Invalid name'));
+    expect((await probe(domain({ whois_server: address }), 'me.github.io')).verdict).toBe('up');
+  });
+
+  it('is believed about a zone that the registry of a top-level domain may not hold', async () => {
+    const { url } = await serveRdap();
+    const bootstrap_url = (await serveHttp(rdapJson(200, { services: [[['tw', 'br', 'edu.tw'], [url]]] }))).url;
+    for (const [settings, name, verdict] of [
+      [{ rdap_url: url }, 'a.gov.tw', 'domain_not_found'],
+      [{ bootstrap_url }, 'a.gov.tw', 'config_error'],
+      [{ bootstrap_url }, 'a.edu.tw', 'domain_not_found'],
+      [{ bootstrap_url }, 'a.com.tw', 'domain_not_found'],
+      [{ bootstrap_url }, 'a.gov.br', 'domain_not_found'],
+    ])
+      expect([name, (await probe(domain(settings), name)).verdict]).toEqual([name, verdict]);
+  });
+});
+
 describe('the bootstrap file', () => {
+  const dated = { expiry: inDays(100) };
   const serveBootstrap = (services) => serveHttp(rdapJson(200, { version: '1.0', services }));
 
   it('is fetched once, and its longest match counts', async () => {
-    const [uk, coUk] = [await serveRdap({ 'shop.uk': {} }), await serveRdap({ 'shop.co.uk': {} })];
+    const [uk, coUk] = [await serveRdap({ 'shop.uk': dated }), await serveRdap({ 'shop.co.uk': dated })];
     const bootstrap = await serveBootstrap([
       [['com', 'uk'], [`${uk.url}/`]],
       [['co.uk'], [`${coUk.url}/`]],

@@ -10,12 +10,14 @@ const HOSTS = {
   'data.iana.org': ['127.0.43.1'],
   'whois.iana.org': ['127.0.43.1'],
   'whois.denic.de': ['127.0.43.2'],
+  'whois.fi': ['127.0.43.2'],
   'whois.jprs.jp': ['127.0.43.2'],
   'whois.nic.ac.uk': ['127.0.43.2'],
 };
 const TLDS = {
   de: 'domain:       DE\n\nwhois:        whois.denic.de\n\nstatus:       ACTIVE\n',
   jp: 'domain:       JP\n\nwhois:        whois.jprs.jp\n',
+  fi: 'domain:       FI\n\nwhois:        whois.fi\n',
   gr: 'domain:       GR\n\nwhois:        \n\nstatus:       ACTIVE\n',
 };
 
@@ -25,8 +27,8 @@ let registries;
 
 beforeAll(async () => {
   const pki = createPki();
-  const rdap = await serveRdap({ 'shop.com': { expiry: inDays(100) } });
-  const bootstrap = rdapJson(200, { services: [[['com', 'uk'], [`${rdap.url}/`]]] });
+  const rdap = await serveRdap({ 'shop.com': { expiry: inDays(100) }, 'shop.fi': {} });
+  const bootstrap = rdapJson(200, { services: [[['com', 'uk', 'fi'], [`${rdap.url}/`]]] });
   await serveHttps(pki.issue({ names: ['data.iana.org'] }), bootstrap, { host: '127.0.43.1', port: 443 });
   iana = await serveWhois((tld) => TLDS[tld] ?? '% This query returned 0 objects.\n', { host: '127.0.43.1', port: 43 });
   registries = await serveWhois('Expires: 2090-01-01\n', { host: '127.0.43.2', port: 43 });
@@ -48,6 +50,11 @@ it('asks IANA once for a WHOIS server, and asks that in its own form', async () 
     'shop.co.jp/e',
     'college.ac.uk',
   ]);
+});
+
+it('asks the WHOIS server that IANA names for a date that RDAP lacks', async () => {
+  const result = await probe(module, 'shop.fi');
+  expect(result.value('probe_domain_expiry_timestamp_seconds')).toBe(Date.parse('2090-01-01T23:59:59Z') / 1000);
 });
 
 it.each(['shop.gr', 'wiki.internal'])('says that %s has no server to ask', async (name) => {

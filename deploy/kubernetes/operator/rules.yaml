@@ -269,9 +269,10 @@ spec:
             description: Sonde uses that answer for up to a week, so a renewal or a hold goes unseen.
         - alert: DomainLookupFailing
           expr: |
-            group without (reason, phase, probe_location, sonde_url) (
+            group without (reason, phase, cause, probe_location, sonde_url) (
               last_over_time(probe_failure_info{reason!~"domain_.*|unhealthy|check_failed|unexpected_success"}[10m])
               and ignoring (reason, phase) last_over_time(probe_domain_duration_seconds[10m])
+              or last_over_time(probe_domain_expiry_unwatched_info{cause="lookup_failed"}[10m])
             )
           for: 1h
           labels:

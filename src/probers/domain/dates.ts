@@ -1,4 +1,18 @@
 const MONTHS = ['jan', 'feb', 'mar', 'apr', 'may', 'jun', 'jul', 'aug', 'sep', 'oct', 'nov', 'dec'];
+/** Spanish and Portuguese, where they differ. */
+const OTHER_MONTHS = new Map(
+  Object.entries({
+    ene: 'jan',
+    fev: 'feb',
+    abr: 'apr',
+    mai: 'may',
+    ago: 'aug',
+    set: 'sep',
+    out: 'oct',
+    dic: 'dec',
+    dez: 'dec',
+  }),
+);
 const MAX_LENGTH = 100;
 
 const DAYS = [
@@ -10,6 +24,8 @@ const DAYS = [
   // January 31 2030, Thu Jan 31 23:59:59 GMT 2030
   /^(?:[a-z]+,? )?(?<month>[a-z]{3,9}) (?<day>\d\d?),? (?:[\d:]+ (?:[a-z]+ )?)?(?<year>\d{4})(?!\d)/,
 ];
+/** 20300131235959 */
+const DIGITS_ONLY = /^(\d{8})(\d\d)(\d\d)(\d\d)$/;
 const TIME = /[t ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d|60))?(?:\.\d+)?(?: ?\(?(?:utc|gmt)?([+-])(\d\d?):?(\d\d)?)?/;
 
 /**
@@ -17,9 +33,15 @@ const TIME = /[t ]([01]\d|2[0-3]):([0-5]\d)(?::([0-5]\d|60))?(?:\.\d+)?(?: ?\(?(
  * a time is taken as its last second, because the domain is still registered on that day.
  */
 export function parseDate(written: string): number | undefined {
-  const text = written.slice(0, MAX_LENGTH).trim().toLowerCase().replace(/\s+/g, ' ');
+  const text = written
+    .slice(0, MAX_LENGTH)
+    .toLowerCase()
+    .replace(/[\s"]+/g, ' ')
+    .trim()
+    .replace(DIGITS_ONLY, '$1 $2:$3:$4');
   const { year, month = '', day } = DAYS.map((form) => form.exec(text)?.groups).find(Boolean) ?? {};
-  const monthIndex = /^\d/.test(month) ? Number(month) - 1 : MONTHS.indexOf(month.slice(0, 3));
+  const short = month.slice(0, 3);
+  const monthIndex = /^\d/.test(month) ? Number(month) - 1 : MONTHS.indexOf(OTHER_MONTHS.get(short) ?? short);
   const midnight = new Date(Date.UTC(Number(year), monthIndex, Number(day)));
   if (midnight.getUTCMonth() !== monthIndex) return undefined;
   const time = TIME.exec(text);

@@ -7,16 +7,21 @@ import { type Endpoint, parseEndpoint } from '../../net/address.ts';
 import type { Probe } from '../../runtime/probe.ts';
 import { type Answer, AnswerCache, cacheKey } from './cache.ts';
 import { getJson, listOf, textsOf, unexpectedAnswer } from './json.ts';
-import { type DomainSettings, IANA_BOOTSTRAP_URL } from './settings.ts';
-import { queryWhois, WHOIS_PORT } from './whois.ts';
+import { type DomainSettings, IANA_BOOTSTRAP_URL, namesServer } from './settings.ts';
+import { queryWhois, WHOIS_PORT, whoisName } from './whois.ts';
 import { fieldsOf } from './whois-text.ts';
-import { zoneOf } from './zones.ts';
+import { doubtfulZoneOf, tldOf, zoneOf } from './zones.ts';
 
 const IANA_WHOIS = { host: 'whois.iana.org', port: WHOIS_PORT };
 const FRESH_MS = 86_400_000;
 
-/** `url` is that of the domain's record. */
-export type Server = { source: 'rdap'; url: HttpUrl } | { source: 'whois'; endpoint: Endpoint };
+/** `url` is that of the domain's record. `mayLack` is the domain's zone, if another registry may hold that. */
+export type Server = ({ source: 'rdap'; url: HttpUrl } | { source: 'whois'; endpoint: Endpoint }) & {
+  mayLack?: string;
+};
+
+export const serverName = (server: Server): string =>
+  server.source === 'rdap' ? server.url.authority : whoisName(server.endpoint);
 
 /** Base URLs by zone. */
 type Bootstrap = ReadonlyMap<string, string>;
@@ -36,7 +41,7 @@ export function readBootstrap({ services }: JsonObject = {}): Bootstrap | undefi
   return servers;
 }
 
-async function rdapBaseUrl(probe: Probe, domain: string, settings: DomainSettings): Promise<string | undefined> {
+async function bootstrapServer(probe: Probe, domain: string, settings: DomainSettings): Promise<Server | undefined> {
   const url = settings.bootstrap_url ?? parseUrl(IANA_BOOTSTRAP_URL);
   probe.enter('resolve', `downloading the RDAP bootstrap file ${urlText(url)}`);
   const { value: servers } = await bootstraps.get(probe, {
@@ -52,7 +57,10 @@ async function rdapBaseUrl(probe: Probe, domain: string, settings: DomainSetting
   // The longest match counts. A zone with a registry of its own is not its parent's to answer for.
   const labels = domain.split('.');
   const zones = labels.map((_, index) => labels.slice(index).join('.'));
-  return (zoneOf(domain) ? zones.slice(0, 2) : [...zones, '']).map((zone) => servers.get(zone)).find(Boolean);
+  const zone = (zoneOf(domain) ? zones.slice(0, 2) : [...zones, '']).find((each) => servers.has(each));
+  if (zone === undefined) return undefined;
+  const server = referredServer('rdap', recordAt(servers.get(zone) ?? '', domain));
+  return zone.includes('.') ? server : { ...server, mayLack: doubtfulZoneOf(domain) };
 }
 
 /** The WHOIS server in IANA's record of a top-level domain: '' if that has none, and undefined if there is no record. */
@@ -86,16 +94,31 @@ export function referredServer(source: Server['source'], address: string): Serve
 
 const recordAt = (base: string, domain: string): string => `${base.replace(/\/$/, '')}/domain/${domain}`;
 
-export async function findServer(probe: Probe, domain: string, settings: DomainSettings): Promise<Server> {
-  const { rdap_url, bootstrap_url, whois_server } = settings;
-  if (rdap_url) return { source: 'rdap', url: { ...rdap_url, path: recordAt(rdap_url.path, domain) } };
-  const base = (bootstrap_url || !whois_server) && (await rdapBaseUrl(probe, domain, settings));
-  if (base) return referredServer('rdap', recordAt(base, domain));
-  if (whois_server) return { source: 'whois', endpoint: whois_server };
+async function registryWhois(probe: Probe, domain: string, settings: DomainSettings): Promise<Server | undefined> {
   const zone = zoneOf(domain);
-  const tld = domain.slice(domain.lastIndexOf('.') + 1);
-  const referral = zone ? zone.whoisServer : await ianaReferral(probe, tld, settings);
-  if (referral) return referredServer('whois', referral);
-  const problem = `no RDAP or WHOIS server is known for .${zone?.name ?? tld}`;
+  if (zone) return zone.whoisServer ? referredServer('whois', zone.whoisServer) : undefined;
+  const referral = await ianaReferral(probe, tldOf(domain), settings);
+  return referral ? { ...referredServer('whois', referral), mayLack: doubtfulZoneOf(domain) } : undefined;
+}
+
+/** `port43` is the server that the domain's RDAP record names. A module with `rdap_url` never asks IANA. */
+export async function findWhoisServer(
+  probe: Probe,
+  domain: string,
+  settings: DomainSettings,
+  port43?: string,
+): Promise<Server | undefined> {
+  if (settings.whois_server) return { source: 'whois', endpoint: settings.whois_server };
+  if (port43) return referredServer('whois', port43);
+  return settings.rdap_url ? undefined : registryWhois(probe, domain, settings);
+}
+
+export async function findServer(probe: Probe, domain: string, settings: DomainSettings): Promise<Server> {
+  const { rdap_url } = settings;
+  if (rdap_url) return { source: 'rdap', url: { ...rdap_url, path: recordAt(rdap_url.path, domain) } };
+  const listed = namesServer(settings) ? undefined : await bootstrapServer(probe, domain, settings);
+  const server = listed ?? (await findWhoisServer(probe, domain, settings));
+  if (server) return server;
+  const problem = `no RDAP or WHOIS server is known for .${zoneOf(domain)?.name ?? tldOf(domain)}`;
   throw new ProbeFailure('config_error', `${problem}: set rdap_url or whois_server if it has one`);
 }

@@ -3,17 +3,22 @@ import { blameIntermediary } from '../../core/failure.ts';
 import { gauge } from '../../core/metric.ts';
 import type { Probe } from '../../runtime/probe.ts';
 import { defineProber } from '../prober.ts';
-import { findServer, type Server } from './discovery.ts';
-import { type DomainAnswer, lookUp, serverName } from './lookup.ts';
-import { registrableDomain } from './name.ts';
+import { serverName } from './discovery.ts';
+import { type Lookup, lookUp } from './lookup.ts';
+import { namesOf } from './name.ts';
 import { expiryOf } from './registration.ts';
 import { domainSettings } from './settings.ts';
-import { judge } from './verdict.ts';
+import { judge, whyUnwatched } from './verdict.ts';
 
 const durations = gauge('probe_domain_duration_seconds', 'Time by phase; near 0 while the answer is cached', ['phase']);
 const expiry = gauge(
   'probe_domain_expiry_timestamp_seconds',
   'When the registration ends, if the registry says so, in Unix time',
+);
+const unwatchedInfo = gauge(
+  'probe_domain_expiry_unwatched_info',
+  'Why a registered domain has no expiry date: not_published, auto_renewal or lookup_failed',
+  ['cause'],
 );
 const checked = gauge('probe_domain_checked_timestamp_seconds', 'When the registry gave this answer, in Unix time');
 const info = gauge('probe_domain_info', 'The domain that was asked about, its registrar, and rdap or whois', [
@@ -30,26 +35,31 @@ const DOMAIN_FACTS = named(
     source: fact('string', '`rdap` or `whois`'),
     checked: fact('timestamp', 'When the registry gave this answer'),
     expiry: main(fact('timestamp', 'When the registration ends, if the registry says so')),
+    unwatched: main(fact('string', 'Why there is no `expiry` to watch, or empty')),
     registrar: main(fact('string', 'The registrar’s name, or empty')),
     statuses: fact('strings', 'Sorted, in RDAP’s words, as in `client transfer prohibited`'),
     name_servers: fact('strings', 'Those that the registry has, sorted and in lower case'),
   }),
 );
 
-function record(probe: Probe, name: string, server: Server, { value: registration, checkedAt }: DomainAnswer): void {
+function record(probe: Probe, { domain: name, server, answer }: Lookup): void {
+  const { value: registration, checkedAt } = answer;
   const { samples } = probe;
   const { source } = server;
   const checkedSeconds = Math.floor(checkedAt / 1000);
   const expirySeconds = expiryOf(registration);
+  const unwatched = whyUnwatched(registration);
   samples.set(checked, checkedSeconds);
   samples.set(info, 1, { domain: name, registrar: registration?.registrar ?? '', source });
   if (expirySeconds !== undefined) samples.set(expiry, expirySeconds);
+  if (unwatched) samples.set(unwatchedInfo, 1, { cause: unwatched.cause });
   for (const status of registration?.statuses ?? []) samples.set(statusInfo, 1, { status });
   probe.observe(DOMAIN_FACTS, () => ({
     name,
     source,
     checked: checkedSeconds,
     expiry: expirySeconds,
+    unwatched: unwatched?.text ?? '',
     registrar: registration?.registrar,
     statuses: registration?.statuses,
     name_servers: registration?.nameServers,
@@ -61,22 +71,21 @@ export const domain = defineProber({
   summary: 'Asks a domain’s registry, over RDAP or WHOIS, whether it is registered and until when.',
   targetForm: 'A name or URL; its registrable domain is asked about',
   settings: domainSettings,
-  metrics: [expiry, checked, info, statusInfo],
+  metrics: [expiry, unwatchedInfo, checked, info, statusInfo],
   zeroed: [],
   facts: schemaOf(DOMAIN_FACTS),
   durations: { metric: durations, phases: { bootstrap: ['resolve'], lookup: ['request'] } },
-  parseTarget: registrableDomain,
+  parseTarget: namesOf,
 
-  async run(probe, name, settings) {
-    const server = await findServer(probe, name, settings).catch(blameIntermediary);
-    const answer = await lookUp(probe, server, name, settings).catch(blameIntermediary);
+  async run(probe, names, settings) {
+    const lookup = await lookUp(probe, names, settings).catch(blameIntermediary);
     probe.enter('validate', 'reading the answer');
     probe.log.debug('Got the registry’s answer', {
-      domain: name,
-      server: serverName(server),
-      checked: new Date(answer.checkedAt).toISOString(),
+      domain: lookup.domain,
+      server: serverName(lookup.server),
+      checked: new Date(lookup.answer.checkedAt).toISOString(),
     });
-    record(probe, name, server, answer);
-    judge(name, serverName(server), answer, settings.min_validity);
+    record(probe, lookup);
+    judge(lookup, settings.min_validity);
   },
 });

@@ -2,6 +2,7 @@ import { isIP } from 'node:net';
 import { parseUrl } from '../../http/url.ts';
 import { bareName, invalidTarget, looseIpv4 } from '../../net/address.ts';
 import { lazy } from '../../runtime/lazy.ts';
+import { type DomainSettings, namesServer } from './settings.ts';
 import { zoneOf } from './zones.ts';
 
 const tldts = lazy<typeof import('tldts')>('tldts');
@@ -27,4 +28,18 @@ export function registrableDomain(target: string): string {
   const labels = host.split('.').slice(-suffix.split('.').length - 1);
   if (!labels.every((label) => LABEL.test(label))) throw invalidTarget(target, 'has no valid domain name');
   return labels.join('.');
+}
+
+export interface Names {
+  readonly domain: string;
+  /** The longer name that the private section of the list gives. A server that the module names may know it. */
+  readonly inPrivateZone?: string;
+}
+
+export function namesOf(target: string, settings: DomainSettings): Names {
+  const domain = registrableDomain(target);
+  if (!namesServer(settings)) return { domain };
+  const longer = tldts().getDomain(hostOf(target), { extractHostname: false, allowPrivateDomains: true });
+  const isUsable = longer?.endsWith(`.${domain}`) && longer.split('.').every((label) => LABEL.test(label));
+  return longer && isUsable ? { domain, inPrivateZone: longer } : { domain };
 }

@@ -13,7 +13,12 @@ export class RateLimited extends ProbeFailure {
   /** In Unix milliseconds. */
   readonly until: number;
 
-  constructor(reason: Reason, message: string, pauseMs = DEFAULT_PAUSE_MS) {
+  constructor(
+    readonly server: string,
+    reason: Reason,
+    message: string,
+    pauseMs = DEFAULT_PAUSE_MS,
+  ) {
     super(reason, message, 'request');
     this.until = Date.now() + Math.min(Math.max(pauseMs, MIN_PAUSE_MS), MAX_PAUSE_MS);
   }
@@ -38,6 +43,11 @@ function startNext(queue: Set<() => void>): void {
   }
 }
 
+export function throwIfPaused(server: string): void {
+  const pause = pauses.get(server);
+  if (pause && Date.now() < pause.until) throw pause;
+}
+
 /** Runs a request to `server` once few others are, and not while the server's rate limit is reached. */
 export async function withinRateLimit<T>(probe: Probe, server: string, request: () => Promise<T>): Promise<T> {
   const queue = queues.get(server) ?? new Set();
@@ -49,11 +59,11 @@ export async function withinRateLimit<T>(probe: Probe, server: string, request: 
   startNext(queue);
   try {
     if (queue.size > MAX_REQUESTS_AT_ONCE) await probe.scope.waitForSonde(`other requests to ${server}`, turn);
-    const pause = pauses.get(server);
-    if (pause && Date.now() < pause.until) throw pause;
+    throwIfPaused(server);
     return await request();
   } catch (error) {
-    if (error instanceof RateLimited) pauses.set(server, error);
+    // After a redirect, the server that refused is not the one that was asked.
+    if (error instanceof RateLimited) pauses.set(error.server, error);
     throw error;
   } finally {
     queue.delete(start);

@@ -6,6 +6,9 @@ import { type JsonObject, parseJsonObject } from '../../match/json.ts';
 import type { Probe } from '../../runtime/probe.ts';
 import { getJson, listOf, objectsOf, textOf, textsOf, unexpectedAnswer } from './json.ts';
 import { type DomainRecord, type Registration, toRegistration } from './registration.ts';
+import { asWords, KEYS } from './vocabulary.ts';
+
+const MAX_ACTION_LENGTH = 64;
 
 function registrarOf(entities: JsonObject[]): string {
   const { vcardArray, handle } = entities.find(({ roles }) => textsOf(roles).includes('registrar')) ?? {};
@@ -16,19 +19,25 @@ function registrarOf(entities: JsonObject[]): string {
 
 export function readRdapRecord(json: JsonObject): DomainRecord {
   const events = objectsOf(json.events);
-  const dateOf = (action: string) =>
-    textOf(events.find(({ eventAction }) => textOf(eventAction).toLowerCase() === action)?.eventDate);
+  const dateOf = (action: RegExp) =>
+    textOf(
+      events.find(({ eventAction }) => action.test(asWords(textOf(eventAction).slice(0, MAX_ACTION_LENGTH))))
+        ?.eventDate,
+    );
+  const registrarExpiry = dateOf(KEYS.registrarExpiry);
   const related = objectsOf(json.links).find(
     ({ rel, href }) => rel === 'related' && /^https?:\/\/.*\/domain\//i.test(textOf(href)),
   );
   return {
     name: textOf(json.ldhName),
-    expiry: dateOf('expiration'),
-    registrarExpiry: dateOf('registrar expiration'),
+    created: dateOf(KEYS.created),
+    expiry: dateOf(KEYS.expiry) || (registrarExpiry ? '' : dateOf(KEYS.likeExpiry)),
+    registrarExpiry,
     registrar: registrarOf(objectsOf(json.entities)),
     statuses: textsOf(json.status),
     nameServers: objectsOf(json.nameservers).map(({ ldhName }) => textOf(ldhName)),
     referral: textOf(related?.href),
+    port43: textOf(json.port43),
   };
 }
 

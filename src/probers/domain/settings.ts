@@ -30,7 +30,7 @@ export const domainSettings = block('', {
     .map((value) => parseUrl(value))
     .optional(),
   whois_server: text(
-    'The WHOIS server to ask instead, as `host[:port]`. With `bootstrap_url`, only for domains that have no RDAP server there.',
+    'The WHOIS server to ask instead, as `host[:port]`. With `bootstrap_url` or `rdap_url`, only for domains that have no RDAP server, or no date in RDAP.',
   )
     .map(parseWhoisServer)
     .optional(),
@@ -38,7 +38,11 @@ export const domainSettings = block('', {
   ...proxyKeys,
 }).check((settings, at) => {
   checkProxy(settings, at);
-  for (const key of ['bootstrap_url', 'whois_server'] as const)
-    if (settings.rdap_url && settings[key]) at.child(key).warn(`${key} is not used, because rdap_url is set`);
+  if (settings.rdap_url && settings.bootstrap_url)
+    at.child('bootstrap_url').warn('bootstrap_url is not used, because rdap_url is set');
 });
 export type DomainSettings = Infer<typeof domainSettings>;
+
+/** Whether one server is asked about every domain. */
+export const namesServer = ({ rdap_url, whois_server, bootstrap_url }: DomainSettings): boolean =>
+  Boolean(rdap_url || (whois_server && !bootstrap_url));

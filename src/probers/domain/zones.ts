@@ -2,13 +2,18 @@
 // domains not registered, or give the date of the zone itself.
 
 const CENTRALNIC =
-  'br.com cn.com de.com eu.com gb.net gr.com in.net jpn.com ru.com sa.com se.net uk.com uk.net us.com za.com';
+  'ae.org br.com cn.com co.com com.de com.se de.com eu.com gb.net gr.com hu.net in.net jp.net jpn.com ru.com sa.com se.net uk.com uk.net us.com us.org za.bz za.com';
 
 /** By WHOIS server. The zones under '' have none that is public. */
 const ZONES_BY_SERVER = {
   '': 'gov.az gov.ph edu.ph mil.uk mod.uk nhs.uk parliament.uk police.uk gub.uy mil.uy alt.za edu.za',
   'whois.centralnic.net': CENTRALNIC,
   'whois.eu.org': 'eu.org',
+  'whois.za.net': 'za.net',
+  'whois.za.org': 'za.org',
+  'whois.co.ca': 'co.ca',
+  'whois.co.pl': 'co.pl',
+  'whois.registry.hk.com': 'hk.com hk.org inc.hk ltd.hk',
   'whois.nic.priv.at': 'priv.at',
   'whois.edu.cn': 'edu.cn',
   'whois.nic.llyw.cymru': 'llyw.cymru',
@@ -36,3 +41,18 @@ const ZONES = Object.entries(ZONES_BY_SERVER).flatMap(([whoisServer, names]) =>
 );
 
 export const zoneOf = (host: string) => ZONES.find(({ name }) => host.endsWith(`.${name}`));
+
+export const tldOf = (domain: string): string => domain.slice(domain.lastIndexOf('.') + 1);
+
+/** A country's government, forces and schools often keep their own registry, as for gov.tw. */
+const STATE_ZONE = /\.((?:gov|gob|gouv|go|mil|edu)\.[a-z]{2})$/;
+const HOLDS_ITS_STATE_ZONES = new Set('au br hk jp kr sg'.split(' '));
+
+/** The domain's zone, if the registry of its top-level domain may not hold that. */
+export const doubtfulZoneOf = (domain: string): string | undefined =>
+  HOLDS_ITS_STATE_ZONES.has(tldOf(domain)) ? undefined : STATE_ZONE.exec(domain)?.[1];
+
+/** These have a date in neither RDAP nor WHOIS. */
+const WITHOUT_DATES = new Set('at au be ch de eu li nl no'.split(' '));
+
+export const publishesNoDate = (domain: string): boolean => WITHOUT_DATES.has(tldOf(domain));
