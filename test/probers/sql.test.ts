@@ -15,6 +15,7 @@ import { my, pg, serveMysql, servePostgres } from '../support/sql.ts';
 const pki = createPki();
 const identity = pki.issue();
 const password = 'correct-horse';
+const query = 'SELECT 1 AS one';
 const overTls = { tls: true, tls_config: pki.trust };
 
 const prober =
@@ -61,7 +62,7 @@ describe.each([
 
   it.each([{}, overTls])('runs the query read-only, and says goodbye (%#)', async (settings) => {
     const server = await serve({ identity });
-    const result = await run(server, settings, { extract: { one: 'sql.rows[0].one' } });
+    const result = await run(server, { ...settings, query }, { extract: { one: 'sql.rows[0].one' } });
     expect([result.verdict, result.value('probe_sql_rows'), result.value('probe_extracted_value')]).toEqual([
       'up',
       1,
@@ -69,17 +70,24 @@ describe.each([
     ]);
     expect(result.all('probe_ssl_earliest_cert_expiry')).toHaveLength(settings.tls ? 1 : 0);
     expect(result.all('probe_sql_duration_seconds')).toHaveLength(5);
-    expect(server.heard()).toMatch(/READ ONLY.*SELECT 1/s);
+    expect(server.heard()).toMatch(/READ ONLY.*SELECT 1 AS one/s);
     await eventually(() => expect(server.heard().slice(-goodbye.length)).toBe(goodbye));
   });
 
   it('says goodbye after a failed query too, and hides a password that comes back', async () => {
     const server = await serve({ answer: failing(`no such ${password}`) });
     const password_file = scratch().write('password', `${password}\n`);
-    expect(await run(server, { password: '', password_file })).toMatchObject(
+    expect(await run(server, { password: '', password_file, query })).toMatchObject(
       failed('query_failed', 'no such <secret>'),
     );
     await eventually(() => expect(server.heard().slice(-goodbye.length)).toBe(goodbye));
+  });
+
+  it.each([{}, { query: ' select 1;' }])('sends SELECT 1 alone (%#)', async (settings) => {
+    const server = await serve();
+    expect((await run(server, settings)).verdict).toBe('up');
+    expect(server.heard()).not.toMatch(/SET|BEGIN|START|ROLLBACK/);
+    expect(await run(serve({ answer: failing('not now') }), settings)).toMatchObject(failed('unhealthy', 'not now'));
   });
 
   it('sends the password in clear only to a server that it has verified', async () => {
@@ -132,6 +140,17 @@ describe('postgres', () => {
     ['08P01', 'no more connections allowed', 'unhealthy'],
   ])('takes %s, %s, for %s', async (code, text, verdict) => {
     expect(await postgres(serveBytes(pg.error(code, text)))).toMatchObject(failed(verdict, `${text} (${code})`));
+  });
+
+  it('reports a fatal error before the query, and not the closed connection', async () => {
+    async function login({ write, next, end }) {
+      write(pg.auth(0), pg.ready());
+      await next();
+      write(pg.error('57P01', 'terminating connection'));
+      end();
+      await new Promise(() => {});
+    }
+    expect(await postgres(servePostgres({ login }), { query })).toMatchObject(failed('unhealthy', '57P01'));
   });
 
   it('takes nothing from the environment', async () => {
@@ -201,8 +220,50 @@ describe('mysql', () => {
   });
 
   it('names a plugin that it does not have', async () => {
-    const server = serveMysql({ login: ({ send }) => send(my.switchTo('client_ed25519')) });
-    expect(await mysql(server)).toMatchObject(failed('auth_failed', '"client_ed25519"'));
+    const server = serveMysql({ login: ({ send }) => send(my.switchTo('parsec')) });
+    expect(await mysql(server)).toMatchObject(failed('auth_failed', '"parsec"'));
+  });
+
+  it.each(['sha256_password', 'mysql_clear_password'])(
+    'gives a server that it does not trust no credentials for %s',
+    async (plugin) => {
+      async function login({ send, next }) {
+        send(my.switchTo(plugin));
+        await next();
+        send(my.error(1045, 'no'));
+      }
+      const server = await serveMysql({ identity, login });
+      expect((await mysql(server, { tls: true, database: 'shop' })).verdict).toBe('cert_untrusted');
+      expect(server.heard()).toContain('sonde-no-login');
+      expect(server.heard()).not.toMatch(RegExp(`monitor|shop|${password}`));
+    },
+  );
+
+  // As MySQL 9.6 sends a column, and COALESCE() of it.
+  it.each([
+    [8, '0', 48],
+    [1, '0', 0],
+    [8, '48', 48],
+  ])('reads a BIT(%i) that is sent as %j', async (width, sent, value) => {
+    const server = serveMysql({ answer: () => my.rows({ a: 16 }, [[sent]], width) });
+    expect((await mysql(server, { query }, { checks: [`sql.rows[0].a == ${value}`] })).verdict).toBe('up');
+  });
+
+  it('keeps the verdict on a certificate if the server then says nothing', async () => {
+    const server = serveMysql({ identity, login: () => new Promise(() => {}) });
+    expect((await mysql(server, { tls: true })).verdict).toBe('cert_untrusted');
+  });
+
+  it('blames the module for a refused guard only if the server is well', async () => {
+    const refusing = (error) => (statement) => (statement.includes('READ ONLY') ? error : my.ok);
+    const prepared = refusing(my.error(1235, 'not implemented'));
+    const well = await serveMysql({ prepared });
+    expect(await mysql(well, { query }, { expect_failure: true })).toMatchObject(failed('config_error', '(1235)'));
+    expect(well.heard()).not.toContain(query);
+    const ill = serveMysql({ prepared, answer: () => [my.error(9001, 'no backend')] });
+    expect(await mysql(ill, { query })).toMatchObject(failed('unhealthy', 'no backend'));
+    const cutOff = serveMysql({ prepared: refusing(my.error(1047, 'node is not ready', '08S01')) });
+    expect(await mysql(cutOff, { query })).toMatchObject(failed('unhealthy', 'not ready'));
   });
 
   it.each(['caching_sha2_password', 'sha256_password'])('logs in with %s, in clear only over TLS', async (plugin) => {
@@ -246,11 +307,11 @@ describe('mysql', () => {
   it('does not pass a query that the server stopped without an error', async () => {
     const server = await serveMysql({
       async answer() {
-        await sleep(Number(/max_execution_time = (\d+)/.exec(server.heard())[1]) + 5);
+        await sleep(Number(/@@max_execution_time, (\d+)/.exec(server.heard())[1]) + 5);
         return my.rows({ sleep: 8 }, [['1']]);
       },
     });
-    expect((await mysql(server, {}, { timeout: '1s' })).verdict).toBe('timeout');
+    expect((await mysql(server, { query }, { timeout: '1s' })).verdict).toBe('timeout');
   });
 });
 
@@ -259,8 +320,8 @@ it('has a verdict for any damaged answer', async () => {
     Buffer.concat(packets.flatMap((each) => [Buffer.from([each.length, 0, 0, 0]), Buffer.from(each, 'latin1')]));
   const ready = pg.ready();
   const dialogues = [
-    [postgres, Buffer.concat([pg.auth(0), ready, ready, pg.rows({ a: 1184, b: 114 }, [['1', null]]), ready, ready])],
-    [mysql, framed([my.greeting(false), ...Array(4).fill(my.ok), ...my.rows({ a: 16, b: 245 }, [['1', null]])])],
+    [postgres, Buffer.concat([pg.auth(0), ready, pg.rows({ a: 1184, b: 114 }, [['1', null]]), ready])],
+    [mysql, framed([my.greeting(false), my.ok, ...my.rows({ a: 16, b: 245 }, [['1', null]])])],
   ];
   for (const [run, whole] of dialogues) {
     let reply = whole;
@@ -312,7 +373,9 @@ describe('settings', () => {
 
   it('lets parameters choose only the addresses', () => {
     const allowing = (name) => load(`${withBlock('sql', ...BASE)}    allow_params: [${name}]\n`).errors.join();
-    for (const name of 'query driver database username password password_file tls tls_config.server_name'.split(' '))
+    for (const name of 'query read_only driver database username password password_file tls tls_config.server_name'.split(
+      ' ',
+    ))
       expect(allowing(name), name).toContain('can never be set');
     expect(allowing('preferred_ip_protocol')).toBe('');
   });

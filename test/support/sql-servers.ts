@@ -1,8 +1,10 @@
 // Debian's databases, with TLS, on 127.0.0.1. Each has `sql`, which runs statements as the administrator.
 import { readdirSync } from 'node:fs';
+import { connect } from 'node:net';
 import { scratch } from './cleanup.ts';
 import { install } from './debian.ts';
 import { eventually, mustRun, start, startListening } from './process.ts';
+import { serveTcp } from './servers.ts';
 import { handOver } from './starttls-servers.ts';
 
 async function whenReady(server, port, command) {
@@ -56,19 +58,33 @@ auth_file = ${folder.write('users', `"monitor" "${password}"\n`)}
   return Object.assign(server, { address: `127.0.0.1:${port}` });
 }
 
-export async function startMariaDb(identity, port) {
+/** Stands for a server of another make: it passes all on to `server`, with `from` replaced in what the client sends. */
+export function rewriting(server, from, to) {
+  return serveTcp((client) => {
+    const upstream = connect(server.port, '127.0.0.1').on('error', () => client.destroy());
+    upstream.pipe(client);
+    client.on('close', () => upstream.end());
+    client.on('data', (data) => upstream.write(data.toString('latin1').replaceAll(from, to), 'latin1'));
+  });
+}
+
+/**
+ * Without `identity` it has no TLS. It counts the broken logins only of addresses that have a name, so `named` are put in
+ * an /etc/hosts of its own.
+ */
+export async function startMariaDb(identity, port, { named = [], flags = [] } = {}) {
   const folder = scratch();
-  const { cert, key } = install(folder, identity);
+  const files = identity && install(folder, identity);
+  const hosts = folder.write('hosts', named.map((ip, index) => `${ip} client${index}.test\n`).join(''));
   const user = await handOver(folder, 'mysql');
-  const common = [
-    '--no-defaults',
-    `--datadir=${folder.at('data')}`,
-    '--innodb-log-file-size=4M',
-    '--skip-name-resolve',
-  ];
-  await mustRun(['mariadb-install-db', ...common, '--skip-test-db'], user);
+  const common = ['--no-defaults', `--datadir=${folder.at('data')}`, '--innodb-log-file-size=4M'];
+  await mustRun(['mariadb-install-db', ...common, '--skip-test-db', '--skip-name-resolve'], user);
   const socket = `--socket=${folder.at('socket')}`;
-  const own = [`--port=${port}`, `--server-id=${port}`, '--log-bin=log', `--ssl-cert=${cert}`, `--ssl-key=${key}`];
-  const server = start(['mariadbd', ...common, '--bind-address=127.0.0.1', socket, ...own], user);
+  const own = [`--port=${port}`, `--server-id=${port}`, '--log-bin=log', '--bind-address=127.0.0.1', socket, ...flags];
+  if (files) own.push(`--ssl-cert=${files.cert}`, `--ssl-key=${files.key}`);
+  const withHosts = ['unshare', '--mount', 'sh', '-c', 'mount --bind "$0" /etc/hosts && exec "$@"', hosts];
+  const server = named.length
+    ? start([...withHosts, 'mariadbd', ...common, '--user=mysql', ...own])
+    : start(['mariadbd', ...common, '--skip-name-resolve', ...own], user);
   return whenReady(server, port, ['mariadb', '--no-defaults', socket, '-NBe']);
 }

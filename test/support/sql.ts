@@ -91,7 +91,7 @@ const EOF_PACKET = '\xfe\0\0\x02\0';
 
 export const my = {
   ok: '\0\0\0\x02\0\0\0',
-  error: (code, text) => bytes('\xff', int(2, code).reverse(), '#HY000', text),
+  error: (code, text, state = 'HY000') => bytes('\xff', int(2, code).reverse(), `#${state}`, text),
   switchTo: (plugin) => `\xfe${plugin}\0${'s'.repeat(20)}\0`,
   // It offers every capability but TLS, compression and those newer than MySQL 5.6.
   greeting: (hasTls) =>
@@ -103,10 +103,10 @@ export const my = {
       'ssssssssssss\0mysql_native_password\0',
     ),
   /** The packets of an answer. `columns` has each column's type by its name. */
-  rows: (columns, rows) => [
+  rows: (columns, rows, width = 0) => [
     [Object.keys(columns).length],
     ...Object.entries(columns).map(([name, type]) =>
-      bytes(...['def', '', '', '', name, ''].map(counted), '\x0c\x2d\0\0\0\0\0', [type], Buffer.alloc(5)),
+      bytes(...['def', '', '', '', name, ''].map(counted), '\x0c\x2d\0', [width], '\0\0\0', [type], Buffer.alloc(5)),
     ),
     EOF_PACKET,
     ...rows.map((row) => bytes(...row.map((value) => (value === null ? '\xfb' : counted(value))))),
@@ -114,12 +114,13 @@ export const my = {
   ],
 };
 
-/** Like `servePostgres`, with `send` for packets. `answer` gives those that answer the query. */
+/** Like `servePostgres`, with `send` for packets. `answer` gives those that answer the query, and `prepared` one for what comes before. */
 export function serveMysql({
   identity = undefined,
   greeting = my.greeting(identity),
   login = ({ send }) => send(my.ok),
   answer = () => my.rows({ one: 8 }, [['1']]),
+  prepared = (_statement) => my.ok,
 } = {}) {
   return serveDialogue(keysOf(identity), async ({ read, write, end, startTls }) => {
     let sequence = 0;
@@ -139,7 +140,7 @@ export function serveMysql({
     await login({ send, end, next, response });
     for (;;) {
       const command = String(await next());
-      if (command.length > 1) send(...(/^.(SET|START)/.test(command) ? [my.ok] : await answer()));
+      if (command.length > 1) send(...(/^.(SET|START)/.test(command) ? [prepared(command)] : await answer()));
     }
   });
 }

@@ -1,4 +1,8 @@
 import type { Connection } from '../../net/socket/connection.ts';
+import type { TlsConnection } from '../../net/tls/session.ts';
+import type { Probe } from '../../runtime/probe.ts';
+
+const MAX_GOODBYE_MS = 1000;
 
 export type Row = Record<string, unknown>;
 
@@ -6,14 +10,27 @@ export interface Login {
   readonly username: string;
   readonly password: string;
   readonly database: string;
-  /** Makes the handshake and verifies the server. Undefined without `tls`. */
-  readonly secure?: (plain: Connection) => Promise<Connection>;
+  /** Makes the handshake. The driver must call `requireTrust` before it sends the above. Undefined without `tls`. */
+  readonly handshake?: (plain: Connection) => Promise<TlsConnection>;
 }
+
+export interface Transaction {
+  readonly isReadOnly: boolean;
+  /** The server stops a statement after this time, or after its own limit if that is shorter. */
+  readonly timeoutMs: number;
+}
+
+/** Runs a statement of Sonde's own. Gives the error if the server refuses it, but still answers queries. */
+export type Attempt = (statement: string) => Promise<ServerError | undefined>;
 
 /** A connection that is logged in. */
 export interface Session {
-  /** Starts a read-only transaction, in which the server stops a statement after `timeoutMs`. */
-  begin(timeoutMs: number): Promise<void>;
+  /** Starts a transaction, with those settings that the server accepts. Gives the error if it refuses the transaction. */
+  begin(transaction: Transaction, attempt: Attempt): Promise<ServerError | undefined>;
+  /** Runs a statement that prepares for the query. */
+  execute(statement: string): Promise<void>;
+  /** Makes the session usable again after such a statement has failed. */
+  recover?(): Promise<void>;
   query(text: string, onRow: (columns: [name: string, value: unknown][]) => void): Promise<void>;
   /** Leaves in such a way that the server logs no aborted connection. */
   close(): Promise<void>;
@@ -30,7 +47,15 @@ export class ServerError {
   constructor(
     readonly code: string,
     readonly message: string,
-    /** Whether it is about the user or the password, and not about the state of the server. */
-    readonly deniesAccess: boolean,
+    /** `access` is the user, the password or Sonde's address, and `state` is the condition of the server. */
+    readonly topic?: 'access' | 'state',
   ) {}
+}
+
+/** Waits briefly for an exchange that only spares the server trouble, and so has no say in the verdict. */
+export async function waitForGoodbye(probe: Probe, goodbye: Promise<void>): Promise<void> {
+  await probe.scope.within(
+    Math.min(MAX_GOODBYE_MS, probe.remainingMs / 2),
+    goodbye.catch(() => {}),
+  );
 }

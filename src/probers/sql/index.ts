@@ -3,11 +3,12 @@ import { gauge } from '../../core/metric.ts';
 import { parseEndpoint } from '../../net/address.ts';
 import type { Connection } from '../../net/socket/connection.ts';
 import { dial } from '../../net/socket/dial.ts';
+import { handshake } from '../../net/tls/handshake.ts';
 import { inlineOrFile } from '../../schema/files.ts';
 import { defineProber } from '../prober.ts';
 import { ADDRESS_METRICS, chooseAddress, targetHost } from '../shared/address.ts';
 import { TLS_FACTS } from '../shared/certificate-facts.ts';
-import { secure, TLS_METRICS } from '../shared/tls.ts';
+import { recordTls, serverNameFor, TLS_METRICS, watchedIn } from '../shared/tls.ts';
 import { mysql } from './mysql.ts';
 import { postgres } from './postgres.ts';
 import { runQuery, throwLoginFailure } from './query.ts';
@@ -55,13 +56,18 @@ export const sql = defineProber({
     if (password) probe.redactor.add(password);
     const ip = await chooseAddress(probe, host, settings);
     const connection = await dial(probe, { host, ip, port, sourceIp: settings.source_ip_address });
-    const startTls = async (plain: Connection) => (await secure(plain, tls_config, host)).connection;
+    const startTls = async (plain: Connection) => {
+      const secured = await handshake(plain, tls_config, serverNameFor(probe, tls_config, host));
+      recordTls(probe, secured);
+      probe.certificates.push(...watchedIn(secured));
+      return secured;
+    };
     const session = await DRIVERS[driver]
-      .logIn(connection, { username, password, database, secure: tls ? startTls : undefined })
+      .logIn(connection, { username, password, database, handshake: tls ? startTls : undefined })
       .catch((error) => throwLoginFailure(probe, error));
     probe.log.debug('Logged in', { username });
     try {
-      const rows = await runQuery(probe, session, settings.query);
+      const rows = await runQuery(probe, session, settings.query, settings.read_only);
       probe.samples.set(rowCount, rows.length);
       probe.observe(SQL_FACTS, () => ({ rows }));
     } finally {

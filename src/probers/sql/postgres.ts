@@ -1,9 +1,10 @@
 import type { Client, ClientConfig, DatabaseError, Query, QueryConfig } from 'pg';
 import { ProbeFailure } from '../../core/failure.ts';
 import type { Connection } from '../../net/socket/connection.ts';
+import { requireTrust } from '../../net/tls/session.ts';
 import { startTls } from '../../net/tls/starttls.ts';
 import { lazy } from '../../runtime/lazy.ts';
-import { type Driver, type Login, ServerError, type Session } from './driver.ts';
+import { type Driver, type Login, ServerError, type Session, waitForGoodbye } from './driver.ts';
 import { Relay } from './relay.ts';
 import { type Convert, integer, interval, json, localTime, timestamp } from './values.ts';
 
@@ -11,9 +12,11 @@ import { type Convert, integer, interval, json, localTime, timestamp } from './v
 const library = lazy<typeof Client & { Query: typeof Query }>('pg/lib/client.js');
 
 const MAX_SCRAM_ITERATIONS = 100_000;
-const MAX_GOODBYE_MS = 1000;
 const TERMINATE = Buffer.from('X\0\0\0\x04');
 const Auth = { ok: 0, cleartext: 3, md5: 5, sasl: 10, saslContinue: 11, saslFinal: 12 };
+
+/** The conversions read values in these forms, which a role or a database may have changed. */
+const OUTPUT_STYLES = ['DateStyle = ISO', 'IntervalStyle = postgres', 'bytea_output = hex', 'extra_float_digits = 1'];
 
 /** By the type's OID. */
 const CONVERSIONS: Record<number, Convert> = {
@@ -40,7 +43,9 @@ function explain(error: Error): ServerError | undefined {
   if (!code || !severity) return undefined;
   // PgBouncer has one code for all its errors.
   const isFromPool = code === '08P01' && /authentication failed|no such user|login rejected|SSL required/.test(message);
-  return new ServerError(code, message, code.startsWith('28') || code === '42501' || isFromPool);
+  if (code.startsWith('28') || code === '42501' || isFromPool) return new ServerError(code, message, 'access');
+  // The classes of connection errors, exhausted resources, an operator's intervention and system errors.
+  return new ServerError(code, message, /^(08|53|57|58)/.test(code) ? 'state' : undefined);
 }
 
 /** pg trusts the lengths in a row, and a negative one would have it copy the same bytes over and over. */
@@ -54,12 +59,12 @@ function isWholeRow(body: Buffer): boolean {
   return at === body.length;
 }
 
-function checkAuthRequest(method: number, { password, secure }: Login): void {
+function checkAuthRequest(method: number, { password, handshake }: Login): void {
   const refuse = (why: string) => new ProbeFailure('auth_failed', `the server asks for ${why}`);
   if (!Object.values(Auth).includes(method))
     throw refuse(`a kind of login that Sonde does not have, such as GSSAPI (method ${method})`);
   if (method !== Auth.ok && !password) throw refuse('a password: set password or password_file');
-  if (method === Auth.cleartext && !secure)
+  if (method === Auth.cleartext && !handshake)
     throw refuse('the password in clear, which Sonde sends only over TLS: set tls: true');
 }
 
@@ -103,10 +108,32 @@ function clientFor({ stream }: Relay, { username: user, password, database }: Lo
   return Object.assign(new (library())(config as ClientConfig), { getStartupConf });
 }
 
+const begin: Session['begin'] = async ({ isReadOnly, timeoutMs }, attempt) => {
+  // Local settings leave nothing behind on a connection that a pool hands to others.
+  const settings = [
+    `SELECT set_config(name, '${timeoutMs}', true) FROM pg_catalog.pg_settings WHERE name = 'statement_timeout' AND setting::int NOT BETWEEN 1 AND ${timeoutMs}`,
+    ...OUTPUT_STYLES.map((style) => `SET LOCAL ${style}`),
+  ];
+  const beginWith = (statements: string[]) =>
+    attempt([isReadOnly ? 'BEGIN READ ONLY' : 'BEGIN', ...statements].join('; '));
+  if (!(await beginWith(settings))) return undefined;
+  // An error ends the transaction, and Redshift has no savepoints, so each setting is tried in one of its own.
+  const accepted: string[] = [];
+  for (const setting of settings) if (!(await attempt(`BEGIN; ${setting}; ROLLBACK`))) accepted.push(setting);
+  return beginWith(accepted);
+};
+
+async function secure(plain: Connection, { handshake }: Login): Promise<Connection> {
+  if (!handshake) return plain;
+  await startTls(plain, 'postgres', { server: '', client: '' });
+  const secured = await handshake(plain);
+  requireTrust(secured);
+  return secured.connection;
+}
+
 async function logIn(plain: Connection, login: Login): Promise<Session> {
   const { probe, peer } = plain;
-  if (login.secure) await startTls(plain, 'postgres', { server: '', client: '' });
-  const connection = (await login.secure?.(plain)) ?? plain;
+  const connection = await secure(plain, login);
   probe.enter('login', `logging in to ${peer}`);
   const relay = relayFor(connection, login);
   const client = clientFor(relay, login).on('error', relay.fail);
@@ -115,14 +142,18 @@ async function logIn(plain: Connection, login: Login): Promise<Session> {
 
   const run = (query: Query) => relay.call((done) => client.query(query.on('end', done).on('error', relay.fail)));
   const { Query } = library();
+  let isInTransaction = false;
+  async function rollBack(): Promise<void> {
+    isInTransaction = false;
+    await run(new Query('ROLLBACK'));
+  }
   return {
-    // SET LOCAL leaves nothing behind on a connection that a pool hands to others.
-    begin: (timeoutMs) =>
-      run(
-        new Query(
-          `BEGIN READ ONLY; SET LOCAL statement_timeout = ${timeoutMs}; SET LOCAL DateStyle = ISO; SET LOCAL IntervalStyle = postgres`,
-        ),
-      ),
+    begin,
+    execute(statement) {
+      isInTransaction = true;
+      return run(new Query(statement));
+    },
+    recover: rollBack,
     query(text, onRow) {
       // The extended protocol takes only one statement, so the query cannot end the transaction and go on.
       const query = new Query({ text, queryMode: 'extended', rowMode: 'array' } as QueryConfig);
@@ -138,8 +169,7 @@ async function logIn(plain: Connection, login: Login): Promise<Session> {
     },
     async close() {
       // A pool drops its connection to the server if a client leaves within a transaction.
-      const rollback = run(new Query('ROLLBACK')).catch(() => {});
-      await probe.scope.within(Math.min(MAX_GOODBYE_MS, probe.remainingMs / 2), rollback);
+      if (isInTransaction) await waitForGoodbye(probe, rollBack());
       connection.write(TERMINATE);
       await connection.end();
     },

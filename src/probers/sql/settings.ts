@@ -21,6 +21,10 @@ export const guardedKeys = {
     if (!query.trim()) throw new Error('it is empty: write a statement, or leave the key out');
     return query;
   }),
+  read_only: flag(
+    'Run `query` only if the server starts a read-only transaction. Turn it off for a server that has none, such as TiDB.',
+    true,
+  ),
   tls: flag('Start TLS before logging in, and fail if the server has none.'),
   tls_config: tlsConfig,
 };
