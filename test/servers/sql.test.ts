@@ -336,6 +336,15 @@ describe('a MariaDB that blocks an address after one broken login', () => {
     await expectStillOpen(server);
   });
 
+  it.each([
+    [pki.trust, 'up'],
+    [{}, 'cert_untrusted'],
+  ])('stays open after the tls prober (%#)', async (tls_config, verdict) => {
+    const module = moduleOf('tls')({ starttls: 'mysql', source_ip_address: source, tls_config });
+    expect((await probe(module, server.address)).verdict).toBe(verdict);
+    await expectStillOpen(server);
+  });
+
   it('stays open whichever plugin it asks of an unknown user', async () => {
     // It picks an account by a hash of the name, so the choice moves as accounts are added.
     for (const plugin of ['ed25519', 'mysql_old_password', 'mysql_native_password']) {

@@ -1,6 +1,7 @@
 import { ProbeFailure } from '../../core/failure.ts';
 import { Der, DerError, encodeDer, Tag } from '../../pki/der.ts';
 import { type Connection, MAX_LINE_BYTES } from '../socket/connection.ts';
+import { abandonLogin, SSL_REQUEST } from './mysql-goodbye.ts';
 
 const MAX_REPLY_PARTS = 1000;
 
@@ -89,7 +90,7 @@ async function postgres(connection: Connection): Promise<void> {
 }
 
 async function mysql(connection: Connection): Promise<void> {
-  const [LONG_PASSWORD, PROTOCOL_41, SSL, SECURE_CONNECTION] = [0x1, 0x200, 0x800, 0x8000];
+  const SSL = 0x800;
   const head = await connection.readExactly(4, 'its greeting');
   if (head.readUIntLE(0, 3) > MAX_LINE_BYTES || head[3] !== 0) throw refused(connection, 'does not speak MySQL', head);
   const greeting = await connection.readExactly(head.readUIntLE(0, 3), 'the end of its greeting');
@@ -99,14 +100,11 @@ async function mysql(connection: Connection): Promise<void> {
   const capabilitiesAt = versionEnd + 1 + 4 + 8 + 1;
   if (greeting[0] !== 10 || versionEnd < 0 || greeting.length < capabilitiesAt + 2)
     throw refused(connection, 'does not speak MySQL', greeting);
-  if (!(greeting.readUInt16LE(capabilitiesAt) & SSL))
+  if (!(greeting.readUInt16LE(capabilitiesAt) & SSL)) {
+    await abandonLogin(connection, { isEncrypted: false });
     throw refused(connection, 'has SSL turned off', greeting.subarray(1, versionEnd));
-  const request = Buffer.alloc(36);
-  request.set([32, 0, 0, 1]);
-  request.writeUInt32LE(LONG_PASSWORD | PROTOCOL_41 | SSL | SECURE_CONNECTION, 4);
-  request.writeUInt32LE(1 << 24, 8);
-  request[12] = 33; // utf8_general_ci
-  await connection.send(request);
+  }
+  await connection.send(SSL_REQUEST);
 }
 
 /** Reads XML up to the end of the first tag that matches `last`. */
@@ -138,6 +136,8 @@ interface Protocol {
   negotiate(connection: Connection, names: Names): Promise<void>;
   /** Sent over TLS before closing, so that the server logs no lost connection. */
   quit?: string;
+  /** For a server that holds a lost connection against Sonde. It runs even if the server is not trusted. */
+  leave?(connection: Connection): Promise<void>;
 }
 
 export const STARTTLS = {
@@ -147,7 +147,7 @@ export const STARTTLS = {
   ftp: { port: 21, negotiate: ftp, quit: 'QUIT\r\n' },
   ldap: { port: 389, negotiate: ldap },
   postgres: { port: 5432, negotiate: postgres },
-  mysql: { port: 3306, negotiate: mysql },
+  mysql: { port: 3306, negotiate: mysql, leave: (connection) => abandonLogin(connection, { isEncrypted: true }) },
   xmpp: { port: 5222, negotiate: xmpp },
 } satisfies Record<string, Protocol>;
 export type StartTlsProtocol = keyof typeof STARTTLS;
@@ -158,7 +158,12 @@ export async function startTls(connection: Connection, protocol: StartTlsProtoco
   await STARTTLS[protocol].negotiate(connection, names);
 }
 
-export function sendQuit(connection: Connection, protocol: StartTlsProtocol): void {
-  const { quit } = STARTTLS[protocol] as Protocol;
-  if (quit) connection.write(quit);
+export async function sayGoodbye(
+  connection: Connection,
+  protocol: StartTlsProtocol,
+  isTrusted: boolean,
+): Promise<void> {
+  const { quit, leave } = STARTTLS[protocol] as Protocol;
+  if (quit && isTrusted) connection.write(quit);
+  if (leave) await leave(connection);
 }

@@ -92,8 +92,8 @@ export function serverNameFor(probe: Probe, client: TlsClient, host: string): st
   return client.settings.server_name || (probe.hostname ? serverNameOf(probe.hostname) : host);
 }
 
-/** Starts TLS, records what it sees, and fails unless the server is to be trusted. */
-export async function secure(
+/** Starts TLS, and records what it sees. Returns the session even if it is untrusted, so call `requireTrust`. */
+export async function recordedHandshake(
   connection: Connection,
   client: TlsClient,
   host: string,
@@ -103,6 +103,12 @@ export async function secure(
   const session = await handshake(connection, client, serverNameFor(probe, client, host), options);
   recordTls(probe, session);
   probe.certificates.push(...watchedIn(session));
+  return session;
+}
+
+/** The same, but it fails unless the server is to be trusted. */
+export async function secure(...args: Parameters<typeof recordedHandshake>): Promise<TlsConnection> {
+  const session = await recordedHandshake(...args);
   requireTrust(session);
   return session;
 }

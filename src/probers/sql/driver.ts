@@ -1,8 +1,5 @@
 import type { Connection } from '../../net/socket/connection.ts';
 import type { TlsConnection } from '../../net/tls/session.ts';
-import type { Probe } from '../../runtime/probe.ts';
-
-const MAX_GOODBYE_MS = 1000;
 
 export type Row = Record<string, unknown>;
 
@@ -50,12 +47,4 @@ export class ServerError {
     /** `access` is the user, the password or Sonde's address, and `state` is the condition of the server. */
     readonly topic?: 'access' | 'state',
   ) {}
-}
-
-/** Waits briefly for an exchange that only spares the server trouble, and so has no say in the verdict. */
-export async function waitForGoodbye(probe: Probe, goodbye: Promise<void>): Promise<void> {
-  await probe.scope.within(
-    Math.min(MAX_GOODBYE_MS, probe.remainingMs / 2),
-    goodbye.catch(() => {}),
-  );
 }

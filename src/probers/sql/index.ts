@@ -3,12 +3,11 @@ import { gauge } from '../../core/metric.ts';
 import { parseEndpoint } from '../../net/address.ts';
 import type { Connection } from '../../net/socket/connection.ts';
 import { dial } from '../../net/socket/dial.ts';
-import { handshake } from '../../net/tls/handshake.ts';
 import { inlineOrFile } from '../../schema/files.ts';
 import { defineProber } from '../prober.ts';
 import { ADDRESS_METRICS, chooseAddress, targetHost } from '../shared/address.ts';
 import { TLS_FACTS } from '../shared/certificate-facts.ts';
-import { recordTls, serverNameFor, TLS_METRICS, watchedIn } from '../shared/tls.ts';
+import { recordedHandshake, TLS_METRICS } from '../shared/tls.ts';
 import { mysql } from './mysql.ts';
 import { postgres } from './postgres.ts';
 import { runQuery, throwLoginFailure } from './query.ts';
@@ -56,12 +55,7 @@ export const sql = defineProber({
     if (password) probe.redactor.add(password);
     const ip = await chooseAddress(probe, host, settings);
     const connection = await dial(probe, { host, ip, port, sourceIp: settings.source_ip_address });
-    const startTls = async (plain: Connection) => {
-      const secured = await handshake(plain, tls_config, serverNameFor(probe, tls_config, host));
-      recordTls(probe, secured);
-      probe.certificates.push(...watchedIn(secured));
-      return secured;
-    };
+    const startTls = (plain: Connection) => recordedHandshake(plain, tls_config, host);
     const session = await DRIVERS[driver]
       .logIn(connection, { username, password, database, handshake: tls ? startTls : undefined })
       .catch((error) => throwLoginFailure(probe, error));

@@ -1,11 +1,11 @@
 import type { AuthPlugin, Connection as Client, FieldPacket, QueryError } from 'mysql2';
 import { ProbeFailure } from '../../core/failure.ts';
 import type { Connection } from '../../net/socket/connection.ts';
+import { abandonLogin, QUIT, WRONG_ANSWERS } from '../../net/tls/mysql-goodbye.ts';
 import { requireTrust } from '../../net/tls/session.ts';
 import { lazy } from '../../runtime/lazy.ts';
 import type { Probe } from '../../runtime/probe.ts';
 import { type Driver, type Login, ServerError, type Session } from './driver.ts';
-import { abandonLogin, QUIT, WRONG_ANSWERS } from './mysql-goodbye.ts';
 import { Relay } from './relay.ts';
 import { type Convert, integer, interval, json, localTime } from './values.ts';
 

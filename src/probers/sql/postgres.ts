@@ -1,10 +1,11 @@
 import type { Client, ClientConfig, DatabaseError, Query, QueryConfig } from 'pg';
 import { ProbeFailure } from '../../core/failure.ts';
 import type { Connection } from '../../net/socket/connection.ts';
+import { waitForGoodbye } from '../../net/socket/goodbye.ts';
 import { requireTrust } from '../../net/tls/session.ts';
 import { startTls } from '../../net/tls/starttls.ts';
 import { lazy } from '../../runtime/lazy.ts';
-import { type Driver, type Login, ServerError, type Session, waitForGoodbye } from './driver.ts';
+import { type Driver, type Login, ServerError, type Session } from './driver.ts';
 import { Relay } from './relay.ts';
 import { type Convert, integer, interval, json, localTime, timestamp } from './values.ts';
 

@@ -5,7 +5,7 @@ import type { Endpoint } from '../../net/address.ts';
 import type { Connection } from '../../net/socket/connection.ts';
 import { handshake } from '../../net/tls/handshake.ts';
 import type { TlsSession } from '../../net/tls/session.ts';
-import { sendQuit, startTls } from '../../net/tls/starttls.ts';
+import { sayGoodbye, startTls } from '../../net/tls/starttls.ts';
 import { type Finding, issuerFindings, leafFindings } from '../../pki/findings.ts';
 import type { Path } from '../../pki/paths.ts';
 import type { Probe } from '../../runtime/probe.ts';
@@ -134,7 +134,7 @@ export async function probeTls(probe: Probe, target: Endpoint, settings: TlsProb
   probe.enter('validate', 'checking the chain');
   recordChain(probe, session);
   const distrust = judgeTrust(session, settings);
-  if (starttls && !distrust) sendQuit(session.connection, starttls);
+  if (starttls && !session.failure) await sayGoodbye(session.connection, starttls, !distrust);
   await session.connection.end();
   const { path, states, failure } = await choosePath(probe, session, settings);
   if (path && path !== session.paths[0]) recordChain(probe, { ...session, paths: [path] });

@@ -1,8 +1,8 @@
 // MySQL and MariaDB block an address after max_connect_errors logins that break off. A refused login does not count.
 // So a probe that cannot log in has the server refuse it. This file is never given the credentials.
 
-import type { Connection } from '../../net/socket/connection.ts';
-import { waitForGoodbye } from './driver.ts';
+import type { Connection } from '../socket/connection.ts';
+import { waitForGoodbye } from '../socket/goodbye.ts';
 
 export const QUIT = Buffer.from([1, 0, 0, 0, 1]);
 
@@ -21,6 +21,7 @@ const MAX_REPLY_BYTES = 4096;
 const [OK, SWITCH_PLUGIN] = [0x00, 0xfe];
 const [WITH_DB, PROTOCOL_41, SSL, SECURE_CONNECTION, PLUGIN_AUTH] = [0x8, 0x200, 0x800, 0x8000, 0x80000];
 const UTF8MB4 = 45;
+const FLAGS = WITH_DB | PROTOCOL_41 | SECURE_CONNECTION | PLUGIN_AUTH;
 
 function packet(sequence: number, body: Buffer): Buffer {
   const header = Buffer.from([0, 0, 0, sequence]);
@@ -28,11 +29,20 @@ function packet(sequence: number, body: Buffer): Buffer {
   return Buffer.concat([header, body]);
 }
 
+function loginStart(flags: number): Buffer {
+  const start = Buffer.alloc(32);
+  start.writeUInt32LE(flags);
+  start.writeUInt32LE(1 << 24, 4);
+  start[8] = UTF8MB4;
+  return start;
+}
+
+/** The request to start TLS. The server reads the login that follows by its flags. */
+export const SSL_REQUEST = packet(1, loginStart(FLAGS | SSL));
+
 async function logInAsNobody(connection: Connection, isEncrypted: boolean): Promise<void> {
-  const fixed = Buffer.alloc(32);
-  // Over TLS, the server reads this packet by the flags of mysql2's request for TLS, so the fields must suit both.
-  fixed.writeUInt32LE(WITH_DB | PROTOCOL_41 | SECURE_CONNECTION | PLUGIN_AUTH | (isEncrypted ? SSL : 0));
-  fixed[8] = UTF8MB4;
+  // mysql2's request for TLS has more flags, so the fields must suit those too.
+  const fixed = loginStart(FLAGS | (isEncrypted ? SSL : 0));
   // After the user come an empty password, no database, the plugin and no attributes.
   const rest = Buffer.from(`${NOBODY}\0\0\0mysql_native_password\0\0`);
   connection.write(packet(isEncrypted ? 2 : 1, Buffer.concat([fixed, rest])));
