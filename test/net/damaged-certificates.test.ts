@@ -5,7 +5,7 @@ import { damaged } from '../support/damage.ts';
 import { pem } from '../support/der.ts';
 import { CONTRACT } from '../support/evm.ts';
 import { createPki } from '../support/pki.ts';
-import { startExporter } from '../support/process.ts';
+import { eventually, startExporter } from '../support/process.ts';
 import { hasQuic, serveHttp3 } from '../support/quic.ts';
 import { answer, serveHttps, serveTls } from '../support/servers.ts';
 import { moduleOf } from '../support/sonde.ts';
@@ -83,7 +83,13 @@ it.each(['TLSv1.3', 'TLSv1.2'])('fails only the probe on a damaged certificate o
       round++;
       const verdicts = Object.entries(CASES).map(async ([name, [, , target]]) => {
         const text = typeof target === 'string' ? target : await target(round, withDer(der));
-        return `${name} ${(await sonde.ask(name, text)).verdict}`;
+        // On a busy machine Sonde may stall while it loads the probers' libraries, and then rightly gives no verdict.
+        const { verdict } = await eventually(async () => {
+          const result = await sonde.ask(name, text);
+          expect(String(result.message)).not.toContain('Sonde was busy');
+          return result;
+        });
+        return `${name} ${verdict}`;
       });
       for (const verdict of await Promise.all(verdicts)) expect(verdict).toMatch(/ (tls_handshake|cert_\w+)$/);
     }),

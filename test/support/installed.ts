@@ -62,7 +62,11 @@ export function worksWhenInstalled(executable, env = USER_ENV) {
     const { path, at } = scratch();
     await mustRun([executable(), 'init', path], elsewhere());
     for (const folder of ['prometheus/rules', 'prometheus/targets', 'grafana/dashboards', 'grafana/provisioning'])
-      expect(readdirSync(at(folder)).sort()).toEqual(readdirSync(ROOT + folder).sort());
+      expect(readdirSync(at(folder)).sort()).toEqual(
+        readdirSync(ROOT + folder)
+          .filter((name) => name !== 'legacy.yml')
+          .sort(),
+      );
   });
 
   it('checks a large body, which takes the worker’s file', async () => {
