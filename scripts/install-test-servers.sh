@@ -1,5 +1,6 @@
 #!/bin/sh
 # Installs the Debian packages that `npm run test:servers` and `npm run bench` use. The tests start their own instances.
+# With the argument `cluster`, it also installs the Kubernetes control plane that `npm run test:cluster` uses.
 set -eu
 packages="prometheus prometheus-alertmanager prometheus-blackbox-exporter nginx-light knot postfix tinyproxy-bin microsocks python3-grpcio
   iproute2 nftables procps util-linux openssl ca-certificates
@@ -33,4 +34,15 @@ EOF
   mkdir -p "$newer"
   dpkg-deb -x "$state"/prometheus_*.deb "$newer"
   dpkg-deb -x "$state"/promtool_*.deb "$newer"
+fi
+
+# Debian has no API server, so the control plane comes from conda-forge.
+kubernetes=/opt/sonde-test-servers/kubernetes
+if [ "${1-}" = cluster ] && [ ! -x "$kubernetes/bin/kube-apiserver" ]; then
+  if ! command -v micromamba >/dev/null; then
+    echo 'The Kubernetes control plane is installed with micromamba, which is not on PATH. Install it, and run this again.' >&2
+    exit 1
+  fi
+  micromamba create --yes --quiet --prefix "$kubernetes" --override-channels --channel conda-forge \
+    kubernetes-server=1.34 kubernetes-client=1.34 etcd
 fi
