@@ -117,7 +117,7 @@ function route({ objects }, { url, headers }) {
   );
   if (!name) return list(found, searchParams, headers.accept);
   const one = found.find(({ metadata }) => metadata.name === name);
-  return one ? json(200, one) : status(404, `${plural} "${name}" not found`);
+  return one ? json(200, one) : status(404, `${plural} "${name}" not found`, { name });
 }
 
 /** Set `objects`, `token`, or `intercept`, which may give a handler for a request. `kubeconfig` writes one for it. */

@@ -1,8 +1,11 @@
 import { blameIntermediary, type Phase, ProbeFailure, type Reason } from '../../core/failure.ts';
+import { readAll } from '../../http/body.ts';
+import { urlText } from '../../http/url.ts';
 import { type JsonSize, measureJson, parseJsonObject } from '../../match/json.ts';
+import { holdBytes } from '../../runtime/memory.ts';
 import type { Probe } from '../../runtime/probe.ts';
 import type { ClusterAccess } from './access.ts';
-import { get } from './client.ts';
+import { KeepAliveClient } from './client.ts';
 import { isResource, type JsonObject, numberAt, type Resource, textAt } from './resource.ts';
 
 const MEBIBYTE = 1024 * 1024;
@@ -31,7 +34,23 @@ interface ApiResponse {
   readonly retryAfterSeconds?: number;
   /** Undefined unless it is a JSON object. */
   readonly json?: JsonObject;
+  /** About the memory that `json` takes. */
+  readonly bytes: number;
 }
+
+/** What is left of one page of a list. */
+interface Page<T> {
+  readonly taken: T[];
+  readonly count: number;
+  /** The token for the next page. Empty on the last. */
+  readonly next: string;
+}
+
+/** Makes of a resource what is to be kept, if anything. `bytes` is its share of the page's memory. */
+type Take<T> = (resource: Resource, bytes: number) => T | undefined;
+
+/** The API server has nothing at a path, as when a kind has moved to another version. */
+export class NotServed extends ProbeFailure {}
 
 /** `Retry-After` is a number of seconds or a date. Undefined if it is neither. */
 function parseRetryAfter(header: string): number | undefined {
@@ -53,13 +72,17 @@ const unexpectedResponse = (path: string, wanted: string) =>
 /** One probe's requests to the API server. They are all GETs. */
 export class Api {
   private readonly headers: Record<string, string> = {};
+  private readonly client: KeepAliveClient;
   private bytesRead = 0;
   private valuesRead = 0;
 
+  /** `asker` is the probe whose deadline a pause must fit in, if `probe` works for it. */
   constructor(
-    private readonly probe: Probe,
+    readonly probe: Probe,
     readonly access: ClusterAccess,
+    private readonly asker = probe,
   ) {
+    this.client = new KeepAliveClient(probe, access.transport);
     const token = access.token();
     if (token) {
       probe.redactor.add(token);
@@ -77,42 +100,66 @@ export class Api {
 
   async resource(path: string): Promise<Resource | undefined> {
     const response = await this.request(path);
-    if (response.status === 404 && response.json?.kind === 'Status') return undefined;
+    // A 404 that names no resource is about the path.
+    if (response.status === 404 && textAt(response.json, 'details.name')) return undefined;
     const json = this.contentOf(response);
     if (!isResource(json)) throw unexpectedResponse(path, 'a resource');
+    holdBytes(this.probe.scope, response.bytes);
     return json;
   }
 
-  /** Returns every item from one consistent snapshot, and starts again if the snapshot expires. */
-  async list(path: string, options: ListOptions): Promise<Resource[]> {
+  /** Returns every item, whole. */
+  list(path: string, options: ListOptions): Promise<Resource[]> {
+    return this.collect(path, options, (resource, bytes) => {
+      holdBytes(this.probe.scope, bytes);
+      return resource;
+    });
+  }
+
+  /**
+   * Returns what `take` makes of each item of one consistent snapshot, and holds only one page at a time. It starts
+   * again if the snapshot expires, so `take` may see an item twice.
+   */
+  async collect<T>(path: string, options: ListOptions, take: Take<T>): Promise<T[]> {
     for (let attempt = 0; attempt < MAX_LIST_TRIES; attempt++) {
-      const items = await this.readPages(path, options);
-      if (items) return items;
+      const taken = await this.readPages(path, options, take);
+      if (taken) return taken;
     }
     throw apiFailure('http_status', `the list ${path} expired ${MAX_LIST_TRIES} times while it was read (410)`);
   }
 
   /** Returns undefined if the snapshot expired before the last page. */
-  private async readPages(path: string, { metadataOnly, ...selectors }: ListOptions): Promise<Resource[] | undefined> {
+  private async readPages<T>(path: string, options: ListOptions, take: Take<T>): Promise<T[] | undefined> {
+    const { metadataOnly, ...selectors } = options;
     const query = new URLSearchParams(Object.entries(selectors).filter(([, value]) => value) as [string, string][]);
     query.set('limit', String(PAGE_SIZE));
     const accept = metadataOnly ? 'application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1' : undefined;
-    let all: Resource[] = [];
-    for (let page = 0; page < MAX_PAGES; page++) {
-      const response = await this.request(path, { query: `?${query}`, accept });
-      if (response.status === 410) return undefined;
-      const json = this.contentOf(response);
-      // Go writes an empty list as null.
-      const items = json.items === null ? [] : json.items;
-      if (!Array.isArray(items) || !items.every(isResource)) throw unexpectedResponse(path, 'a list of resources');
-      all = all.concat(items);
-      if (all.length > MAX_ITEMS)
-        throw apiFailure('body_too_large', `${path} has over ${MAX_ITEMS} resources: ${NARROWING_HINT}`);
-      const next = textAt(json, 'metadata.continue');
-      if (!next) return all;
-      query.set('continue', next);
+    const taken: T[] = [];
+    for (let pages = 0, count = 0; pages < MAX_PAGES; pages++) {
+      // A variable for the response would keep it in memory while the next page is read.
+      const page = await this.request(path, { query: `?${query}`, accept }).then((response) =>
+        response.status === 410 ? undefined : this.pageOf(response, MAX_ITEMS - count, take),
+      );
+      if (!page) return undefined;
+      taken.push(...page.taken);
+      count += page.count;
+      if (!page.next) return taken;
+      query.set('continue', page.next);
     }
     throw apiFailure('body_too_large', `${path} has over ${MAX_PAGES} pages: ${NARROWING_HINT}`);
+  }
+
+  private pageOf<T>(response: ApiResponse, maxCount: number, take: Take<T>): Page<T> {
+    const { path, bytes } = response;
+    const json = this.contentOf(response);
+    // Go writes an empty list as null.
+    const items = json.items === null ? [] : json.items;
+    if (!Array.isArray(items) || !items.every(isResource)) throw unexpectedResponse(path, 'a list of resources');
+    if (items.length > maxCount)
+      throw apiFailure('body_too_large', `${path} has over ${MAX_ITEMS} resources: ${NARROWING_HINT}`);
+    this.probe.enter('validate', 'judging the resources');
+    const taken = items.map((item) => take(item, Math.ceil(bytes / items.length))).filter((each) => each !== undefined);
+    return { taken, count: items.length, next: textAt(json, 'metadata.continue') };
   }
 
   /** Asks again after the pause that `Retry-After` names, if that leaves time for another answer. */
@@ -126,20 +173,36 @@ export class Api {
       const response = await this.requestOnce(path, query, accept).catch(blameIntermediary);
       const { status, retryAfterSeconds: seconds } = response;
       if (seconds === undefined || !canRetry(status) || retries === MAX_RETRIES) return response;
-      if (seconds * 1000 + (performance.now() - sentAt) >= probe.remainingMs) return response;
+      if (seconds * 1000 + (performance.now() - sentAt) >= this.asker.remainingMs) return response;
       probe.enter('request', `waiting ${seconds}s, as the API server asked with ${status}`);
       await probe.scope.sleep(seconds * 1000);
     }
   }
 
   private async requestOnce(path: string, query: string, accept: string): Promise<ApiResponse> {
-    const { server, transport } = this.access;
+    const { server } = this.access;
     const url = { ...server, path: server.path.replace(/\/*(\?.*)?$/, '') + path + query };
-    const headers = { ...this.headers, accept };
-    const { status, retryAfter, body } = await get(this.probe, url, headers, transport, MAX_RESPONSE_BYTES);
-    this.probe.log.debug('The API server answered', { path, status, bytes: body.length });
-    const json = await parseJsonObject(this.probe.scope, body, await this.measureWithinLimits(path, body));
-    return { path, status, retryAfterSeconds: parseRetryAfter(retryAfter), json };
+    const response = await this.client.get(url, { ...this.headers, accept });
+    const { status, headers } = response;
+    const retryAfterSeconds = parseRetryAfter(headers.get('retry-after')?.join() ?? '');
+    // The body's memory is given back when this child ends.
+    return this.probe.child().run(async (reader) => {
+      const body = await readAll(
+        reader,
+        { response, method: 'GET' },
+        MAX_RESPONSE_BYTES,
+        `the limit for ${urlText(url)}`,
+      );
+      this.probe.log.debug('The API server answered', { path, status, bytes: body.length });
+      const size = await this.measureWithinLimits(path, body);
+      return {
+        path,
+        status,
+        retryAfterSeconds,
+        json: await parseJsonObject(reader.scope, body, size),
+        bytes: size.bytes,
+      };
+    });
   }
 
   private async measureWithinLimits(path: string, body: Buffer): Promise<JsonSize> {
@@ -171,6 +234,10 @@ export class Api {
     if (status === 403) return failure('auth_failed', `forbids reading ${path} (403): Sonde’s role must allow it`);
     if (status === 400 && message)
       return failure('config_error', 'refuses the query (400): check label_selector').with({ fault: 'sonde' });
+    if (status === 404)
+      return new NotServed('http_status', `the API server answered 404 for ${path}${detail}`, 'request', {
+        fault: 'intermediary',
+      });
     const seconds = retryAfterSeconds ?? numberAt(json, 'details.retryAfterSeconds');
     const wait = seconds ? ` and asks for a pause of ${seconds}s` : '';
     if (!isThrottled(status)) return failure('http_status', `answered ${status} for ${path}${wait}`);

@@ -1,8 +1,10 @@
 import { LRUCache } from 'lru-cache';
-import { asProbeFailure, ProbeFailure } from '../../core/failure.ts';
+import { asProbeFailure, blameIntermediary, ProbeFailure } from '../../core/failure.ts';
 import { invalidTarget } from '../../net/address.ts';
+import type { Probe } from '../../runtime/probe.ts';
+import { SingleFlight } from '../../runtime/single-flight.ts';
 import type { ClusterAccess } from './access.ts';
-import type { Api } from './api.ts';
+import { Api, NotServed } from './api.ts';
 import { type JsonObject, recordsIn, textAt } from './resource.ts';
 import { ANY, type Target } from './target.ts';
 
@@ -123,28 +125,67 @@ async function discover(api: Api, { text, kind: word, group }: Target): Promise<
   return searchGroups(api, groups.map(groupOf), word);
 }
 
-const searches = new WeakMap<ClusterAccess, LRUCache<string, Search>>();
+/** A cluster's searches, by the kind as the target writes it. */
+class Searches {
+  readonly done = new LRUCache<string, Search>({ max: 256, ttl: DISCOVERY_TTL_MS });
+  readonly running = new SingleFlight<Search>();
+}
 
-/** A search of all groups opens a connection for each, so it is remembered even if it finds nothing. */
-async function cachedSearch(api: Api, target: Target, key: string): Promise<Search> {
-  const cache = searches.get(api.access) ?? new LRUCache<string, Search>({ max: 256, ttl: DISCOVERY_TTL_MS });
-  searches.set(api.access, cache);
-  const cached = cache.get(key);
-  if (cached?.kinds.length) return cached;
-  const search = await (cached ? searchGroups(api, cached.unread, target.kind) : discover(api, target));
+const searches = new WeakMap<ClusterAccess, Searches>();
+
+const keyOf = ({ kind, group }: Target): string => (group ? `${kind}.${group}` : kind);
+
+/** A search of all groups takes a request for each, so it is remembered even if it finds nothing. */
+async function searchAndRemember(api: Api, { done }: Searches, target: Target, gone?: Kind): Promise<Search> {
+  const key = keyOf(target);
+  const cached = done.get(key);
+  let search: Search;
+  if (gone) {
+    // Most often it has moved to another version of its group.
+    search = await discover(api, { ...target, group: gone.group });
+    if (!search.kinds.length && !search.failure && !target.group) search = await discover(api, target);
+  } else search = await (cached ? searchGroups(api, cached.unread, target.kind) : discover(api, target));
   // One group is cheap to search again, and then a kind is found as soon as it is installed.
-  if (search.kinds.length || !target.group) cache.set(key, search, { noUpdateTTL: cached !== undefined });
+  if (search.kinds.length || !target.group) done.set(key, search, { noUpdateTTL: cached !== undefined });
+  else done.delete(key);
   return search;
 }
 
-export async function findKind(api: Api, target: Target): Promise<Kind> {
+/** Probes that look for the same kind at the same time share one search. */
+async function sharedSearch({ probe, access }: Api, target: Target, gone?: Kind): Promise<Search> {
+  const ofCluster = searches.get(access) ?? new Searches();
+  searches.set(access, ofCluster);
+  const cached = ofCluster.done.get(keyOf(target));
+  if (cached && !gone && (cached.kinds.length || !cached.unread.length)) return cached;
+  probe.enter('request', `asking ${access.server.authority} for the kind ${keyOf(target)}`);
+  const search = (worker: Probe) =>
+    searchAndRemember(new Api(worker, access, probe), ofCluster, target, gone).catch((error) => {
+      throw error instanceof ProbeFailure ? error.with({ phase: error.phase ?? worker.timeline.phase }) : error;
+    });
+  return ofCluster.running.join(probe, `${keyOf(target)} ${probe.network.id}`, search).catch(blameIntermediary);
+}
+
+/** `gone` is what an earlier call returned, if the cluster no longer serves it. */
+export async function findKind(api: Api, target: Target, gone?: Kind): Promise<Kind> {
   const { text, kind: word, group } = target;
   const known = BUILT_IN.find((kind) => hasName(kind, word) && (group ?? kind.group) === kind.group);
   if (known) return known;
-  const key = group ? `${word}.${group}` : word;
-  const { kinds, failure } = await cachedSearch(api, target, key);
+  const { kinds, failure } = await sharedSearch(api, target, gone);
   if (kinds.length > 1) throw invalidTarget(text, `is ambiguous: write ${kinds.map(fullName).join(' or ')}`);
   // One broken extension, such as a metrics server, must not hide the other groups' kinds.
   if (kinds[0]) return kinds[0];
-  throw failure ?? invalidTarget(text, `has a kind that the cluster does not serve: ${key}`);
+  throw failure ?? invalidTarget(text, `has a kind that the cluster does not serve: ${keyOf(target)}`);
+}
+
+/** Calls `read` with the target's kind, and once more if the kind turns out to have moved. */
+export async function withKind<T>(api: Api, target: Target, read: (kind: Kind) => Promise<T>): Promise<T> {
+  const kind = await findKind(api, target);
+  try {
+    return await read(kind);
+  } catch (error) {
+    if (!(error instanceof NotServed)) throw error;
+    const moved = await findKind(api, target, kind);
+    if (collectionPath(moved, target.namespace) === collectionPath(kind, target.namespace)) throw error;
+    return read(moved);
+  }
 }

@@ -1,5 +1,5 @@
 import type { ProbeFailure } from '../../core/failure.ts';
-import { labelsOf, namespaceOf, type Resource, withoutSecrets } from './resource.ts';
+import { type JsonObject, labelsOf, namespaceOf, type Resource, withoutSecrets } from './resource.ts';
 import type { State } from './state.ts';
 
 /** A resource or a release that the target matches. */
@@ -7,9 +7,14 @@ export interface Match {
   readonly kind: string;
   readonly namespace: string;
   readonly name: string;
-  /** The resource, with everything that may be secret removed. */
-  readonly object: Resource;
-  readonly state: State;
+  readonly labels: JsonObject;
+  /** The resource, with everything that may be secret removed. As JSON it takes far less memory than parsed. */
+  readonly json: Buffer;
+  state: State;
+  /** A workload's `spec.selector`. */
+  readonly selector?: unknown;
+  /** The pod has succeeded or failed. */
+  readonly isFinished?: boolean;
   readonly revision?: number;
   /** When a CronJob last succeeded, as Unix time. */
   readonly lastSuccessSeconds?: number;
@@ -21,8 +26,15 @@ export interface Match {
 }
 
 export function matchOf(kind: string, resource: Resource, state: State): Match {
-  const object = withoutSecrets(resource, kind === 'Secret' || kind === 'Helm');
-  return { kind, namespace: namespaceOf(resource), name: resource.metadata.name, object, state };
+  const json = Buffer.from(JSON.stringify(withoutSecrets(resource, kind === 'Secret' || kind === 'Helm')));
+  return {
+    kind,
+    namespace: namespaceOf(resource),
+    name: resource.metadata.name,
+    labels: labelsOf(resource),
+    json,
+    state,
+  };
 }
 
 export const isReady = ({ state }: Match): boolean => state.status === 'Current';
@@ -31,7 +43,6 @@ export const titleOf = ({ kind, namespace, name }: Pick<Match, 'kind' | 'namespa
   `${kind} ${namespace && `${namespace}/`}${name}`;
 
 export function matchFacts(match: Match) {
-  const { kind, namespace, name, object, state, restarts, revision } = match;
-  const described = { kind, namespace, name, labels: labelsOf(object), ready: isReady(match), ...state };
-  return { ...described, restarts, revision, object: Buffer.from(JSON.stringify(object)) };
+  const { kind, namespace, name, labels, json, state, restarts, revision } = match;
+  return { kind, namespace, name, labels, ready: isReady(match), ...state, restarts, revision, object: json };
 }

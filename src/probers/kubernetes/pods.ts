@@ -1,16 +1,9 @@
-import type { Probe } from '../../runtime/probe.ts';
 import { describeTime } from '../../schema/units.ts';
-import type { Api } from './api.ts';
-import { collectionPath, POD } from './kinds.ts';
-import type { Match } from './match.ts';
 import {
   conditionOf,
   controllerOf,
   explanationOf,
-  isRecord,
   type JsonObject,
-  labelsOf,
-  namespaceOf,
   numberAt,
   type Resource,
   recordsIn,
@@ -28,13 +21,43 @@ const phaseOf = (pod: Resource): string => textAt(pod, 'status.phase');
 const containersOf = (pod: Resource): JsonObject[] =>
   ['initContainerStatuses', 'containerStatuses'].flatMap((key) => recordsIn(valueAt(pod, `status.${key}`)));
 
+/** Why a container waits on an ordinary start. */
+const STARTING = ['', 'ContainerCreating', 'PodInitializing'];
+
+const waitingReason = (container: JsonObject): string => textAt(container, 'state.waiting.reason');
+
+function stuckContainer(pod: Resource): JsonObject | undefined {
+  const stuck = containersOf(pod).filter((container) => !STARTING.includes(waitingReason(container)));
+  return stuck.find((container) => waitingReason(container) === 'CrashLoopBackOff') ?? stuck[0];
+}
+
+/** How a container ended, if badly. Its message is left out, because that is the program's own output. */
+function badExit(container: JsonObject, when: 'state' | 'lastState'): string {
+  const code = numberAt(container, `${when}.terminated.exitCode`);
+  return code ? [textAt(container, `${when}.terminated.reason`), `exit code ${code}`].filter(Boolean).join(', ') : '';
+}
+
+function stuckState(container: JsonObject): State {
+  const reason = waitingReason(container);
+  const message = `its container ${textAt(container, 'name')} is in ${reason}`;
+  return reason === 'CrashLoopBackOff'
+    ? failed(withDetail(message, badExit(container, 'lastState')))
+    : inProgress(withDetail(message, textAt(container, 'state.waiting.message')));
+}
+
+function failedState(pod: Resource): State {
+  const crashed = containersOf(pod).find((container) => badExit(container, 'state'));
+  const exit = crashed ? `container ${textAt(crashed, 'name')}: ${badExit(crashed, 'state')}` : '';
+  return failed(withDetail('it has failed', explanationOf(pod.status) || exit));
+}
+
 function pendingState(pod: Resource): State {
   const created = timeAt(pod.metadata, 'creationTimestamp');
   const pending = `it is pending${created ? ` since ${describeTime(created / 1000)}` : ''}`;
   const scheduling = conditionOf(pod, 'PodScheduled');
   if (scheduling?.status === 'False') {
-    const isStuck = scheduling.reason === 'Unschedulable' && !(Date.now() - created < SCHEDULING_GRACE_MS);
-    return (isStuck ? failed : inProgress)(withDetail(pending, explanationOf(scheduling)));
+    const isOverdue = scheduling.reason === 'Unschedulable' && !(Date.now() - created < SCHEDULING_GRACE_MS);
+    return (isOverdue ? failed : inProgress)(withDetail(pending, explanationOf(scheduling)));
   }
   const waiting = containersOf(pod).map((container) => explanationOf(valueAt(container, 'state.waiting')));
   return inProgress(withDetail(pending, waiting.find(Boolean) ?? ''));
@@ -44,14 +67,18 @@ export function podState(pod: Resource): State {
   const phase = phaseOf(pod);
   if (phase === 'Succeeded') return CURRENT;
   // This differs from kstatus, which calls a failed pod Current because nothing more will happen to it.
-  if (phase === 'Failed') return failed(withDetail('it has failed', explanationOf(pod.status)));
+  if (phase === 'Failed') return failedState(pod);
   const ready = conditionOf(pod, 'Ready');
   if (phase === 'Running' && ready?.status === 'True') return CURRENT;
-  const looping = containersOf(pod).find((each) => textAt(each, 'state.waiting.reason') === 'CrashLoopBackOff');
-  if (looping) return failed(`its container ${textAt(looping, 'name')} is in CrashLoopBackOff`);
+  const stuck = stuckContainer(pod);
+  if (stuck) return stuckState(stuck);
   if (phase === 'Pending') return pendingState(pod);
   return inProgress(withDetail(`its phase is ${phase || 'not set'}, and it is not Ready`, explanationOf(ready)));
 }
+
+/** Whether there is more to it than a start that takes its time. */
+export const isStuck = (pod: Resource): boolean =>
+  podState(pod).status === 'Failed' || stuckContainer(pod) !== undefined;
 
 export const restartsOf = (pod: Resource): number =>
   containersOf(pod).reduce((sum, container) => sum + numberAt(container, 'restartCount'), 0);
@@ -67,42 +94,3 @@ export const isWithinGrace = (pod: Resource, graceMs: number): boolean =>
   (pod.metadata.deletionTimestamp
     ? Date.now() - timeAt(pod.metadata, 'deletionTimestamp') < graceMs
     : Date.now() - timeAt(pod.metadata, 'creationTimestamp') < graceMs && !isFinished(pod) && restartsOf(pod) === 0);
-
-export function matchLabelsOf(workload: Resource): [string, unknown][] {
-  const labels = valueAt(workload, 'spec.selector.matchLabels');
-  return isRecord(labels) ? Object.entries(labels) : [];
-}
-
-/** Returns a function that tests whether a pod matches the workload's selector. */
-export function selectorOf(workload: Resource): (pod: Resource) => boolean {
-  const requirements = [
-    ...matchLabelsOf(workload).map(([key, value]) => ({ key, operator: 'In', values: [value] })),
-    ...recordsIn(valueAt(workload, 'spec.selector.matchExpressions')),
-  ];
-  return (pod) =>
-    requirements.every(({ key, operator, values }) => {
-      const labels = labelsOf(pod);
-      const exists = Object.hasOwn(labels, String(key));
-      const isListed = exists && Array.isArray(values) && values.includes(labels[String(key)]);
-      return { In: isListed, NotIn: !isListed, Exists: exists, DoesNotExist: !exists }[String(operator)];
-    });
-}
-
-export const WORKLOADS = ['Deployment.apps', 'StatefulSet.apps', 'DaemonSet.apps', 'ReplicaSet.apps', 'Job.batch'];
-
-/** Sets each workload's `restarts` to the highest count among its unfinished pods. Pods are listed only once. */
-export async function countRestarts(probe: Probe, api: Api, workloads: Match[], namespace: string): Promise<void> {
-  const [first, second] = workloads;
-  if (!first) return;
-  const labelSelector = (second ? [] : matchLabelsOf(first.object)).map((pair) => pair.join('=')).join();
-  const restarted = new Map<string, Resource[]>(workloads.map((workload) => [workload.namespace, []]));
-  for (const pod of await api.list(collectionPath(POD, namespace), { labelSelector })) {
-    if (!isFinished(pod) && restartsOf(pod) > 0) restarted.get(namespaceOf(pod))?.push(pod);
-  }
-  probe.enter('validate', 'counting restarts');
-  for (const workload of workloads) {
-    const pods = restarted.get(workload.namespace) ?? [];
-    workload.restarts = Math.max(0, ...pods.filter(selectorOf(workload.object)).map(restartsOf));
-    if (pods.length) await probe.scope.pause();
-  }
-}

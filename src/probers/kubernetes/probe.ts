@@ -1,21 +1,23 @@
 import { ProbeFailure } from '../../core/failure.ts';
 import { clip, type Redactor } from '../../core/redactor.ts';
 import { invalidTarget } from '../../net/address.ts';
+import { holdBytes } from '../../runtime/memory.ts';
 import type { Probe } from '../../runtime/probe.ts';
 import { serviceAccount } from './access.ts';
 import { Api } from './api.ts';
-import { withLastSuccess, withoutOldFailures } from './cron-jobs.ts';
+import { runOf, withLastSuccess, withoutOldFailures } from './cron-jobs.ts';
 import { findReleases } from './helm.ts';
-import { collectionPath, findKind, fullName, type Kind, SECRET } from './kinds.ts';
+import { collectionPath, fullName, type Kind, SECRET, withKind } from './kinds.ts';
 import { fromKubeconfig } from './kubeconfig.ts';
 import { isReady, type Match, matchFacts, matchOf, titleOf } from './match.ts';
 import { KUBERNETES_FACTS, lastSuccess, matched, ready, restarts } from './outputs.ts';
-import { countRestarts, isFinished, isLeftOver, isWithinGrace, restartsOf, WORKLOADS } from './pods.ts';
+import { isFinished, isLeftOver, isWithinGrace, restartsOf } from './pods.ts';
 import { stateOf } from './readiness.ts';
-import type { Resource } from './resource.ts';
-import { readSecrets, TLS_SECRET } from './secrets.ts';
+import { type Resource, valueAt } from './resource.ts';
+import { keepCertificates, readSecrets, TLS_SECRET } from './secrets.ts';
 import type { Settings } from './settings.ts';
 import { ANY, type Target } from './target.ts';
+import { countRestarts, explainByPods, WORKLOADS } from './workload-pods.ts';
 
 const HELM: Kind = { ...SECRET, name: 'Helm' };
 const MAX_NAMED = 5;
@@ -30,37 +32,47 @@ function requireScope({ name, isNamespaced }: Kind, { text, namespace }: Target)
 const isSingleResource = (kind: Kind, { namespace, name }: Target): boolean =>
   name !== ANY && !(kind.isNamespaced && namespace === ANY);
 
-async function fetchResources(api: Api, kind: Kind, target: Target, labelSelector: string): Promise<Resource[]> {
+/** Returns what `take` makes of each resource that the target matches. */
+async function fetchResources<T>(
+  api: Api,
+  kind: Kind,
+  target: Target,
+  labelSelector: string,
+  take: (resource: Resource) => T | undefined,
+): Promise<T[]> {
   const path = collectionPath(kind, target.namespace);
   if (isSingleResource(kind, target) && !labelSelector) {
     const resource = await api.resource(`${path}/${target.name}`);
-    return resource ? [resource] : [];
+    const taken = resource && take(resource);
+    return taken ? [taken] : [];
   }
   const typeSelector = fullName(kind) === 'Secret' ? `type=${TLS_SECRET}` : '';
-  return api.list(path, {
-    labelSelector,
-    fieldSelector: target.name === ANY ? typeSelector : `metadata.name=${target.name}`,
-  });
+  const fieldSelector = target.name === ANY ? typeSelector : `metadata.name=${target.name}`;
+  return api.collect(path, { labelSelector, fieldSelector }, take);
 }
 
-async function findMatches(probe: Probe, api: Api, kind: Kind, target: Target, settings: Settings): Promise<Match[]> {
+async function findMatches(api: Api, kind: Kind, target: Target, settings: Settings): Promise<Match[]> {
+  const { probe } = api;
   if (kind === HELM) return findReleases(api, target, settings.label_selector);
-  const resources = await fetchResources(api, kind, target, settings.label_selector);
-  probe.enter('validate', 'judging the resources');
-  if (fullName(kind) === 'Secret') return readSecrets(probe, resources, settings.min_validity);
-  const judged = (resource: Resource) => matchOf(kind.name, resource, stateOf(fullName(kind), resource));
+  const each = <T>(take: (resource: Resource) => T | undefined) =>
+    fetchResources(api, kind, target, settings.label_selector, take);
+  function judged(resource: Resource): Match {
+    const match = matchOf(kind.name, resource, stateOf(fullName(kind), resource));
+    holdBytes(probe.scope, match.json.length);
+    return WORKLOADS.includes(fullName(kind)) ? { ...match, selector: valueAt(resource, 'spec.selector') } : match;
+  }
   const isAny = target.name === ANY;
-  if (fullName(kind) === 'Job.batch' && isAny) return withoutOldFailures(resources).map(judged);
+  if (fullName(kind) === 'Secret')
+    return readSecrets(probe, await each((secret) => keepCertificates(probe, secret)), settings.min_validity);
+  if (fullName(kind) === 'Job.batch' && isAny) return withoutOldFailures(await each((job) => runOf(job, judged(job))));
   if (fullName(kind) === 'CronJob.batch')
-    return resources.map((cronJob) => withLastSuccess(judged(cronJob), settings.max_age));
-  if (fullName(kind) !== 'Pod') return resources.map(judged);
-  return resources
-    .filter((pod) => !(isAny && isLeftOver(pod)))
-    .map((pod) => ({
-      ...judged(pod),
-      restarts: restartsOf(pod),
-      isInGracePeriod: isAny && isWithinGrace(pod, settings.pod_grace),
-    }));
+    return each((cronJob) => withLastSuccess(cronJob, judged(cronJob), settings.max_age));
+  if (fullName(kind) !== 'Pod') return each(judged);
+  return each((pod) => {
+    if (isAny && isLeftOver(pod)) return undefined;
+    const isInGracePeriod = isAny && isWithinGrace(pod, settings.pod_grace);
+    return { ...judged(pod), restarts: restartsOf(pod), isFinished: isFinished(pod), isInGracePeriod };
+  });
 }
 
 function record({ samples }: Probe, matches: readonly Match[]): void {
@@ -88,13 +100,13 @@ function judge(
   redactor: Redactor,
 ): ProbeFailure | undefined {
   // A pod within its grace period is tolerated only while another pod is ready.
-  const hasReadyPod = matches.some((match) => isReady(match) && !isFinished(match.object));
+  const hasReadyPod = matches.some((match) => isReady(match) && !match.isFinished);
   const problems = matches.flatMap((match) => {
     const { state, restarts = 0, reason = 'unhealthy' } = match;
     const problem = (what: string) => ({ reason, sentence: `${titleOf(match)} ${what}` });
     if (!isReady(match) && !(match.isInGracePeriod && hasReadyPod))
       return problem(`is not ready: ${clip(redactor.redact(state.message), MAX_EXPLANATION_LENGTH)}`);
-    if (maxRestarts === undefined || restarts <= maxRestarts || isFinished(match.object)) return [];
+    if (maxRestarts === undefined || restarts <= maxRestarts || match.isFinished) return [];
     return problem(
       `${match.kind === 'Pod' ? 'has' : 'has a pod that has'} restarted ${restarts} times, and max_restarts is ${maxRestarts}`,
     );
@@ -110,18 +122,24 @@ function judge(
 export async function probeCluster(probe: Probe, target: Target, settings: Settings): Promise<void> {
   const { kubeconfig, context, max_restarts } = settings;
   const api = new Api(probe, kubeconfig ? fromKubeconfig(kubeconfig, context) : serviceAccount());
-  const kind = target.kind === 'helm' && !target.group ? HELM : await findKind(api, target);
-  requireScope(kind, target);
-  const matches = await findMatches(probe, api, kind, target, settings);
+  async function read(kind: Kind) {
+    requireScope(kind, target);
+    return { kind, matches: await findMatches(api, kind, target, settings) };
+  }
+  const { kind, matches } = await (target.kind === 'helm' && !target.group ? read(HELM) : withKind(api, target, read));
+  probe.enter('validate', 'judging the resources');
   probe.observe(KUBERNETES_FACTS, () => {
     const resources = matches.map(matchFacts);
     return { resources, resource: resources.length === 1 ? resources[0] : undefined };
   });
   record(probe, matches);
   if (!matches.length) reportMissing(probe, kind, target, settings.label_selector);
-  if (max_restarts !== undefined && WORKLOADS.includes(fullName(kind))) {
-    await countRestarts(probe, api, matches, target.namespace);
-    record(probe, matches);
+  if (WORKLOADS.includes(fullName(kind))) {
+    if (max_restarts !== undefined) {
+      await countRestarts(api, matches, target.namespace);
+      record(probe, matches);
+    }
+    await explainByPods(api, matches.filter((match) => !isReady(match)).slice(0, MAX_NAMED));
   }
   const failure = judge(matches, max_restarts, probe.redactor);
   if (failure) throw failure;

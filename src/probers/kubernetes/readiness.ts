@@ -1,26 +1,10 @@
+import { byCondition, genericState, unobservedGeneration } from './conditions.ts';
+import { gatewayState, policyState, routeState } from './gateways.ts';
 import { podState } from './pods.ts';
-import { conditionOf, explanationOf, numberAt, type Resource, recordsIn, textAt, valueAt } from './resource.ts';
+import { conditionOf, explanationOf, type Resource, textAt } from './resource.ts';
 import { CURRENT, failed, inProgress, type State, withDetail } from './state.ts';
+import { attachmentState, claimState, snapshotState, volumeState } from './volumes.ts';
 import { daemonSetState, deploymentState, jobState, replicaSetState, statefulSetState } from './workloads.ts';
-
-function unobservedGeneration(resource: Resource, report: unknown): State | undefined {
-  const generation = numberAt(resource, 'metadata.generation');
-  const observed = numberAt(report, 'observedGeneration', generation);
-  if (!generation || observed === generation) return undefined;
-  return inProgress(`it is at generation ${generation}, and its controller has seen ${observed}`);
-}
-
-function byCondition(resource: Resource, type: string): State {
-  const condition = conditionOf(resource, type);
-  if (!condition) return inProgress(`it has no ${type} condition yet`);
-  if (condition.status === 'True') return unobservedGeneration(resource, condition) ?? CURRENT;
-  return inProgress(withDetail(`${type} is ${textAt(condition, 'status') || 'not set'}`, explanationOf(condition)));
-}
-
-function pvcState(claim: Resource): State {
-  const phase = textAt(claim, 'status.phase');
-  return phase === 'Bound' ? CURRENT : inProgress(`its phase is ${phase || 'not set'}, not Bound`);
-}
 
 function serviceState(service: Resource): State {
   const lacksAddress = textAt(service, 'spec.type') === 'LoadBalancer' && !textAt(service, 'spec.clusterIP');
@@ -34,39 +18,31 @@ function crdState(definition: Resource): State {
   return refusal ? failed(withDetail('it is refused', explanationOf(refusal))) : byCondition(definition, 'Established');
 }
 
-/** Common condition types, each with the status that means trouble. */
-const BAD_STATUS = new Map([
-  ['Available', 'False'],
-  ['Accepted', 'False'],
-  ['Programmed', 'False'],
-  ['Healthy', 'False'],
-  ['Degraded', 'True'],
-]);
-
-/** For a kind without a rule of its own. */
-function genericState(resource: Resource): State {
-  const state = conditionOf(resource, 'Ready') ? byCondition(resource, 'Ready') : CURRENT;
-  if (state !== CURRENT) return state;
-  // The Gateway API's routes and policies have their conditions once for each gateway.
-  const perGateway = ['parents', 'ancestors'].flatMap((key) => recordsIn(valueAt(resource.status, key)));
-  const bad = [resource.status, ...perGateway]
-    .flatMap((status) => recordsIn(valueAt(status, 'conditions')))
-    .find((condition) => BAD_STATUS.get(textAt(condition, 'type')) === textAt(condition, 'status'));
-  return bad ? inProgress(withDetail(`${bad.type} is ${bad.status}`, explanationOf(bad))) : CURRENT;
-}
-
 const RULES = new Map<string, (resource: Resource) => State>([
   ['Deployment.apps', deploymentState],
   ['StatefulSet.apps', statefulSetState],
   ['DaemonSet.apps', daemonSetState],
   ['ReplicaSet.apps', replicaSetState],
+  ['ReplicationController', replicaSetState],
   ['Job.batch', jobState],
   ['Pod', podState],
-  ['PersistentVolumeClaim', pvcState],
+  ['PersistentVolumeClaim', claimState],
+  ['PersistentVolume', volumeState],
+  ['VolumeAttachment.storage.k8s.io', attachmentState],
+  ['VolumeSnapshot.snapshot.storage.k8s.io', snapshotState],
   ['Service', serviceState],
   ['Node', (node) => byCondition(node, 'Ready')],
   ['CustomResourceDefinition.apiextensions.k8s.io', crdState],
   ['APIService.apiregistration.k8s.io', (service) => byCondition(service, 'Available')],
+  ['GatewayClass.gateway.networking.k8s.io', gatewayState],
+  ['Gateway.gateway.networking.k8s.io', gatewayState],
+  ['ListenerSet.gateway.networking.k8s.io', gatewayState],
+  ['HTTPRoute.gateway.networking.k8s.io', routeState],
+  ['GRPCRoute.gateway.networking.k8s.io', routeState],
+  ['TLSRoute.gateway.networking.k8s.io', routeState],
+  ['TCPRoute.gateway.networking.k8s.io', routeState],
+  ['UDPRoute.gateway.networking.k8s.io', routeState],
+  ['BackendTLSPolicy.gateway.networking.k8s.io', policyState],
 ]);
 
 /** Applies the kstatus rules: first the generic ones, then the kind's own, or else its conditions. */

@@ -2,6 +2,7 @@ import { dateProblem } from '../../net/tls/verify.ts';
 import type { Certificate } from '../../pki/certificate.ts';
 import { MAX_CERTIFICATES } from '../../pki/stores/store.ts';
 import { readBundle } from '../../pki/trust.ts';
+import { holdBytes } from '../../runtime/memory.ts';
 import type { Probe } from '../../runtime/probe.ts';
 import { certificateFacts } from '../shared/certificate-facts.ts';
 import { expiringSoon, recordCertificate } from '../shared/certificate-metrics.ts';
@@ -9,7 +10,7 @@ import { apiFailure } from './api.ts';
 import { type Match, matchOf } from './match.ts';
 import { KUBERNETES_FACTS } from './outputs.ts';
 import { stateOf } from './readiness.ts';
-import { isRecord, namespaceOf, type Resource } from './resource.ts';
+import { isRecord, namespaceOf, type Resource, withoutSecrets } from './resource.ts';
 import { failed } from './state.ts';
 
 export const TLS_SECRET = 'kubernetes.io/tls';
@@ -17,6 +18,14 @@ export const TLS_SECRET = 'kubernetes.io/tls';
 function pemIn({ data }: Resource, key: string): string {
   const encoded = isRecord(data) && data[key];
   return typeof encoded === 'string' ? Buffer.from(encoded, 'base64').toString('latin1') : '';
+}
+
+/** A copy of a Secret with no other data than its certificates. */
+export function keepCertificates({ scope }: Probe, secret: Resource): Resource {
+  const data = isRecord(secret.data) ? secret.data : {};
+  const kept = { ...withoutSecrets(secret, true), data: { 'tls.crt': data['tls.crt'], 'ca.crt': data['ca.crt'] } };
+  holdBytes(scope, JSON.stringify(kept).length);
+  return kept;
 }
 
 /** Records the certificates in Secrets. No other key of their data is looked at. */
