@@ -17,6 +17,9 @@ interface Link extends Pick<Opened, 'forwardProxy'> {
   readonly client: Client;
 }
 
+/** Not undici's own SocketError, after which it would connect again without end. */
+const closedError = () => Object.assign(new Error('other side closed'), { code: 'ECONNRESET' });
+
 function asFailure(error: unknown, url: HttpUrl): unknown {
   const failure = socketFailure(error, url.authority);
   if (failure !== error || !(error instanceof Error)) return failure;
@@ -55,13 +58,10 @@ export class KeepAliveClient {
     const serverName = transport.tls_config.settings.server_name;
     const { connection, forwardProxy } = await openFor(probe, url, transport, { serverName });
     const socket = connection.release() as Socket;
-    const { Client, errors } = undici();
-    const client = new Client('http://sonde.invalid', {
+    let calls = 0;
+    const client = new (undici().Client)('http://sonde.invalid', {
       // undici hangs if its connector calls back at once. It calls again when the socket has closed.
-      connect: (_options, done) =>
-        queueMicrotask(() =>
-          socket.destroyed ? done(new errors.SocketError('other side closed'), null) : done(null, socket),
-        ),
+      connect: (_options, done) => queueMicrotask(() => (calls++ ? done(closedError(), null) : done(null, socket))),
       headersTimeout: 0,
       bodyTimeout: 0,
       maxHeaderSize: 1024 * 1024,
