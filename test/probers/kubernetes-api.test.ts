@@ -1,3 +1,4 @@
+import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
 import { parseTarget } from '../../src/probers/kubernetes/target.ts';
@@ -5,8 +6,9 @@ import { scratch } from '../support/cleanup.ts';
 import { load, withBlock } from '../support/config.ts';
 import { base64, deployment, pod, resource, serveCluster, status, TOKEN } from '../support/kubernetes.ts';
 import { createPki } from '../support/pki.ts';
+import { eventually } from '../support/process.ts';
 import { answer, redirect } from '../support/servers.ts';
-import { moduleOf, probe } from '../support/sonde.ts';
+import { moduleOf, probe, startSonde } from '../support/sonde.ts';
 
 // Only the folder that the kubelet mounts is replaced.
 const mounted = scratch();
@@ -49,20 +51,32 @@ describe('kinds', () => {
     expect(cluster.requests.map(({ method, url }) => `${method} ${url}`)).toEqual([`GET ${path}`]);
   });
 
-  it.each([
-    ['widget/shop/w', 'write Widget.shop.test or Widget.other.test'],
-    ['gadget/shop/g', 'does not serve: gadget'],
-    ['queue.gone.test/shop/q', 'does not serve: queue.gone.test'],
-    ['pod/web', 'needs a namespace'],
-    ['node/shop/a', 'a Node is in none'],
-    ['helm/shop/a:b', 'no Helm release can have'],
-  ])('refuses %s', async (target, message) => {
-    expect(await ask(target)).toMatchObject({ verdict: 'invalid_target', message: expect.stringContaining(message) });
+  it('shares one search among the probes that come together', async () => {
+    const sonde = await startSonde({ modules: { m: module({ kubeconfig }, { timeout: '60s' }) } });
+    const held = [];
+    cluster.intercept = ({ url }) => url === '/api/v1' && ((_, response) => held.push(response));
+    const results = Promise.all(Array.from({ length: 10 }, () => sonde.probe('m', 'queue/shop/q')));
+    await eventually(async () => {
+      expect(held).not.toEqual([]);
+      expect((await sonde.get('/metrics')).text).toMatch(/^sonde_probes_in_flight 10$/m);
+    });
+    for (const response of held) response.end('{}');
+    expect((await results).map(({ verdict }) => verdict)).toEqual(Array(10).fill('up'));
+    expect(cluster.requests.filter(({ url }) => url === '/apis')).toHaveLength(1);
   });
 
-  it('keeps a built-in kind’s rules from a custom kind of its name', async () => {
-    cluster.objects = [{ ...resource('Deployment', 'shop/web'), apiVersion: 'shop.test/v1' }];
-    expect((await ask('deployment.shop.test/shop/web')).verdict).toBe('up');
+  it('searches only its group again for a kind that is listed but not served', async () => {
+    await ask('queue/shop/q');
+    cluster.requests.length = 0;
+    cluster.intercept = ({ url }) => url.includes('/queues') && status(404, 'no such path');
+    expect((await ask('queue/shop/q')).verdict).toBe('http_status');
+    expect(cluster.requests.slice(1).map(({ url }) => url)).toEqual(['/apis/shop.test', '/apis/shop.test/v1']);
+  });
+
+  it('names the phase in which a search failed', async () => {
+    cluster.stop();
+    const result = await ask('queue/shop/q');
+    expect(result.value('probe_failure_info', { reason: 'connection_refused', phase: 'connect' })).toBe(1);
   });
 
   it('looks past a broken group, but does not call a kind unknown then', async () => {
@@ -131,11 +145,20 @@ describe('lists', () => {
   const manyPods = () =>
     Array.from({ length: 600 }, (_, index) => pod(`shop/p${index}`, index === 599 ? { phase: 'Pending' } : {}));
 
-  it('reads every page', async () => {
+  it.each([
+    ['says so', (response) => response.setHeader('connection', 'close')],
+    ['does not', (response) => response.on('finish', ({ socket } = response.req) => socket.end())],
+  ])('goes on when the server closes each connection, and %s', async (_, close) => {
     cluster.objects = manyPods();
-    const result = await ask('pod/*/*');
-    expect([result.value('probe_kubernetes_resources'), cluster.requests.length]).toEqual([600, 3]);
-    expect(result.message).toMatch(/^Pod shop\/p599 is not ready/);
+    cluster.server.prependListener('request', (_, response) => close(response));
+    expect((await ask('pod/*/*')).value('probe_kubernetes_resources')).toBe(600);
+    expect(cluster.accepted).toBeGreaterThan(2);
+  });
+
+  it('repeats a request that a used connection drops, but not one that a new connection does', async () => {
+    cluster.objects = manyPods();
+    cluster.intercept = ({ url }) => url.includes('continue') && ((_, response) => response.socket.destroy());
+    expect([(await ask('pod/*/*')).verdict, cluster.accepted]).toEqual(['connection_closed', 2]);
   });
 
   it('starts again after 410, and forgets the old pages', async () => {
@@ -167,15 +190,11 @@ describe('lists', () => {
     const result = await ask('pod/*/*', {}, { timeout: '60s' });
     expect(result).toMatchObject({ verdict: 'body_too_large', message: expect.stringContaining(message) });
   });
-
-  it('passes on what the server says about a selector', async () => {
-    const result = await ask('pod/*/*', { label_selector: 'a=b&watch=1' });
-    expect(result).toMatchObject({ verdict: 'config_error', message: expect.stringContaining('unable to parse') });
-    expect(cluster.requests[0].url).not.toContain('&watch');
-  });
 });
 
 describe('answers', () => {
+  const GZIP = { 'content-encoding': 'gzip' };
+
   it.each([
     ['auth_failed', 'does not accept the credentials (401)', status(401, `bad token ${TOKEN}`)],
     ['auth_failed', 'deployments/web (403): Sonde’s role must allow it; it says: no verb', status(403, 'no verb')],
@@ -184,6 +203,8 @@ describe('answers', () => {
     ['http_status', 'answered 302', redirect('/elsewhere')],
     ['http_status', 'answered 404', answer(404, {}, '<html>')],
     ['protocol_error', 'is not a JSON object', answer(200, {}, '{"data": private')],
+    ['protocol_error', 'is not valid gzip', answer(200, GZIP, gzipSync('{}').subarray(0, 12))],
+    ['body_too_large', 'larger than 33554432 bytes', answer(200, GZIP, gzipSync(Buffer.alloc(33 * 1024 * 1024)))],
     ['protocol_error', 'is not a resource', answer(200, {}, '{}')],
   ])('gives %s: %s', async (verdict, message, handler) => {
     cluster.intercept = () => handler;

@@ -1,5 +1,6 @@
+// States that need a kubelet, a clock or luck. test/cluster has those that a real control plane can be brought into.
 import { beforeAll, describe, expect, it } from 'vitest';
-import { ago, base64, conditions, deployment, pod, resource, serveCluster, TOKEN } from '../support/kubernetes.ts';
+import { ago, conditions, deployment, pod, resource, serveCluster } from '../support/kubernetes.ts';
 import { createPki } from '../support/pki.ts';
 import { moduleOf, probe } from '../support/sonde.ts';
 
@@ -64,6 +65,11 @@ describe('readiness', () => {
       [of('Job', when({ Complete: 'True' })), 'Current'],
       [of('Job', { startTime: ago(5) }), 'Current'],
       [of('Job', when({ Suspended: 'True' })), 'Current'],
+      [
+        of('Job', { startTime: ago(5), ...when({ FailureTarget: 'True DeadlineExceeded' }) }),
+        'Failed',
+        'DeadlineExceeded',
+      ],
       [of('Job', {}), 'InProgress', 'has not started'],
       [of('Job', { startTime: ago(5), ...when({ Failed: 'True BackoffLimitExceeded' }) }), 'Failed', 'BackoffLimit'],
       [pod('shop/x'), 'Current'],
@@ -93,6 +99,7 @@ describe('readiness', () => {
         [of('Queue', when({ [type]: 'False Broken' })), 'InProgress', `${type} is False (Broken)`],
         [of('Queue', when({ [type]: 'True', Degraded: 'False', Paused: 'False' })), 'Current'],
       ]),
+      [of('Queue', when({ Available: 'Unknown Pending' })), 'InProgress', 'Available is Unknown (Pending)'],
       [of('Queue', when({ Ready: 'True', Degraded: 'True' })), 'InProgress', 'Degraded is True'],
       ...['parents', 'ancestors'].map((key) => [
         of('Queue', { [key]: [when({ Accepted: 'True' }), when({ Accepted: 'False NotAllowed' })] }),
@@ -117,50 +124,6 @@ describe('readiness', () => {
     expect(result.message ?? '').toContain(says);
     expect(result.value('probe_check_success')).toBe(1);
     expect(result.value('probe_kubernetes_ready', { kind, namespace, name: 'x' })).toBe(says ? 0 : 1);
-  });
-});
-
-describe('matching', () => {
-  const objects = [
-    deployment('shop/web', {}, { labels: { tier: 'front', constructor: 'x' } }),
-    deployment('shop/api', { readyReplicas: 1 }),
-    deployment('blog/web'),
-  ];
-
-  it.each([
-    ['deployment/*/*', '', 3, 'unhealthy'],
-    ['deployment/blog/*', '', 1, 'up'],
-    ['deployment/*/web', '', 2, 'up'],
-    ['deployment/*/*', 'tier=front', 1, 'up'],
-    ['deployment/shop/web', 'tier=front', 1, 'up'],
-  ])('%s with "%s" finds %i', async (target, label_selector, count, verdict) => {
-    const result = await ask(objects, target, { label_selector });
-    expect([result.value('probe_kubernetes_resources'), result.verdict]).toEqual([count, verdict]);
-    expect(result.all('probe_kubernetes_ready')).toHaveLength(count);
-  });
-
-  it.each([
-    ['deployment/shop/gone', '', 'Deployment shop/gone does not exist', { gone: 0 }],
-    ['deployment/blog/web', 'tier=front', 'Deployment blog/web does not exist with the labels tier=front', { web: 0 }],
-    ['deployment/shpo/*', '', 'nothing matches deployment/shpo/*', {}],
-    ['deployment/*/*', 'tier=frnt', 'nothing matches deployment/*/* with the labels tier=frnt', {}],
-    ['helm/shop/web', '', 'Helm shop/web does not exist', { web: 0 }],
-    ['node/*', '', 'nothing matches node/*', {}],
-  ])('is down when %s with "%s" finds nothing', async (target, label_selector, message, series) => {
-    const result = await ask(objects, target, { label_selector });
-    expect(result).toMatchObject({ verdict: 'unhealthy', message });
-    expect(readiness(result)).toEqual(series);
-  });
-
-  it('gives the resources to checks', async () => {
-    const checks = [
-      'kubernetes.resources.all(r, r.ready && r.object.spec.replicas >= 2)',
-      'kubernetes.resources[0].object.metadata.labels.tier == "front"',
-      'kubernetes.resources.size() > 2',
-    ];
-    const result = await ask(objects, 'deployment/*/web', {}, { checks });
-    expect(result.all('probe_check_success').map(({ value }) => value)).toEqual([1, 1, 0]);
-    expect(result.verdict).toBe('check_failed');
   });
 });
 
@@ -231,6 +194,14 @@ describe('pods', () => {
     expect(cluster.requests.at(-1).url).toContain('labelSelector=app%3Dweb');
   });
 
+  it('keeps a workload’s verdict if its pods never come', async () => {
+    cluster.intercept = ({ url }) => url.includes('/pods') && (() => {});
+    const result = await ask([deployment('shop/web', { readyReplicas: 1 })], 'deploy/shop/web', {}, { timeout: '6s' });
+    cluster.intercept = undefined;
+    expect(result).toMatchObject({ verdict: 'unhealthy', message: expect.stringMatching(/1 of 2 pods are ready$/) });
+    expect(cluster.requests).toHaveLength(2);
+  });
+
   it('names five and counts the rest', async () => {
     const pods = Array.from({ length: 8 }, (_, index) => pod(`shop/p${index}`, { phase: 'Pending' }));
     expect((await ask(pods, 'pod/shop/*')).message).toMatch(/shop\/p4 [^;]*; and 3 more$/);
@@ -285,105 +256,4 @@ describe('CronJobs', () => {
       success ? [{ labels: { namespace: 'shop', name: 'x' }, value: Date.parse(lastSuccessfulTime) / 1000 }] : [],
     );
   });
-});
-
-const HIDDEN = 'the-database-password';
-const applied = { 'kubectl.kubernetes.io/last-applied-configuration': HIDDEN };
-const revision = (path, version, status) =>
-  resource('Secret', `${path}.v${version}`, {
-    metadata: { labels: { owner: 'helm', name: path.split('/')[1], version: String(version), status } },
-    type: 'helm.sh/release.v1',
-    data: { release: base64(HIDDEN) },
-  });
-const tlsSecret = (path, pem, data = {}) =>
-  resource('Secret', path, {
-    metadata: { annotations: { ...applied, 'kapp.k14s.io/original': HIDDEN } },
-    type: 'kubernetes.io/tls',
-    data: { 'tls.crt': base64(pem), 'tls.key': base64(HIDDEN), ...data },
-  });
-
-describe('Helm', () => {
-  const objects = [
-    ...[
-      revision('shop/web', 10, 'failed'),
-      revision('shop/web', 9, 'deployed'),
-      revision('shop/job', 1, 'pending-install'),
-    ],
-    ...[
-      revision('blog/web', 1, 'superseded'),
-      revision('blog/web', 2, 'deployed'),
-      revision('blog/old', 1, 'uninstalled'),
-    ],
-  ];
-
-  it('goes by the highest revision, and asks only for metadata', async () => {
-    expect((await ask(objects, 'helm/shop/web')).message).toBe(
-      'Helm shop/web is not ready: revision 10 is failed, not deployed',
-    );
-    expect(cluster.requests.map(({ headers }) => headers.accept)).toEqual([
-      'application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1',
-    ]);
-    expect((await ask(objects, 'helm/blog/web', {}, { checks: ['kubernetes.resource.revision == 2'] })).verdict).toBe(
-      'up',
-    );
-    expect((await ask(objects, 'helm/*/*')).all('probe_kubernetes_ready').map(({ value }) => value)).toEqual([0, 0, 1]);
-  });
-
-  it('leaves an uninstalled release out of *, but not when named', async () => {
-    expect((await ask(objects, 'helm/blog/*')).verdict).toBe('up');
-    expect((await ask(objects, 'helm/blog/old')).verdict).toBe('unhealthy');
-  });
-
-  it('lets no selector pass off an older revision', async () => {
-    const settings = { label_selector: 'status=deployed' };
-    expect((await ask(objects, 'helm/shop/web', settings)).verdict).toBe('unhealthy');
-    expect((await ask(objects, 'helm/blog/web', settings)).verdict).toBe('up');
-  });
-});
-
-describe('Secrets', () => {
-  const leaf = pki.issue({ to: 20 });
-  const expired = pki.issue({ from: -9, to: -1 });
-  const opaque = resource('Secret', 'shop/db', { type: 'Opaque', data: { password: base64(HIDDEN) } });
-
-  it('gives the certificates of TLS Secrets, and judges tls.crt', async () => {
-    const objects = [tlsSecret('shop/site', leaf.cert, { 'ca.crt': base64(expired.pem) }), opaque];
-    const result = await ask(objects, 'secret/shop/*', {}, { checks: ['kubernetes.certificates.size() == 3'] });
-    expect([result.verdict, readiness(result)]).toEqual(['up', { site: 1 }]);
-    const labels = { source: 'shop/site/tls.crt', chain_pos: '0', fingerprint_sha256: leaf.fingerprint };
-    const left = result.value('probe_tls_cert_not_after_timestamp_seconds', labels) - Date.now() / 1000;
-    expect(left / 86_400).toBeCloseTo(20, 1);
-  });
-
-  const damaged = '-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n';
-  it.each([
-    ['cert_expiring', [leaf.pem]],
-    ['cert_expired', [leaf.pem, expired.pem]],
-    ['unhealthy', ['']],
-    ['unhealthy', [damaged + pki.intermediate.pem]],
-  ])('fails with %s', async (verdict, pems) => {
-    const objects = pems.map((pem, index) => tlsSecret(`shop/s${index}`, pem));
-    expect((await ask(objects, 'secret/shop/*', { min_validity: '30d' })).verdict).toBe(verdict);
-  });
-
-  it.each(['secret/shop/site', 'Secrets/*/*', 'secret/shop/db', 'helm/shop/web', 'deployment/shop/web'])(
-    'shows nothing secret for %s',
-    async (target) => {
-      const objects = [
-        tlsSecret('shop/site', leaf.cert),
-        opaque,
-        revision('shop/web', 1, 'deployed'),
-        deployment('shop/web', {}, { annotations: applied }),
-      ];
-      const checks = ['!has(kubernetes.resource.object.data)'];
-      const { sonde, text, verdict } = await ask(objects, target, {}, { checks });
-      const pages = await Promise.all(
-        ['format=json', 'debug=true'].map((query) => sonde.get(`/probe?module=m&target=${target}&${query}`)),
-      );
-      expect(verdict).toBe('up');
-      expect(JSON.parse(pages[0].text).results[0].facts.kubernetes.resource.object.metadata.namespace).toBe('shop');
-      const shown = [text, ...pages.map((page) => page.text), ...sonde.logs].join();
-      for (const secret of [HIDDEN, base64(HIDDEN), TOKEN]) expect(shown).not.toContain(secret);
-    },
-  );
 });

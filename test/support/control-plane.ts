@@ -21,6 +21,11 @@ export function manifest(apiVersion, kind, path, { metadata, ...rest } = {}) {
   return { apiVersion, kind, metadata: { name, namespace, ...metadata }, ...rest };
 }
 
+export const podManifest = (path, status, metadata = {}) =>
+  manifest('v1', 'Pod', path, { metadata, spec: { containers: [{ name: 'app', image: 'app:1' }] }, status });
+
+export const RUNNING = { phase: 'Running', conditions: [{ type: 'Ready', status: 'True' }] };
+
 /** A custom kind that takes any content, a status too. Only the first of `versions` is served. */
 export const definition = (group, kind, { versions = ['v1'], scope = 'Namespaced', shortNames = [] } = {}) =>
   manifest('apiextensions.k8s.io/v1', 'CustomResourceDefinition', `${kind.toLowerCase()}s.${group}`, {
@@ -104,11 +109,12 @@ export async function startControlPlane({ controllers = [] } = {}) {
     startProgram('kube-controller-manager', [...flags, `--controllers=${controllers.join()}`], folder.path);
   }
 
-  const apply = (...items) =>
+  const applyWith = (flags, items) =>
     kubectl(
-      ['apply', '--server-side', '--force-conflicts', '--validate=false', '--filename=-'],
+      ['apply', '--server-side', '--force-conflicts', '--validate=false', '--filename=-', ...flags],
       JSON.stringify({ apiVersion: 'v1', kind: 'List', items }),
     );
+  const apply = (...items) => applyWith([], items);
 
   /** `kind/namespace/name` or `kind/name` as kubectl's arguments. Without a name, all in the namespace. */
   function select(target) {
@@ -127,6 +133,11 @@ export async function startControlPlane({ controllers = [] } = {}) {
     kubeconfigWith,
     kubectl,
     apply,
+    /** For built-in kinds, whose `status` a plain `apply` ignores. */
+    async applyWithStatus(...items) {
+      await apply(...items);
+      await applyWith(['--subresource=status'], items);
+    },
     patch,
     setStatus: (target, status) => patch(target, { status }, '--subresource=status'),
     read: async (target) => JSON.parse(await kubectl(['get', ...select(target), '--output=json'])),

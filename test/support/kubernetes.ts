@@ -122,13 +122,12 @@ function route({ objects }, { url, headers }) {
 
 /** Set `objects`, `token`, or `intercept`, which may give a handler for a request. `kubeconfig` writes one for it. */
 export async function serveCluster(pki, objects = [], tlsOptions = {}) {
-  const cluster = { objects, token: TOKEN, intercept: undefined };
   const handle = (request, response) => {
     const isKnown = tlsOptions.requestCert || request.headers.authorization === `Bearer ${cluster.token}`;
     const handler = cluster.intercept?.(request) || (isKnown ? route(cluster, request) : status(401, 'Unauthorized'));
     handler(request, response);
   };
-  const served = await serveHttps(pki.issue(), handle, tlsOptions);
+  const cluster = await serveHttps(pki.issue(), handle, tlsOptions);
   const folder = scratch();
   let written = 0;
   const kubeconfig = ({ user = { token: TOKEN }, server, name = `config-${written++}`, ...rest } = {}) =>
@@ -139,7 +138,7 @@ export async function serveCluster(pki, objects = [], tlsOptions = {}) {
         kind: 'Config',
         'current-context': 'main',
         clusters: [
-          { name: 'c', cluster: { server: served.url, 'certificate-authority-data': base64(pki.root.pem), ...server } },
+          { name: 'c', cluster: { server: cluster.url, 'certificate-authority-data': base64(pki.root.pem), ...server } },
         ],
         users: [
           { name: 'u', user },
@@ -152,5 +151,5 @@ export async function serveCluster(pki, objects = [], tlsOptions = {}) {
         ...rest,
       }),
     );
-  return Object.assign(cluster, served, { folder, kubeconfig });
+  return Object.assign(cluster, { objects, token: TOKEN, folder, kubeconfig });
 }
