@@ -161,6 +161,15 @@ describe('lists', () => {
     expect([(await ask('pod/*/*')).verdict, cluster.accepted]).toEqual(['connection_closed', 2]);
   });
 
+  it.each([
+    [0, ['100', '250', '250']],
+    [60_000, ['100', ...Array(10).fill('50')]],
+  ])('fits the pages to pods with %i more bytes', async (bytes, limits) => {
+    cluster.objects = manyPods().map((each) => ({ ...each, spec: { padding: 'x'.repeat(bytes) } }));
+    expect((await ask('pod/*/*', {}, { timeout: '60s' })).message).toMatch(/^Pod shop\/p599 is not ready/);
+    expect(cluster.requests.map(({ url }) => /limit=(\d+)/.exec(url)[1])).toEqual(limits);
+  });
+
   it('starts again after 410, and forgets the old pages', async () => {
     cluster.objects = manyPods();
     cluster.intercept = ({ url }) => {

@@ -138,7 +138,10 @@ export async function serveCluster(pki, objects = [], tlsOptions = {}) {
         kind: 'Config',
         'current-context': 'main',
         clusters: [
-          { name: 'c', cluster: { server: cluster.url, 'certificate-authority-data': base64(pki.root.pem), ...server } },
+          {
+            name: 'c',
+            cluster: { server: cluster.url, 'certificate-authority-data': base64(pki.root.pem), ...server },
+          },
         ],
         users: [
           { name: 'u', user },

@@ -14,7 +14,8 @@ const MAX_PROBE_BYTES = 128 * MEBIBYTE;
 const MAX_RESPONSE_VALUES = 1_000_000;
 const MAX_PROBE_VALUES = 10_000_000;
 const MAX_RETRIES = 10;
-const PAGE_SIZE = 250;
+/** A page has as many resources as take about `bytes` once parsed: large ones cost memory, and small ones round trips. */
+const PAGE = { first: 100, least: 50, most: 250, bytes: 4 * MEBIBYTE };
 const MAX_PAGES = 200;
 const MAX_ITEMS = 10_000;
 const MAX_LIST_TRIES = 3;
@@ -42,6 +43,7 @@ interface ApiResponse {
 interface Page<T> {
   readonly taken: T[];
   readonly count: number;
+  readonly bytes: number;
   /** The token for the next page. Empty on the last. */
   readonly next: string;
 }
@@ -132,7 +134,7 @@ export class Api {
   private async readPages<T>(path: string, options: ListOptions, take: Take<T>): Promise<T[] | undefined> {
     const { metadataOnly, ...selectors } = options;
     const query = new URLSearchParams(Object.entries(selectors).filter(([, value]) => value) as [string, string][]);
-    query.set('limit', String(PAGE_SIZE));
+    query.set('limit', String(PAGE.first));
     const accept = metadataOnly ? 'application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1' : undefined;
     const taken: T[] = [];
     for (let pages = 0, count = 0; pages < MAX_PAGES; pages++) {
@@ -145,6 +147,8 @@ export class Api {
       count += page.count;
       if (!page.next) return taken;
       query.set('continue', page.next);
+      const fitting = Math.floor((PAGE.bytes * page.count) / page.bytes);
+      if (page.count) query.set('limit', String(Math.min(Math.max(fitting, PAGE.least), PAGE.most)));
     }
     throw apiFailure('body_too_large', `${path} has over ${MAX_PAGES} pages: ${NARROWING_HINT}`);
   }
@@ -159,7 +163,7 @@ export class Api {
       throw apiFailure('body_too_large', `${path} has over ${MAX_ITEMS} resources: ${NARROWING_HINT}`);
     this.probe.enter('validate', 'judging the resources');
     const taken = items.map((item) => take(item, Math.ceil(bytes / items.length))).filter((each) => each !== undefined);
-    return { taken, count: items.length, next: textAt(json, 'metadata.continue') };
+    return { taken, count: items.length, bytes, next: textAt(json, 'metadata.continue') };
   }
 
   /** Asks again after the pause that `Retry-After` names, if that leaves time for another answer. */
