@@ -1,3 +1,4 @@
+import { randomBytes } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { afterEach, beforeEach, describe, expect, it, vi } from 'vitest';
@@ -153,6 +154,12 @@ describe('lists', () => {
     cluster.server.prependListener('request', (_, response) => close(response));
     expect((await ask('pod/*/*')).value('probe_kubernetes_resources')).toBe(600);
     expect(cluster.accepted).toBeGreaterThan(2);
+  });
+
+  it('reads a large gzip answer that ends with its connection', async () => {
+    const body = gzipSync(JSON.stringify({ metadata: { name: 'a' }, data: randomBytes(3_000_000).toString('hex') }));
+    cluster.intercept = () => answer(200, { 'content-encoding': 'gzip', connection: 'close' }, body);
+    expect((await ask('service/shop/a', {}, { timeout: '60s' })).verdict).toBe('up');
   });
 
   it('repeats a request that a used connection drops, but not one that a new connection does', async () => {

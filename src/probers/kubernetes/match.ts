@@ -1,4 +1,3 @@
-import { constants, deflateRawSync, inflateRawSync } from 'node:zlib';
 import type { ProbeFailure } from '../../core/failure.ts';
 import { type JsonObject, labelsOf, namespaceOf, type Resource, withoutSecrets } from './resource.ts';
 import type { State } from './state.ts';
@@ -9,8 +8,8 @@ export interface Match {
   readonly namespace: string;
   readonly name: string;
   readonly labels: JsonObject;
-  /** The resource for the facts, without anything secret. Few probes ask for it, so it is kept as deflated JSON. */
-  readonly deflated: Buffer;
+  /** The resource, with everything that may be secret removed. As JSON it takes far less memory than parsed. */
+  readonly json: string;
   state: State;
   /** A workload's `spec.selector`. */
   readonly selector?: unknown;
@@ -26,9 +25,6 @@ export interface Match {
   restarts?: number;
 }
 
-// A small result keeps its whole chunk in memory, which is 16 KiB by default.
-const ZLIB_OPTIONS = { level: constants.Z_BEST_SPEED, chunkSize: 1024 };
-
 export function matchOf(kind: string, resource: Resource, state: State): Match {
   const json = JSON.stringify(withoutSecrets(resource, kind === 'Secret' || kind === 'Helm'));
   return {
@@ -36,7 +32,7 @@ export function matchOf(kind: string, resource: Resource, state: State): Match {
     namespace: namespaceOf(resource),
     name: resource.metadata.name,
     labels: labelsOf(resource),
-    deflated: deflateRawSync(json, ZLIB_OPTIONS),
+    json,
     state,
   };
 }
@@ -47,7 +43,16 @@ export const titleOf = ({ kind, namespace, name }: Pick<Match, 'kind' | 'namespa
   `${kind} ${namespace && `${namespace}/`}${name}`;
 
 export function matchFacts(match: Match) {
-  const { kind, namespace, name, labels, deflated, state, restarts, revision } = match;
-  const object = inflateRawSync(deflated, ZLIB_OPTIONS);
-  return { kind, namespace, name, labels, ready: isReady(match), ...state, restarts, revision, object };
+  const { kind, namespace, name, labels, json, state, restarts, revision } = match;
+  return {
+    kind,
+    namespace,
+    name,
+    labels,
+    ready: isReady(match),
+    ...state,
+    restarts,
+    revision,
+    object: Buffer.from(json),
+  };
 }

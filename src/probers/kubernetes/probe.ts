@@ -58,7 +58,7 @@ async function findMatches(api: Api, kind: Kind, target: Target, settings: Setti
     fetchResources(api, kind, target, settings.label_selector, take);
   function judged(resource: Resource): Match {
     const match = matchOf(kind.name, resource, stateOf(fullName(kind), resource));
-    holdBytes(probe.scope, match.deflated.length);
+    holdBytes(probe.scope, match.json.length);
     return WORKLOADS.includes(fullName(kind)) ? { ...match, selector: valueAt(resource, 'spec.selector') } : match;
   }
   const isAny = target.name === ANY;
