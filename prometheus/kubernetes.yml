@@ -1,10 +1,12 @@
 # For a Prometheus inside a cluster, with Sonde behind the Service `sonde` in the namespace `monitoring`.
 # Prometheus must be allowed to list and watch services, ingresses, endpoints and pods.
+# The job kubernetes_httproutes needs a Sonde that can read the cluster, as in deploy/kubernetes/cluster.
 #
-# Annotations of a Service or an Ingress:
+# Annotations of a Service, an Ingress or an HTTPRoute:
 #   prometheus.io/probe: "true"       probe it
 #   prometheus.io/probe-module: NAME  with this module instead of the job's
 #   prometheus.io/probe-path: /ready  at this path, for an http module
+#   prometheus.io/probe-port: https   only at this port of a Service, by name or number
 global:
   scrape_interval: 30s
   scrape_timeout: 10s
@@ -19,7 +21,7 @@ alerting:
         - targets: ["alertmanager.monitoring.svc:9093"]
 
 scrape_configs:
-  # Each TCP port of a Service, as name.namespace.svc:port.
+  # Each port of a Service, as name.namespace.svc:port.
   - job_name: kubernetes_services
     metrics_path: /probe
     params:
@@ -27,16 +29,55 @@ scrape_configs:
     kubernetes_sd_configs:
       - role: service
     relabel_configs:
-      - source_labels:
-          [__meta_kubernetes_service_annotation_prometheus_io_probe, __meta_kubernetes_service_port_protocol]
-        regex: true;TCP
+      - source_labels: [__meta_kubernetes_service_annotation_prometheus_io_probe]
+        regex: "true"
         action: keep
-      - source_labels: [__address__, __meta_kubernetes_service_annotation_prometheus_io_probe_path]
-        separator: ""
+      # Compare probe-port with the port's number if it is a number, and else with its name. Without it, both sides are empty.
+      - source_labels:
+          [__meta_kubernetes_service_annotation_prometheus_io_probe_port, __meta_kubernetes_service_port_name]
+        regex: .+;(.*)
+        target_label: __tmp_port
+      - source_labels:
+          [__meta_kubernetes_service_annotation_prometheus_io_probe_port, __meta_kubernetes_service_port_number]
+        regex: \d+;(.*)
+        target_label: __tmp_port
+      - source_labels: [__meta_kubernetes_service_annotation_prometheus_io_probe_port]
+        target_label: __tmp_port
+        action: keepequal
+      - source_labels: [__address__]
         target_label: __param_target
+      # A path, with or without its first slash, also makes http_2xx the default.
+      - source_labels: [__address__, __meta_kubernetes_service_annotation_prometheus_io_probe_path]
+        regex: ([^;]+);(?:/(.*)|(.+))
+        replacement: ${1}/${2}${3}
+        target_label: __param_target
+      - source_labels: [__meta_kubernetes_service_annotation_prometheus_io_probe_path]
+        regex: .+
+        replacement: http_2xx
+        target_label: __param_module
       - source_labels: [__meta_kubernetes_service_annotation_prometheus_io_probe_module]
         regex: (.+)
         target_label: __param_module
+      # Keep the ports whose protocol the module speaks.
+      - source_labels: [__meta_kubernetes_service_port_protocol, __param_module]
+        regex: TCP;.*|UDP;(dns|ntp|udp|icmp|traceroute)(_.*)?
+        action: keep
+      - source_labels: [__meta_kubernetes_service_port_protocol, __param_module]
+        regex: TCP;(ntp|udp)(_.*)?
+        action: drop
+      # Each prober takes its own form of target. Prometheus knows only a module's name, so the first word of that decides.
+      - source_labels: [__param_module, __address__]
+        regex: (?:tcp|udp|tls|dns|ntp|sql|ssh|smtp|imap|pop3s|irc|redis)(?:_.*)?;(.+)
+        target_label: __param_target
+      - &host_only
+        source_labels: [__param_module, __param_target]
+        regex: (?:icmp|traceroute|domain)(?:_.*)?;(?:https?://)?([^:/]+).*
+        target_label: __param_target
+      - &websocket
+        source_labels: [__param_module, __param_target]
+        regex: websocket(?:_.*)?;(?:http(s?)://)?(.+)
+        replacement: ws${1}://${2}
+        target_label: __param_target
       - source_labels: [__meta_kubernetes_service_name]
         target_label: service
       # Traffic inside a cluster is not expected to redirect to HTTPS.
@@ -76,7 +117,8 @@ scrape_configs:
         regex: ';.*[*+?()\[\]{}|^$\\].*'
         action: drop
       - source_labels: [__meta_kubernetes_ingress_annotation_prometheus_io_probe_path]
-        regex: (.+)
+        regex: /(.*)|(.+)
+        replacement: /${1}${2}
         target_label: __meta_kubernetes_ingress_path
       - source_labels: [__meta_kubernetes_ingress_scheme, __address__, __meta_kubernetes_ingress_path]
         regex: ([^;]+);([^;]+);(.*)
@@ -85,12 +127,70 @@ scrape_configs:
       - source_labels: [__meta_kubernetes_ingress_annotation_prometheus_io_probe_module]
         regex: (.+)
         target_label: __param_module
+      # These modules take host:port. A URL that names no port has that of its scheme.
+      - &origin
+        source_labels: [__param_module, __param_target]
+        regex: (?:tcp|ssh|smtp|imap|pop3s|irc|redis|sql)(?:_.*)?;(https?://[^/]+).*
+        target_label: __tmp_origin
+      - &port_80 {
+          source_labels: [__tmp_origin],
+          regex: "http://(.+)",
+          replacement: "${1}:80",
+          target_label: __param_target,
+        }
+      - &port_443 {
+          source_labels: [__tmp_origin],
+          regex: "https://(.+)",
+          replacement: "${1}:443",
+          target_label: __param_target,
+        }
+      - &other_port { source_labels: [__tmp_origin], regex: 'https?://(.+:\d+)', target_label: __param_target }
+      # A load balancer in front may end TLS without the cluster's knowledge.
+      - &tls
+        source_labels: [__param_module, __param_target]
+        regex: tls(?:_.*)?;http://(.+)
+        replacement: https://${1}
+        target_label: __param_target
+      - *host_only
+      - *websocket
       - source_labels: [__meta_kubernetes_ingress_name]
         target_label: ingress
       - *namespace
       - *instance
       - *module
       - *to_sonde
+
+  # Each host and path of an HTTPRoute. Prometheus cannot discover these, so Sonde lists them.
+  - job_name: kubernetes_httproutes
+    metrics_path: /probe
+    http_sd_configs:
+      - url: http://sonde.monitoring.svc:9115/sd/kubernetes?module=kubernetes
+    relabel_configs:
+      - &target
+        source_labels: [__address__]
+        target_label: __param_target
+      # The default module. As `params` it would replace the annotation's in Prometheus 2.
+      - source_labels: [__param_module]
+        regex: ""
+        replacement: http_2xx
+        target_label: __param_module
+      - *origin
+      - *port_80
+      - *port_443
+      - *other_port
+      - *tls
+      - *host_only
+      - *websocket
+      - *instance
+      - *module
+      - *to_sonde
+
+  # The probes in the suites of Sonde's config, such as those of the cluster's own resources.
+  - job_name: suites
+    metrics_path: /probe
+    http_sd_configs:
+      - url: http://sonde.monitoring.svc:9115/sd
+    relabel_configs: [*target, *instance, *module, *to_sonde]
 
   # Each replica's own metrics. Through the Service, every scrape could reach another one.
   - job_name: sonde

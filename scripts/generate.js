@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dashboards } from '../grafana/build/index.js';
 import { editorSchema } from './editor-schema.js';
-import { prometheusRule } from './prometheus-rule.js';
+import { prometheusRule, scrapeJobs } from './prometheus-rule.js';
 import {
   configurationPage,
   factTables,
@@ -27,6 +27,7 @@ function filled(path, text) {
 const files = [
   ['config.schema.json', json(editorSchema())],
   ['deploy/kubernetes/operator/rules.yaml', prometheusRule()],
+  ['deploy/kubernetes/cluster/scrape-jobs.yaml', scrapeJobs()],
   filled('docs/configuration.md', configurationPage()),
   filled('docs/metrics.md', metricsPage()),
   filled('docs/facts.md', factTables()),

@@ -6,8 +6,11 @@ image:
   # Without a tag, the chart asks for its blackbox_exporter version.
   tag: v0.1.0
 
-# For the icmp prober: ping sockets for the group that the chart runs Sonde as.
 podSecurityContext:
+  # The one thing that the chart's defaults lack for the `restricted` level of the Pod Security Standards.
+  seccompProfile:
+    type: RuntimeDefault
+  # For the icmp prober: ping sockets for the group that the chart runs Sonde as.
   sysctls:
     - name: net.ipv4.ping_group_range
       value: "1000 1000"

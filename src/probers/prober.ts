@@ -41,6 +41,14 @@ export interface Prober<Settings = unknown, Target = unknown> {
   writes?(settings: Settings): boolean;
   /** Resolves if the target is up, and throws a ProbeFailure if not. */
   run(probe: Probe, target: Target, settings: Settings): Promise<void>;
+  /** For `/sd/kubernetes`: the targets that the module's server knows of. Throws a ProbeFailure rather than give a part. */
+  discover?(probe: Probe, settings: Settings): Promise<TargetGroup[]>;
+}
+
+/** An entry of the list that Prometheus' `http_sd_configs` reads. */
+export interface TargetGroup {
+  readonly targets: readonly string[];
+  readonly labels: Readonly<Record<string, string | undefined>>;
 }
 
 /** Infers the types of a prober's settings and target, and hides them from the runner. */

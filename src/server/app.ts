@@ -3,6 +3,7 @@ import Koa, { type Context, type Middleware } from 'koa';
 import { Refusal } from '../core/failure.ts';
 import { yamlText } from '../output/debug.ts';
 import { pageRoute } from './page/route.ts';
+import { clusterDiscoveryRoute } from './routes/cluster-discovery.ts';
 import { logsRoute } from './routes/logs.ts';
 import { stripPrefix } from './routes/prefix.ts';
 import { probeRoute } from './routes/probe.ts';
@@ -31,6 +32,7 @@ function routes(state: ServerState): Router {
   router.all(/^\/(health|suites)\/./, (context) => healthRoute(context, state));
   router.all('/suites', (context) => suitesRoute(context, state));
   router.all('/sd', (context) => discoveryRoute(context, state));
+  router.all('/sd/kubernetes', (context) => clusterDiscoveryRoute(context, state));
   router.all('/metrics', async (context) =>
     compressed(context, await metrics.registry.metrics(), metrics.registry.contentType),
   );

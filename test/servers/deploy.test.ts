@@ -1,4 +1,5 @@
-// No init system, Docker engine or cluster runs here. Each file is validated, and the commands in it are run.
+// No init system or Docker engine runs here. Each file is validated, and the commands in it are run.
+// test/cluster/manifests.test.ts applies the manifests to a real API server.
 import { existsSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, it } from 'vitest';
@@ -36,7 +37,9 @@ describe('the systemd units', () => {
   const expand = (line, variables = {}) =>
     line
       .replaceAll('/etc/sonde', etc.path)
-      .split(' ')
+      .replace(/\$\{(\w+)\}/g, (_, name) => variables[name])
+      .match(/"[^"]*"|\S+/g)
+      .map((word) => word.replaceAll('"', ''))
       .flatMap((word) => (word.startsWith('$') ? (variables[word.slice(1)] ?? []) : word))
       .flatMap((word) => (word === 'sonde' ? SONDE : word));
 
@@ -64,8 +67,12 @@ describe('the systemd units', () => {
     ];
     const flags = expand(settings('ExecStart')[0]).slice(SONDE.length);
     const sonde = await startListening([...sondeAs(61_184, 61_184, ...privileges), ...flags], 9115);
+    // As on a system without procps, there is no `kill` on the path.
+    const bin = scratch();
+    symlinkSync('/bin/sh', bin.at('sh'));
     const reload = async () => {
-      for (const line of settings('ExecReload')) await mustRun(expand(line, { MAINPID: String(sonde.child.pid) }));
+      for (const line of settings('ExecReload'))
+        await mustRun(expand(line, { MAINPID: String(sonde.child.pid) }), { env: { PATH: bin.path } });
     };
     expect(await verdict('icmp', '127.0.0.1')).toBe('up');
 
@@ -166,10 +173,7 @@ describe('the Kubernetes manifests', () => {
       expect(spec.selector.matchLabels).toEqual(metadata.labels);
     expect(Service.spec.selector).toEqual(metadata.labels);
     expect(pod.volumes[0].configMap.name).toBe(all.ConfigMap.metadata.name);
-    expect(HorizontalPodAutoscaler.spec).toMatchObject({
-      scaleTargetRef: { name: Deployment.metadata.name },
-      minReplicas: Deployment.spec.replicas,
-    });
+    expect(HorizontalPodAutoscaler.spec.scaleTargetRef.name).toBe(Deployment.metadata.name);
     const [{ name, port, targetPort }] = Service.spec.ports;
     expect(pod.containers[0].ports).toEqual([{ name: targetPort, containerPort: 9115 }]);
     expect(ServiceMonitor.spec).toMatchObject({

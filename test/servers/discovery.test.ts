@@ -1,6 +1,8 @@
+import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { stringify } from 'yaml';
 import { scratch } from '../support/cleanup.ts';
+import { load } from '../support/config.ts';
 import { startKnot } from '../support/debian.ts';
 import { createPki } from '../support/pki.ts';
 import { mustRun, ROOT, SONDE, startExporter } from '../support/process.ts';
@@ -85,8 +87,9 @@ describe('prometheus.yml', () => {
   );
 });
 
-// Debian builds Prometheus without Kubernetes discovery, so static targets stand in, with the labels that it would give.
+// Debian 12 builds Prometheus without Kubernetes discovery, so static targets stand in, with the labels that it would give.
 describe('kubernetes.yml', () => {
+  const MODULES = load(readFileSync(`${ROOT}modules.yaml`, 'utf8')).config.modules;
   const found = (address, meta) => ({
     targets: [address],
     labels: Object.fromEntries(
@@ -97,7 +100,7 @@ describe('kubernetes.yml', () => {
   async function relabelled(jobName, groups) {
     const config = shipped('kubernetes.yml');
     config.rule_files = config.rule_files.map((path) => `${ROOT}prometheus/${path}`);
-    config.scrape_configs = config.scrape_configs.map(({ kubernetes_sd_configs, ...job }) => ({
+    config.scrape_configs = config.scrape_configs.map(({ kubernetes_sd_configs, http_sd_configs, ...job }) => ({
       ...job,
       static_configs: groups,
     }));
@@ -193,6 +196,109 @@ describe('kubernetes.yml', () => {
       'https://g.test/v1?full=1',
       'https://h.test',
     ]);
+  });
+
+  function expectToSuit({ __param_module, __param_target }) {
+    const { prober, settings } = MODULES.get(__param_module);
+    expect(() => prober.parseTarget(__param_target, settings), `${__param_module} ${__param_target}`).not.toThrow();
+  }
+
+  /** Each case is a list that ends in the targets that it must give, as `module target`. */
+  async function expectTargets(jobName, cases, groupsOf) {
+    const groups = cases.flatMap((each, index) =>
+      groupsOf(...each).map(({ targets, labels }) => ({ targets, labels: { ...labels, case: String(index) } })),
+    );
+    const targets = await relabelled(jobName, groups);
+    const given = cases.map((_, index) => [
+      ...new Set(
+        targets.filter((each) => each.case === String(index)).map((each) => `${each.module} ${each.instance}`),
+      ),
+    ]);
+    expect(given).toEqual(cases.map((each) => each.at(-1)));
+    for (const target of targets) expectToSuit(target);
+  }
+  const annotated = (role, annotations) =>
+    Object.fromEntries([
+      [`${role}_annotation_prometheus_io_probe`, 'true'],
+      ...Object.entries(annotations).map(([name, value]) => [`${role}_annotation_prometheus_io_probe_${name}`, value]),
+    ]);
+
+  it.concurrent('gives each module the ports of a Service that it asks for, in the form that its prober takes', () => {
+    const ports = [
+      ['web', 80, 'TCP'],
+      ['admin', 8080, 'TCP'],
+      ['time', 123, 'UDP'],
+    ];
+    const at = 'a.shop.svc';
+    return expectTargets(
+      'kubernetes_services',
+      [
+        [{}, [`tcp_connect ${at}:80`, `tcp_connect ${at}:8080`]],
+        [{ port: 'admin' }, [`tcp_connect ${at}:8080`]],
+        [{ port: '80' }, [`tcp_connect ${at}:80`]],
+        [{ port: '8' }, []],
+        [{ port: 'time' }, []],
+        [{ port: 'web', path: '/' }, [`http_2xx ${at}:80/`]],
+        [{ port: 'web', path: 'ready?a=1;b' }, [`http_2xx ${at}:80/ready?a=1;b`]],
+        [{ port: 'web', path: '/ready', module: 'tcp_connect' }, [`tcp_connect ${at}:80`]],
+        [{ port: 'web', path: '/ready', module: 'tls' }, [`tls ${at}:80`]],
+        [{ port: 'web', path: '/live', module: 'websocket' }, [`websocket ws://${at}:80/live`]],
+        [{ port: 'web', module: 'grpc_plain' }, [`grpc_plain ${at}:80`]],
+        [{ path: '/ready', module: 'icmp' }, [`icmp ${at}`]],
+        [{ port: 'time', module: 'traceroute' }, [`traceroute ${at}`]],
+        [{ module: 'ntp' }, [`ntp ${at}:123`]],
+        [{ port: '123', module: 'dns_a' }, [`dns_a ${at}:123`]],
+      ],
+      (annotations) =>
+        ports.map(([service_port_name, port, service_port_protocol]) =>
+          found(`${at}:${port}`, {
+            service_port_name,
+            service_port_number: String(port),
+            service_port_protocol,
+            ...annotated('service', annotations),
+          }),
+        ),
+    );
+  });
+
+  it.concurrent('gives each module an Ingress in the form that its prober takes', () =>
+    expectTargets(
+      'kubernetes_ingresses',
+      [
+        ['https', { path: 'ready' }, ['http_2xx https://a.test/ready']],
+        ['http', { module: 'tcp_connect' }, ['tcp_connect a.test:80']],
+        ['https', { module: 'tcp_connect' }, ['tcp_connect a.test:443']],
+        ['https', { module: 'icmp' }, ['icmp a.test']],
+        ['https', { module: 'tls' }, ['tls https://a.test/cart']],
+        ['http', { module: 'tls' }, ['tls https://a.test/cart']],
+        ['https', { module: 'websocket' }, ['websocket wss://a.test/cart']],
+        ['http', { module: 'websocket' }, ['websocket ws://a.test/cart']],
+      ],
+      (ingress_scheme, annotations) => [
+        found('a.test', { ingress_scheme, ingress_path: '/cart', ...annotated('ingress', annotations) }),
+      ],
+    ));
+
+  it.concurrent('gives each packaged module an HTTPRoute in a form that its prober takes', async () => {
+    const groupsOf = (url, __param_module) => [{ targets: [url], labels: { __param_module } }];
+    await expectTargets(
+      'kubernetes_httproutes',
+      [
+        ['https://a.test:8443/cart', 'http_2xx', ['http_2xx https://a.test:8443/cart']],
+        ['https://a.test:8443/cart', 'tcp_connect', ['tcp_connect a.test:8443']],
+        ['https://a.test/cart', 'tcp_connect', ['tcp_connect a.test:443']],
+        ['http://a.test:8080/cart', 'icmp', ['icmp a.test']],
+      ],
+      groupsOf,
+    );
+    // These two ask a server over UDP, which no HTTPRoute leads to.
+    const names = [...MODULES.keys()].filter((name) => !/^(dns|ntp)/.test(name));
+    const targets = await relabelled(
+      'kubernetes_httproutes',
+      names.flatMap((name) => groupsOf('http://www.example.com/cart', name)),
+    );
+    expect(targets).toHaveLength(names.length);
+    for (const target of targets) expectToSuit(target);
   });
 
   it.concurrent('scrapes each replica of Sonde', async () => {

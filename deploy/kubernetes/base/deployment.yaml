@@ -5,8 +5,7 @@ metadata:
   labels:
     app.kubernetes.io/name: sonde
 spec:
-  # The autoscaler's minimum. Every `kubectl apply` returns to it, until the autoscaler acts again.
-  replicas: 3
+  # No `replicas`: the autoscaler owns that field, and every `kubectl apply` would undo its choice.
   selector:
     matchLabels:
       app.kubernetes.io/name: sonde

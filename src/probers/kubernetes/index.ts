@@ -32,4 +32,5 @@ export const kubernetes = defineProber({
   parseTarget,
   run: async (probe, target, settings) =>
     (await probe.scope.waitForSonde('the prober to load', load())).probeCluster(probe, target, settings),
+  discover: async (probe, settings) => (await import('./discovery.ts')).discoverRoutes(probe, settings),
 });

@@ -1,0 +1,60 @@
+import { asProbeFailure } from '../../core/failure.ts';
+import type { Probe } from '../../runtime/probe.ts';
+import type { TargetGroup } from '../prober.ts';
+import { serviceAccount } from './access.ts';
+import { Api, apiFailure, type ListOptions } from './api.ts';
+import { annotationOf, GATEWAY_API, type Surroundings, urlsOf } from './http-routes.ts';
+import { collectionPath, findKind } from './kinds.ts';
+import { fromKubeconfig } from './kubeconfig.ts';
+import { namespaceOf, type Resource } from './resource.ts';
+import type { Settings } from './settings.ts';
+import { ANY, parseTarget } from './target.ts';
+
+const MAX_TARGETS = 20_000;
+
+/** Every resource of a kind. A cluster that does not serve the kind has none. */
+async function listAll(api: Api, type: string, options: ListOptions = {}): Promise<Resource[]> {
+  const kind = await findKind(api, parseTarget(`${type}/${ANY}/${ANY}`)).catch((error) => {
+    if (asProbeFailure(error).reason !== 'invalid_target') throw error;
+  });
+  return kind ? api.list(collectionPath(kind, ANY), options) : [];
+}
+
+/** Lists a kind when a route first refers to it, so Sonde's role needs only the kinds that are in use. */
+function surroundings(api: Api): Surroundings {
+  const lists = new Map<string, Map<string, Resource>>();
+  async function find(type: string, path: string, options?: ListOptions) {
+    if (!lists.has(type)) {
+      const all = await listAll(api, type, options);
+      lists.set(type, new Map(all.map((each) => [`${namespaceOf(each)}/${each.metadata.name}`, each])));
+    }
+    return lists.get(type)?.get(path);
+  }
+  return {
+    parent: ({ kind, namespace, name }) => find(`${kind}.${GATEWAY_API}`, `${namespace}/${name}`),
+    namespace: (name) => find('namespace', `/${name}`, { metadataOnly: true }),
+  };
+}
+
+/** A group of URLs for each annotated HTTPRoute. */
+export async function discoverRoutes(probe: Probe, settings: Settings): Promise<TargetGroup[]> {
+  const { kubeconfig, context, label_selector } = settings;
+  const api = new Api(probe, kubeconfig ? fromKubeconfig(kubeconfig, context) : serviceAccount());
+  const routes = await listAll(api, `httproute.${GATEWAY_API}`, { labelSelector: label_selector });
+  const around = surroundings(api);
+  const groups: TargetGroup[] = [];
+  let count = 0;
+  for (const route of routes.filter((each) => annotationOf(each, 'probe') === 'true')) {
+    const { origins, paths } = await urlsOf(route, around);
+    count += origins.length * paths.length;
+    if (count > MAX_TARGETS)
+      throw apiFailure('body_too_large', `they have over ${MAX_TARGETS} URLs: set label_selector`);
+    const targets = origins.flatMap((origin) => paths.map((path) => origin + path));
+    const labels = { namespace: namespaceOf(route), httproute: route.metadata.name };
+    const __param_module = annotationOf(route, 'probe-module') || undefined;
+    if (targets.length) groups.push({ targets, labels: { ...labels, __param_module } });
+    else probe.log.add('warn', `An annotated HTTPRoute has no ${origins.length ? 'path' : 'host'} to probe`, labels);
+    await probe.scope.pause();
+  }
+  return groups;
+}
