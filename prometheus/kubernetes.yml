@@ -67,7 +67,7 @@ scrape_configs:
         action: drop
       # Each prober takes its own form of target. Prometheus knows only a module's name, so the first word of that decides.
       - source_labels: [__param_module, __address__]
-        regex: (?:tcp|udp|tls|dns|ntp|sql|ssh|smtp|imap|pop3s|irc|redis)(?:_.*)?;(.+)
+        regex: (?:(?:tcp|udp|tls|dns|ntp|sql|ssh)(?:_.*)?|smtp_starttls|imap_starttls|pop3s_banner|irc_banner|redis);(.+)
         target_label: __param_target
       - &host_only
         source_labels: [__param_module, __param_target]
@@ -130,22 +130,23 @@ scrape_configs:
       # These modules take host:port. A URL that names no port has that of its scheme.
       - &origin
         source_labels: [__param_module, __param_target]
-        regex: (?:tcp|ssh|smtp|imap|pop3s|irc|redis|sql)(?:_.*)?;(https?://[^/]+).*
+        regex: (?:(?:tcp|sql|ssh)(?:_.*)?|smtp_starttls|imap_starttls|pop3s_banner|irc_banner|redis);(https?://[^/]+).*
         target_label: __tmp_origin
-      - &port_80 {
-          source_labels: [__tmp_origin],
-          regex: "http://(.+)",
-          replacement: "${1}:80",
-          target_label: __param_target,
-        }
-      - &port_443 {
-          source_labels: [__tmp_origin],
-          regex: "https://(.+)",
-          replacement: "${1}:443",
-          target_label: __param_target,
-        }
-      - &other_port { source_labels: [__tmp_origin], regex: 'https?://(.+:\d+)', target_label: __param_target }
-      # A load balancer in front may end TLS without the cluster's knowledge.
+      - &port_80
+        source_labels: [__tmp_origin]
+        regex: http://(.+)
+        replacement: ${1}:80
+        target_label: __param_target
+      - &port_443
+        source_labels: [__tmp_origin]
+        regex: https://(.+)
+        replacement: ${1}:443
+        target_label: __param_target
+      - &other_port
+        source_labels: [__tmp_origin]
+        regex: https?://(.+:\d+)
+        target_label: __param_target
+      # The tls prober takes only https://. A load balancer may serve that although the cluster knows only of HTTP.
       - &tls
         source_labels: [__param_module, __param_target]
         regex: tls(?:_.*)?;http://(.+)

@@ -19,13 +19,13 @@ beforeAll(async () => {
   cluster = await startControlPlane({ controllers: ['deployment', 'replicaset', 'horizontalpodautoscaling'] });
   const labels = { 'pod-security.kubernetes.io/enforce': 'restricted' };
   await cluster.apply(manifest('v1', 'Namespace', 'monitoring', { metadata: { labels } }));
-  await applyOverlay('--validate=strict');
+  await applyOverlay('--server-side', '--validate=strict');
 });
 
 it('has the autoscaler start three pods, which the restricted level admits', () =>
   eventually(async () => expect(await pods()).toHaveLength(3)));
 
-it.each(['--server-side=false', '--server-side'])('keeps the number of replicas through apply %s', async (flag) => {
+it.each(['--server-side', '--server-side=false'])('keeps the number of replicas through apply %s', async (flag) => {
   await cluster.kubectl(['scale', '--namespace=monitoring', 'deployment/sonde', '--replicas=5']);
   await applyOverlay(flag);
   expect((await cluster.read('deployment/monitoring/sonde')).spec.replicas).toBe(5);

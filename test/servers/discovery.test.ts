@@ -284,7 +284,7 @@ describe('kubernetes.yml', () => {
     await expectTargets(
       'kubernetes_httproutes',
       [
-        ['https://a.test:8443/cart', 'http_2xx', ['http_2xx https://a.test:8443/cart']],
+        ['https://a.test:8443/cart', undefined, ['http_2xx https://a.test:8443/cart']],
         ['https://a.test:8443/cart', 'tcp_connect', ['tcp_connect a.test:8443']],
         ['https://a.test/cart', 'tcp_connect', ['tcp_connect a.test:443']],
         ['http://a.test:8080/cart', 'icmp', ['icmp a.test']],

@@ -56,7 +56,7 @@
     - source_labels:
         - __param_module
         - __address__
-      regex: (?:tcp|udp|tls|dns|ntp|sql|ssh|smtp|imap|pop3s|irc|redis)(?:_.*)?;(.+)
+      regex: (?:(?:tcp|udp|tls|dns|ntp|sql|ssh)(?:_.*)?|smtp_starttls|imap_starttls|pop3s_banner|irc_banner|redis);(.+)
       target_label: __param_target
     - source_labels:
         - __param_module
@@ -126,7 +126,7 @@
     - source_labels:
         - __param_module
         - __param_target
-      regex: (?:tcp|ssh|smtp|imap|pop3s|irc|redis|sql)(?:_.*)?;(https?://[^/]+).*
+      regex: (?:(?:tcp|sql|ssh)(?:_.*)?|smtp_starttls|imap_starttls|pop3s_banner|irc_banner|redis);(https?://[^/]+).*
       target_label: __tmp_origin
     - source_labels:
         - __tmp_origin
@@ -189,7 +189,7 @@
     - source_labels:
         - __param_module
         - __param_target
-      regex: (?:tcp|ssh|smtp|imap|pop3s|irc|redis|sql)(?:_.*)?;(https?://[^/]+).*
+      regex: (?:(?:tcp|sql|ssh)(?:_.*)?|smtp_starttls|imap_starttls|pop3s_banner|irc_banner|redis);(https?://[^/]+).*
       target_label: __tmp_origin
     - source_labels:
         - __tmp_origin
