@@ -191,6 +191,13 @@ describe('with the Gateway API', () => {
     expect(sonde.state.concurrency.inFlight).toBe(0);
   });
 
+  it('follows the routes to another version of the API', async () => {
+    await cluster.define(definition(GROUP, 'HTTPRoute', { versions: ['v2', 'v1'] }));
+    await eventually(() => expect(cluster.kubectl(['get', `--raw=/apis/${GROUP}/v1/httproutes`])).rejects.toThrow());
+    await eventually(async () => expect(await discover('team')).toHaveLength(1), 10_000);
+    await cluster.define(definition(GROUP, 'HTTPRoute', { versions: ['v1', 'v2'] }));
+  });
+
   it('refuses to list over 20,000 URLs', async () => {
     const many = (count, make) => Array.from({ length: count }, (_, index) => make(index));
     const spec = { hostnames: many(16, (n) => `h${n}.test`), ...matching(...many(64, (n) => path(`/${n}`))) };

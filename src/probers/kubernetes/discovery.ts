@@ -1,10 +1,11 @@
 import { asProbeFailure } from '../../core/failure.ts';
+import { holdBytes } from '../../runtime/memory.ts';
 import type { Probe } from '../../runtime/probe.ts';
 import type { TargetGroup } from '../prober.ts';
 import { serviceAccount } from './access.ts';
 import { Api, apiFailure, type ListOptions } from './api.ts';
 import { annotationOf, GATEWAY_API, type Surroundings, urlsOf } from './http-routes.ts';
-import { collectionPath, findKind } from './kinds.ts';
+import { collectionPath, withKind } from './kinds.ts';
 import { fromKubeconfig } from './kubeconfig.ts';
 import { namespaceOf, type Resource } from './resource.ts';
 import type { Settings } from './settings.ts';
@@ -12,12 +13,20 @@ import { ANY, parseTarget } from './target.ts';
 
 const MAX_TARGETS = 20_000;
 
-/** Every resource of a kind. A cluster that does not serve the kind has none. */
-async function listAll(api: Api, type: string, options: ListOptions = {}): Promise<Resource[]> {
-  const kind = await findKind(api, parseTarget(`${type}/${ANY}/${ANY}`)).catch((error) => {
-    if (asProbeFailure(error).reason !== 'invalid_target') throw error;
-  });
-  return kind ? api.list(collectionPath(kind, ANY), options) : [];
+/** The resources of a kind that are wanted, from all namespaces. A cluster that does not serve the kind has none. */
+async function listAll(api: Api, type: string, options: ListOptions = {}, isWanted = (_: Resource) => true) {
+  function keep(resource: Resource, bytes: number) {
+    if (!isWanted(resource)) return undefined;
+    holdBytes(api.probe.scope, bytes);
+    return resource;
+  }
+  try {
+    const target = parseTarget(`${type}/${ANY}/${ANY}`);
+    return await withKind(api, target, (kind) => api.collect(collectionPath(kind, ANY), options, keep));
+  } catch (error) {
+    if (asProbeFailure(error).reason === 'invalid_target') return [];
+    throw error;
+  }
 }
 
 /** Lists a kind when a route first refers to it, so Sonde's role needs only the kinds that are in use. */
@@ -36,15 +45,17 @@ function surroundings(api: Api): Surroundings {
   };
 }
 
+const isAnnotated = (route: Resource): boolean => annotationOf(route, 'probe') === 'true';
+
 /** A group of URLs for each annotated HTTPRoute. */
 export async function discoverRoutes(probe: Probe, settings: Settings): Promise<TargetGroup[]> {
   const { kubeconfig, context, label_selector } = settings;
   const api = new Api(probe, kubeconfig ? fromKubeconfig(kubeconfig, context) : serviceAccount());
-  const routes = await listAll(api, `httproute.${GATEWAY_API}`, { labelSelector: label_selector });
+  const routes = await listAll(api, `httproute.${GATEWAY_API}`, { labelSelector: label_selector }, isAnnotated);
   const around = surroundings(api);
   const groups: TargetGroup[] = [];
   let count = 0;
-  for (const route of routes.filter((each) => annotationOf(each, 'probe') === 'true')) {
+  for (const route of routes) {
     const { origins, paths } = await urlsOf(route, around);
     count += origins.length * paths.length;
     if (count > MAX_TARGETS)

@@ -1,7 +1,16 @@
 // The URLs at which an HTTPRoute answers, by the Gateway API's rules for attaching a route to a listener.
 
-import { selectorOf } from './pods.ts';
-import { type JsonObject, namespaceOf, numberAt, type Resource, recordsIn, textAt, valueAt } from './resource.ts';
+import {
+  type JsonObject,
+  labelsOf,
+  namespaceOf,
+  numberAt,
+  type Resource,
+  recordsIn,
+  selectorOf,
+  textAt,
+  valueAt,
+} from './resource.ts';
 
 export const GATEWAY_API = 'gateway.networking.k8s.io';
 
@@ -55,7 +64,7 @@ async function takesNamespace(listener: JsonObject, parent: Resource, name: stri
   if (from !== 'Selector') return from === 'All' || (from === 'Same' && name === namespaceOf(parent));
   const selector = valueAt(listener, 'allowedRoutes.namespaces.selector');
   const namespace = await around.namespace(name);
-  return namespace !== undefined && selectorOf({ ...parent, spec: { selector } })(namespace);
+  return namespace !== undefined && selectorOf(selector)(labelsOf(namespace));
 }
 
 async function listenersOf(route: Resource, around: Surroundings): Promise<JsonObject[]> {

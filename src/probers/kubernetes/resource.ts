@@ -33,6 +33,25 @@ export const namespaceOf = (resource: Resource): string => textAt(resource, 'met
 
 export const labelsOf = ({ metadata: { labels } }: Resource): JsonObject => (isRecord(labels) ? labels : {});
 
+export function matchLabelsOf(selector: unknown): [string, unknown][] {
+  const labels = valueAt(selector, 'matchLabels');
+  return isRecord(labels) ? Object.entries(labels) : [];
+}
+
+/** Returns a function that tests whether labels match a label selector. */
+export function selectorOf(selector: unknown): (labels: JsonObject) => boolean {
+  const requirements = [
+    ...matchLabelsOf(selector).map(([key, value]) => ({ key, operator: 'In', values: [value] })),
+    ...recordsIn(valueAt(selector, 'matchExpressions')),
+  ];
+  return (labels) =>
+    requirements.every(({ key, operator, values }) => {
+      const exists = Object.hasOwn(labels, String(key));
+      const isListed = exists && Array.isArray(values) && values.includes(labels[String(key)]);
+      return { In: isListed, NotIn: !isListed, Exists: exists, DoesNotExist: !exists }[String(operator)];
+    });
+}
+
 export const controllerOf = ({ metadata }: Resource): JsonObject | undefined =>
   recordsIn(metadata.ownerReferences).find(({ controller }) => controller === true);
 

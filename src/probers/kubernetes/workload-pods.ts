@@ -4,34 +4,15 @@ import type { Api } from './api.ts';
 import { collectionPath, POD } from './kinds.ts';
 import type { Match } from './match.ts';
 import { isFinished, isLeftOver, isStuck, podState, restartsOf } from './pods.ts';
-import { isRecord, type JsonObject, labelsOf, namespaceOf, type Resource, recordsIn, valueAt } from './resource.ts';
+import { labelsOf, matchLabelsOf, namespaceOf, type Resource, selectorOf } from './resource.ts';
 
 export const WORKLOADS = ['Deployment.apps', 'StatefulSet.apps', 'DaemonSet.apps', 'ReplicaSet.apps', 'Job.batch'];
 
-function matchLabelsOf({ selector }: Match): [string, unknown][] {
-  const labels = valueAt(selector, 'matchLabels');
-  return isRecord(labels) ? Object.entries(labels) : [];
-}
-
 /** Narrows a list of pods. `selectorOf` has the last word. */
 const labelSelectorOf = (workload: Match): string =>
-  matchLabelsOf(workload)
+  matchLabelsOf(workload.selector)
     .map((pair) => pair.join('='))
     .join();
-
-/** Returns a function that tests whether a pod's labels match the workload's selector. */
-function selectorOf(workload: Match): (labels: JsonObject) => boolean {
-  const requirements = [
-    ...matchLabelsOf(workload).map(([key, value]) => ({ key, operator: 'In', values: [value] })),
-    ...recordsIn(valueAt(workload.selector, 'matchExpressions')),
-  ];
-  return (labels) =>
-    requirements.every(({ key, operator, values }) => {
-      const exists = Object.hasOwn(labels, String(key));
-      const isListed = exists && Array.isArray(values) && values.includes(labels[String(key)]);
-      return { In: isListed, NotIn: !isListed, Exists: exists, DoesNotExist: !exists }[String(operator)];
-    });
-}
 
 /** Sets each workload's `restarts` to the highest count among its unfinished pods. Pods are listed only once. */
 export async function countRestarts(api: Api, workloads: Match[], namespace: string): Promise<void> {
@@ -46,7 +27,7 @@ export async function countRestarts(api: Api, workloads: Match[], namespace: str
   const restarted = new Map<string, typeof pods>(workloads.map((workload) => [workload.namespace, []]));
   for (const pod of pods) restarted.get(pod.namespace)?.push(pod);
   for (const workload of workloads) {
-    const [nearby = [], selects] = [restarted.get(workload.namespace), selectorOf(workload)];
+    const [nearby = [], selects] = [restarted.get(workload.namespace), selectorOf(workload.selector)];
     workload.restarts = Math.max(0, ...nearby.filter(({ labels }) => selects(labels)).map(({ restarts }) => restarts));
     if (nearby.length) await api.probe.scope.pause();
   }
@@ -54,7 +35,7 @@ export async function countRestarts(api: Api, workloads: Match[], namespace: str
 
 /** Says what is wrong with one of a workload's pods, preferring one that is stuck to one that is still starting. */
 async function podProblem(api: Api, workload: Match): Promise<string | undefined> {
-  const selects = selectorOf(workload);
+  const selects = selectorOf(workload.selector);
   // A Job fails through its failed pods. Any other workload has replaced them.
   const counts = (pod: Resource) => !pod.metadata.deletionTimestamp && (workload.kind === 'Job' || !isLeftOver(pod));
   const options = { labelSelector: labelSelectorOf(workload) };
