@@ -126,7 +126,16 @@ export class Run {
   private newProbe(log: ProbeLog, pinned?: ProbeOptions['pinned']): Probe {
     const { module, hostname, facts, traceparent, timeoutMs } = this.request;
     const keepsBody = facts === 'all' || module.checks?.readsBody;
-    const options = { network: module.network, target: this.redactedTarget, hostname, pinned, keepsBody, traceparent };
+    const needsFacts = facts !== undefined || module.checks !== undefined;
+    const options = {
+      network: module.network,
+      target: this.redactedTarget,
+      hostname,
+      pinned,
+      keepsBody,
+      needsFacts,
+      traceparent,
+    };
     const probe = new Probe(log, this.remainingMs, options, { clock: new Clock(timeoutMs, this.clock.lostMs) });
     this.open.push(probe);
     return probe;

@@ -31,6 +31,8 @@ export interface ProbeOptions {
   readonly pinned?: { readonly ip: string; readonly lookupMs: number; readonly nameserver?: string };
   /** Whether something other than the prober's own rules will read the body. */
   readonly keepsBody?: boolean;
+  /** Whether a check or the caller will read the facts. */
+  readonly needsFacts?: boolean;
   readonly traceparent?: string;
 }
 

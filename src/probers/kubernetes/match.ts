@@ -8,7 +8,7 @@ export interface Match {
   readonly namespace: string;
   readonly name: string;
   readonly labels: JsonObject;
-  /** The resource, with everything that may be secret removed. As JSON it takes far less memory than parsed. */
+  /** The resource, with everything that may be secret removed. Empty if nothing will read the facts. */
   readonly json: string;
   state: State;
   /** A workload's `spec.selector`. */
@@ -25,8 +25,8 @@ export interface Match {
   restarts?: number;
 }
 
-export function matchOf(kind: string, resource: Resource, state: State): Match {
-  const json = JSON.stringify(withoutSecrets(resource, kind === 'Secret' || kind === 'Helm'));
+export function matchOf(kind: string, resource: Resource, state: State, needsFacts = true): Match {
+  const json = needsFacts ? JSON.stringify(withoutSecrets(resource, kind === 'Secret' || kind === 'Helm')) : '';
   return {
     kind,
     namespace: namespaceOf(resource),

@@ -57,7 +57,7 @@ async function findMatches(api: Api, kind: Kind, target: Target, settings: Setti
   const each = <T>(take: (resource: Resource) => T | undefined) =>
     fetchResources(api, kind, target, settings.label_selector, take);
   function judged(resource: Resource): Match {
-    const match = matchOf(kind.name, resource, stateOf(fullName(kind), resource));
+    const match = matchOf(kind.name, resource, stateOf(fullName(kind), resource), probe.options.needsFacts);
     holdBytes(probe.scope, match.json.length);
     return WORKLOADS.includes(fullName(kind)) ? { ...match, selector: valueAt(resource, 'spec.selector') } : match;
   }
