@@ -1,5 +1,5 @@
 import { type Comparison, outcomeOf, whoHasWhich } from '../checks/agreement.ts';
-import { type Health, type ProbeResult, serverName } from '../core/result.ts';
+import { type Compared, type Extracted, type Health, type ProbeResult, serverName } from '../core/result.ts';
 import { yamlText } from './debug.ts';
 import { escapeControls } from './logger.ts';
 import {
@@ -77,15 +77,9 @@ function columns(rows: [name: string, lines: string[]][], paint: Paint): string[
 const redirects = ({ redirects = [] }: ProbeResult, paint: Paint): string[] =>
   redirects.map(({ status, from, to }) => `${paint('yellow', String(status))}  ${paint('plain', `${from} → ${to}`)}`);
 
-const extracted = ({ extracted = [] }: ProbeResult, paint: Paint): string[] =>
+const values = (entries: readonly (Extracted | Compared)[] | undefined, paint: Paint): string[] =>
   columns(
-    extracted.map(({ name, value, problem }) => [name, [problem ? `nothing: ${problem}` : String(value)]]),
-    paint,
-  );
-
-const compared = ({ compared = [] }: ProbeResult, paint: Paint): string[] =>
-  columns(
-    compared.map(({ name, value, problem }) => [name, [value ?? `nothing: ${problem}`]]),
+    (entries ?? []).map(({ name, value, problem }) => [name, [String(value ?? `nothing: ${problem}`)]]),
     paint,
   );
 
@@ -111,8 +105,8 @@ export function probeText(result: ProbeResult, paint: Paint, withFacts: boolean)
     ...waterfallSection(result, paint),
     ...section(paint, 'Certificates', certificates(result, paint)),
     ...section(paint, 'Checks', checks(result, paint)),
-    ...section(paint, 'Extracted', extracted(result, paint)),
-    ...section(paint, 'Compared', compared(result, paint)),
+    ...section(paint, 'Extracted', values(result.extracted, paint)),
+    ...section(paint, 'Compared', values(result.compared, paint)),
     ...section(paint, 'Facts', withFacts ? allFacts(result, paint) : []),
     '',
   ].join('\n');

@@ -47,6 +47,7 @@ describe('a scrape', () => {
     ['maps in another order', 'response.json', ['{"a":1,"b":{"c":[2],"d":3}}', '{"b":{"d":3,"c":[2]},"a":1}'], 1],
     ['maps that differ deep down', 'response.json', ['{"a":{"b":[1]}}', '{"a":{"b":[2]}}'], 2],
     ['lists', 'response.json.map(each, int(each))', ['[1,2]', '[2,1]', '[1,2,2]'], 2],
+    ['lists that are joined', 'response.json.names.join(",")', ['{"names":["a","b"]}', '{"names":["b","a"]}'], 2],
     ['times', 'timestamp(response.body)', ['2027-01-01T01:00:00+01:00', '2027-01-01T00:00:00Z'], 1],
     ['large bodies that differ at the end', 'response.body', [`${long}1`, `${long}1`, `${long}2`], 2],
     ['large lists', 'response.json', [`["${long}",1]`, `["${long}",2]`], 2],

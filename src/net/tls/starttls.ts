@@ -1,7 +1,7 @@
 import { ProbeFailure } from '../../core/failure.ts';
 import { Der, DerError, encodeDer, Tag } from '../../pki/der.ts';
 import { type Connection, MAX_LINE_BYTES } from '../socket/connection.ts';
-import { abandonLogin, SSL_REQUEST } from './mysql-goodbye.ts';
+import { abandonLogin, SSL, SSL_REQUEST } from './mysql-goodbye.ts';
 
 const MAX_REPLY_PARTS = 1000;
 
@@ -90,7 +90,6 @@ async function postgres(connection: Connection): Promise<void> {
 }
 
 async function mysql(connection: Connection): Promise<void> {
-  const SSL = 0x800;
   const head = await connection.readExactly(4, 'its greeting');
   if (head.readUIntLE(0, 3) > MAX_LINE_BYTES || head[3] !== 0) throw refused(connection, 'does not speak MySQL', head);
   const greeting = await connection.readExactly(head.readUIntLE(0, 3), 'the end of its greeting');

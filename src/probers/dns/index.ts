@@ -118,6 +118,12 @@ function record(probe: Probe, reply: Reply, wasTruncated: boolean, settings: Dns
 
 const isZoneName = (host: string): boolean => !isIP(host) && (host === '.' || /^([\w-]{1,63}(\.|$))+$/.test(host));
 
+function parseZone(text: string, port: number, protocol: 'udp' | 'tcp'): Endpoint {
+  const zone = text.includes('://') ? undefined : parseEndpoint(text, port, text, protocol);
+  if (zone && isZoneName(zone.host)) return zone;
+  throw invalidTarget(text, 'is not the name of a zone, such as example.com');
+}
+
 const scheme: Scheme = (parts) => {
   const { path, query } = parts;
   const form = 'server[:port]/name?type=A';
@@ -171,10 +177,8 @@ export const dns = defineProber({
   parseTarget(text, settings): Endpoint | HttpUrl {
     const protocol = settings.transport_protocol === 'udp' ? 'udp' : 'tcp';
     if (settings.transport_protocol !== 'https') {
-      const endpoint = () => parseEndpoint(text, settings.dns_over_tls ? 853 : 53, text, protocol);
-      if (settings.all_nameservers && (text.includes('://') || !isZoneName(endpoint().host)))
-        throw invalidTarget(text, 'is not the name of a zone, such as example.com');
-      return endpoint();
+      const port = settings.dns_over_tls ? 853 : 53;
+      return settings.all_nameservers ? parseZone(text, port, protocol) : parseEndpoint(text, port, text, protocol);
     }
     const url = parseUrl(text.includes('://') ? text : `https://${text}`, { https: 443 });
     return url.path === '/' && !text.endsWith('/') ? { ...url, path: '/dns-query' } : url;

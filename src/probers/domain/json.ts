@@ -1,11 +1,8 @@
 // Fetches and reads the JSON of RDAP servers and of the bootstrap file.
 
 import { ProbeFailure } from '../../core/failure.ts';
-import { copyOut, readAll } from '../../http/body.ts';
 import type { Transport } from '../../http/open.ts';
-import { MAX_REDIRECTS } from '../../http/redirects.ts';
-import { type Observer, request, statusFailure } from '../../http/request.ts';
-import type { ServiceAnswer } from '../../http/service.ts';
+import { callService, type ServiceAnswer, type ServiceObserver } from '../../http/service.ts';
 import { type HttpUrl, parseUrl, urlText } from '../../http/url.ts';
 import type { JsonObject } from '../../match/json.ts';
 import type { Probe } from '../../runtime/probe.ts';
@@ -20,29 +17,21 @@ export const textsOf = (value: unknown): string[] => listOf(value).map(textOf);
 export const objectsOf = (value: unknown): JsonObject[] => listOf(value).map(objectOf);
 
 const ACCEPT = ['Accept', 'application/rdap+json, application/json'] as const;
-const AVOID_PAUSED: Observer = { onRedirect: ({ to }) => throwIfPaused(parseUrl(to).authority) };
 
-export function getJson(probe: Probe, url: HttpUrl, transport: Transport): Promise<ServiceAnswer> {
-  return withinRateLimit(probe, url.authority, async () => {
-    const client = { ...transport, follow_redirects: true };
-    const final = await request(probe, { url, headers: [ACCEPT] }, client, AVOID_PAUSED);
-    if (final.redirects > MAX_REDIRECTS) throw statusFailure(probe, final, '200');
-    const { status, headers } = final.response;
-    const server = final.url.authority;
+const OBEY_RATE_LIMITS: ServiceObserver = {
+  onRedirect: ({ to }) => throwIfPaused(parseUrl(to).authority),
+  onResponse({ url: { authority: server }, response: { status, headers } }) {
     const pauseMs = parseRetryAfter(headers.get('retry-after')?.[0]);
     if (status === 429 || (status === 503 && pauseMs !== undefined)) {
       const why = status === 429 ? ': its rate limit is reached' : ' and Retry-After';
       throw new RateLimited(server, 'http_status', `${server} answered with status ${status}${why}`, pauseMs);
     }
-    probe.enter('transfer', `downloading ${urlText(final.url)}`);
-    const body = await readAll(probe, final, MAX_ANSWER_BYTES, `the limit for ${urlText(url)}`);
-    return {
-      status,
-      headers,
-      contentType: headers.get('content-type')?.[0] ?? '',
-      body: await copyOut(probe.scope, body),
-    };
-  });
+  },
+};
+
+export function getJson(probe: Probe, url: HttpUrl, transport: Transport): Promise<ServiceAnswer> {
+  const call = { url, headers: [ACCEPT], maxBytes: MAX_ANSWER_BYTES };
+  return withinRateLimit(probe, url.authority, () => callService(probe, call, transport, OBEY_RATE_LIMITS));
 }
 
 /** The failure for an answer that is not the `wanted` document. */

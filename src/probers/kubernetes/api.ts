@@ -110,9 +110,10 @@ export class Api {
     return json;
   }
 
-  /** Returns every item, whole. */
-  list(path: string, options: ListOptions): Promise<Resource[]> {
+  /** Returns the items that are wanted, whole. */
+  list(path: string, options: ListOptions, isWanted = (_: Resource) => true): Promise<Resource[]> {
     return this.collect(path, options, (resource, bytes) => {
+      if (!isWanted(resource)) return undefined;
       holdBytes(this.probe.scope, bytes);
       return resource;
     });

@@ -1,5 +1,6 @@
 import {
   conditionOf,
+  conditionsIn,
   explanationOf,
   type JsonObject,
   numberAt,
@@ -21,8 +22,6 @@ const BAD_STATUSES = new Map([
   ['Healthy', ['False', 'Unknown']],
   ['Degraded', ['True']],
 ]);
-
-export const conditionsIn = (report: unknown): JsonObject[] => recordsIn(valueAt(report, 'conditions'));
 
 const describe = (condition: JsonObject): State =>
   inProgress(withDetail(`${condition.type} is ${textAt(condition, 'status') || 'not set'}`, explanationOf(condition)));

@@ -1,12 +1,10 @@
 import { asProbeFailure } from '../../core/failure.ts';
-import { holdBytes } from '../../runtime/memory.ts';
 import type { Probe } from '../../runtime/probe.ts';
 import type { TargetGroup } from '../prober.ts';
-import { serviceAccount } from './access.ts';
 import { Api, apiFailure, type ListOptions } from './api.ts';
 import { annotationOf, GATEWAY_API, type Surroundings, urlsOf } from './http-routes.ts';
 import { collectionPath, withKind } from './kinds.ts';
-import { fromKubeconfig } from './kubeconfig.ts';
+import { accessFor } from './kubeconfig.ts';
 import { namespaceOf, type Resource } from './resource.ts';
 import type { Settings } from './settings.ts';
 import { ANY, parseTarget } from './target.ts';
@@ -14,15 +12,10 @@ import { ANY, parseTarget } from './target.ts';
 const MAX_TARGETS = 20_000;
 
 /** The resources of a kind that are wanted, from all namespaces. A cluster that does not serve the kind has none. */
-async function listAll(api: Api, type: string, options: ListOptions = {}, isWanted = (_: Resource) => true) {
-  function keep(resource: Resource, bytes: number) {
-    if (!isWanted(resource)) return undefined;
-    holdBytes(api.probe.scope, bytes);
-    return resource;
-  }
+async function listAll(api: Api, type: string, options: ListOptions = {}, isWanted?: (resource: Resource) => boolean) {
   try {
     const target = parseTarget(`${type}/${ANY}/${ANY}`);
-    return await withKind(api, target, (kind) => api.collect(collectionPath(kind, ANY), options, keep));
+    return await withKind(api, target, (kind) => api.list(collectionPath(kind, ANY), options, isWanted));
   } catch (error) {
     if (asProbeFailure(error).reason === 'invalid_target') return [];
     throw error;
@@ -49,9 +42,13 @@ const isAnnotated = (route: Resource): boolean => annotationOf(route, 'probe') =
 
 /** A group of URLs for each annotated HTTPRoute. */
 export async function discoverRoutes(probe: Probe, settings: Settings): Promise<TargetGroup[]> {
-  const { kubeconfig, context, label_selector } = settings;
-  const api = new Api(probe, kubeconfig ? fromKubeconfig(kubeconfig, context) : serviceAccount());
-  const routes = await listAll(api, `httproute.${GATEWAY_API}`, { labelSelector: label_selector }, isAnnotated);
+  const api = new Api(probe, accessFor(settings));
+  const routes = await listAll(
+    api,
+    `httproute.${GATEWAY_API}`,
+    { labelSelector: settings.label_selector },
+    isAnnotated,
+  );
   const around = surroundings(api);
   const groups: TargetGroup[] = [];
   let count = 0;

@@ -1,6 +1,6 @@
 // The Gateway API. Its controllers report on each listener and each parent, and give each condition its generation.
-import { badCondition, conditionsIn, unobservedGeneration } from './conditions.ts';
-import { namespaceOf, type Resource, recordsIn, textAt, valueAt } from './resource.ts';
+import { badCondition, unobservedGeneration } from './conditions.ts';
+import { conditionsIn, namespaceOf, type Resource, recordsIn, textAt, valueAt } from './resource.ts';
 import { CURRENT, inProgress, type State } from './state.ts';
 
 /** Every controller sets these. Any other may be left over from an earlier generation. */

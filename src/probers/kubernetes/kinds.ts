@@ -166,7 +166,7 @@ async function sharedSearch({ probe, access }: Api, target: Target, gone?: Kind)
 }
 
 /** `gone` is what an earlier call returned, if the cluster no longer serves it. */
-export async function findKind(api: Api, target: Target, gone?: Kind): Promise<Kind> {
+async function findKind(api: Api, target: Target, gone?: Kind): Promise<Kind> {
   const { text, kind: word, group } = target;
   const known = BUILT_IN.find((kind) => hasName(kind, word) && (group ?? kind.group) === kind.group);
   if (known) return known;

@@ -2,8 +2,9 @@ import { dirname, resolve } from 'node:path';
 import { LRUCache } from 'lru-cache';
 import { parse, type YAMLError } from 'yaml';
 import { cachedUntilChanged, decodeText, readNamedFile } from '../../schema/files.ts';
-import { type ClusterAccess, configError, createAccess } from './access.ts';
+import { type ClusterAccess, configError, createAccess, serviceAccount } from './access.ts';
 import { isRecord, type JsonObject, recordsIn } from './resource.ts';
+import type { Settings } from './settings.ts';
 
 const MAX_BYTES = 4 * 1024 * 1024;
 const PLUGINS = ['exec', 'auth-provider', 'username', 'password'];
@@ -79,9 +80,13 @@ function readKubeconfig(path: string, contextName: string): ClusterAccess {
 const readers = new LRUCache<string, () => ClusterAccess>({ max: 256 });
 
 /** The file is read again whenever it changes. Throws a `config_error` failure if it cannot be used. */
-export function fromKubeconfig(path: string, context: string): ClusterAccess {
+function fromKubeconfig(path: string, context: string): ClusterAccess {
   const key = `${path}\0${context}`;
   const read = readers.get(key) ?? cachedUntilChanged([path], () => readKubeconfig(path, context));
   readers.set(key, read);
   return read();
 }
+
+/** The module's kubeconfig, or else the pod's service account. */
+export const accessFor = ({ kubeconfig, context }: Settings): ClusterAccess =>
+  kubeconfig ? fromKubeconfig(kubeconfig, context) : serviceAccount();

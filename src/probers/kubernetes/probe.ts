@@ -3,12 +3,11 @@ import { clip, type Redactor } from '../../core/redactor.ts';
 import { invalidTarget } from '../../net/address.ts';
 import { holdBytes } from '../../runtime/memory.ts';
 import type { Probe } from '../../runtime/probe.ts';
-import { serviceAccount } from './access.ts';
 import { Api } from './api.ts';
 import { runOf, withLastSuccess, withoutOldFailures } from './cron-jobs.ts';
 import { findReleases } from './helm.ts';
 import { collectionPath, fullName, type Kind, SECRET, withKind } from './kinds.ts';
-import { fromKubeconfig } from './kubeconfig.ts';
+import { accessFor } from './kubeconfig.ts';
 import { isReady, type Match, matchFacts, matchOf, titleOf } from './match.ts';
 import { KUBERNETES_FACTS, lastSuccess, matched, ready, restarts } from './outputs.ts';
 import { isFinished, isLeftOver, isWithinGrace, restartsOf } from './pods.ts';
@@ -120,8 +119,8 @@ function judge(
 }
 
 export async function probeCluster(probe: Probe, target: Target, settings: Settings): Promise<void> {
-  const { kubeconfig, context, max_restarts } = settings;
-  const api = new Api(probe, kubeconfig ? fromKubeconfig(kubeconfig, context) : serviceAccount());
+  const { max_restarts } = settings;
+  const api = new Api(probe, accessFor(settings));
   async function read(kind: Kind) {
     requireScope(kind, target);
     return { kind, matches: await findMatches(api, kind, target, settings) };

@@ -55,8 +55,10 @@ export function selectorOf(selector: unknown): (labels: JsonObject) => boolean {
 export const controllerOf = ({ metadata }: Resource): JsonObject | undefined =>
   recordsIn(metadata.ownerReferences).find(({ controller }) => controller === true);
 
+export const conditionsIn = (report: unknown): JsonObject[] => recordsIn(valueAt(report, 'conditions'));
+
 export const conditionOf = (resource: Resource, type: string): JsonObject | undefined =>
-  recordsIn(valueAt(resource, 'status.conditions')).find((condition) => condition.type === type);
+  conditionsIn(resource.status).find((condition) => condition.type === type);
 
 /** Formats a condition or a container's state as `Reason: message`, leaving out a part that is missing. */
 export const explanationOf = (state: unknown): string =>

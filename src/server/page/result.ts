@@ -2,7 +2,7 @@ import { type Comparison, outcomeOf, whoHasWhich } from '../../checks/agreement.
 import { REASONS } from '../../core/failure.ts';
 import type { LogLine } from '../../core/log.ts';
 import { clip } from '../../core/redactor.ts';
-import { type CheckResult, type ProbeResult, serverName } from '../../core/result.ts';
+import { type CheckResult, type Compared, type Extracted, type ProbeResult, serverName } from '../../core/result.ts';
 import { yamlText } from '../../output/debug.ts';
 import { exposition } from '../../output/exposition.ts';
 import { milliseconds, waterfall } from '../../output/summary.ts';
@@ -90,24 +90,14 @@ function redirectsPanel({ redirects }: ProbeResult): Content {
   return items && html`<section class="across"><h3>Redirects</h3><ol class="checks">${items}</ol></section>`;
 }
 
-function extractedPanel({ extracted }: ProbeResult): Content {
-  const pairs = extracted
-    ?.slice(0, MAX_CHECKS)
-    .map(
-      ({ name, value, problem }) =>
-        html`<dt>${truncate(name)}</dt><dd>${problem ? html`<span class="warn">nothing: ${problem}</span>` : value}</dd>`,
-    );
-  return pairs && html`<section><h3>Extracted</h3><dl class="pairs">${pairs}</dl></section>`;
-}
-
-function comparedPanel({ compared }: ProbeResult): Content {
-  const pairs = compared
+function valuesPanel(title: string, values: readonly (Extracted | Compared)[] | undefined): Content {
+  const pairs = values
     ?.slice(0, MAX_CHECKS)
     .map(
       ({ name, value, problem }) =>
         html`<dt>${truncate(name)}</dt><dd>${value ?? html`<span class="warn">nothing: ${problem}</span>`}</dd>`,
     );
-  return pairs && html`<section><h3>Compared</h3><dl class="pairs">${pairs}</dl></section>`;
+  return pairs && html`<section><h3>${title}</h3><dl class="pairs">${pairs}</dl></section>`;
 }
 
 /** Who has which value of each entry of `agree_on`. */
@@ -148,8 +138,8 @@ export function resultCard(links: Links, result: ProbeResult, id: number | undef
     waterfallPanel(result),
     chainPanel(result, startOf(result)),
     checksPanel(result),
-    extractedPanel(result),
-    comparedPanel(result),
+    valuesPanel('Extracted', result.extracted),
+    valuesPanel('Compared', result.compared),
   ].filter(Boolean);
   return html`<article class="card" aria-label="Result">${verdictHeader(links, result, id)}
 ${panels.length > 0 && html`<div class="pad panels">${panels}</div>`}${detailSections(result)}${more}</article>`;
